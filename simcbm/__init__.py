@@ -1,0 +1,47 @@
+"""Condition-based maintenance: simulate wear, rank policies and advise on real units.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that starting is quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simcbm.errors import InputError, SimcbmWarning
+    from simcbm.models.stepped import SteppedDegradation
+    from simcbm.policies.base import Decision, Interval, Policy, Reliability, Units
+    from simcbm.study.running import run
+
+__version__ = "0.1.0"
+__all__ = [
+    "Decision",
+    "InputError",
+    "Interval",
+    "Policy",
+    "Reliability",
+    "SimcbmWarning",
+    "SteppedDegradation",
+    "Units",
+    "run",
+]
+
+_HOMES = {
+    "errors": ("InputError", "SimcbmWarning"),
+    "models.stepped": ("SteppedDegradation",),
+    "policies.base": ("Decision", "Interval", "Policy", "Reliability", "Units"),
+    "study.running": ("run",),
+    "study.sweeping": ("sweep",),
+    "records.fitting": ("fit",),
+    "records.advising": ("advise",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"simcbm.{module}"), name)
+    raise AttributeError(f"module 'simcbm' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

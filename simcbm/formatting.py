@@ -1,0 +1,34 @@
+"""Numbers and names as people read them, for the terminal and the report alike."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """To this many significant digits, or to the unit if that is more. None is blank."""
+    if value is None or math.isnan(value):
+        return ""
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    return "" if share is None or math.isnan(share) else f"{round(100 * share, decimals) + 0.0:.{decimals}f}%"
+
+
+def setting(value: Any) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    text = number(value, 6 if 0.999 < value < 1 else 4)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def settings(parameters: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {setting(value)}" for name, value in parameters.items())
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that would drive a terminal."""
+    return "".join(" " if char != "\n" and (char < " " or "\x7f" <= char < "\xa0") else char for char in text)

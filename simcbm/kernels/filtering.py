@@ -1,0 +1,149 @@
+"""Weigh a cloud of particles against a reading, and resample it.
+
+Clouds are laid out as in `kernels.growth`. The work is done on the *signal*, on which the sensor's noise is Gaussian:
+the wear itself, or log((start + wear) / (1 - wear)) for a logit sensor.
+"""
+
+import numpy as np
+from numpy import float32, int32, uint32
+
+from simcbm.arrays import Floats, Ints, Keys
+from simcbm.kernels.jit import Scalar, inline, vector_kernel
+from simcbm.kernels.streams import child, fraction, particle_bits
+from simcbm.kernels.vecmath import clip, exp, log, normal
+
+# With fewer effective particles than this, or none within this many standard deviations, a cloud is drawn afresh.
+FEWEST_EFFECTIVE = 6.0
+SURPRISE = 5.0
+
+_ONE, _ZERO = float32(1), float32(0)
+_FAR = float32(1e15)
+_ALMOST_FAILED = np.nextafter(_ONE, _ZERO)
+_WEIGHT_UNITS = float32(2**30)
+
+
+@inline
+def _signals(cloud: Floats, logit: bool, start: Scalar, signals: Floats) -> None:
+    """A failed particle gets a signal that no reading can match: the filter conditions on survival."""
+    if logit:
+        for p in range(cloud.size):
+            odds = clip((start + cloud[p]) / (_ONE - cloud[p]), float32(1e-15), _FAR)
+            signals[p] = log(odds) if cloud[p] < _ONE else _FAR
+    else:
+        for p in range(cloud.size):
+            signals[p] = cloud[p] if cloud[p] < _ONE else _FAR
+
+
+@vector_kernel
+def _weigh(signals: Floats, seen: Scalar, noise: Scalar, weights: Ints) -> tuple[Scalar, Scalar]:
+    """Whole-number weights, from log weights less their maximum. Returns the effective size and the least miss."""
+    # Non-negative floats order as their bits do, and a minimum over integers vectorises.
+    least_bits = float32(_FAR).view(int32)
+    for p in range(signals.size):
+        least_bits = min(least_bits, float32(abs(signals[p] - seen)).view(int32))
+    least = int32(least_bits).view(float32)
+    scale, total, squares = _ONE / noise, _ZERO, _ZERO
+    for p in range(signals.size):
+        miss = abs(signals[p] - seen)
+        excess = clip((miss - least) * scale, _ZERO, _FAR) * clip((miss + least) * scale, _ZERO, _FAR)
+        weight = exp(float32(-0.5) * clip(excess, _ZERO, float32(60)))
+        total += weight
+        squares += weight * weight
+        weights[p] = int32(weight * _WEIGHT_UNITS)
+    return total * total / squares, least
+
+
+@vector_kernel
+def systematic_ancestors(weights: Ints, offset: float, ancestors: Ints) -> None:
+    """Fill all but the last of `ancestors`, which is one longer than `weights`. No branch depends on the data."""
+    count, total = weights.size, 0
+    for p in range(count):
+        total += weights[p]
+    scale, running = count / total, 0
+    ancestors[:] = 0
+    for p in range(count):
+        # Each particle marks its first copy. One with no copies is overwritten by the next, or marks the spare slot.
+        ancestors[uint32(running * scale + offset)] = p
+        running += weights[p]
+    latest = ancestors[0]
+    for p in range(count):
+        latest = max(latest, ancestors[p])
+        ancestors[p] = latest
+
+
+@inline
+def _copy_ancestors(values: Floats, ancestors: Ints, spare: Floats) -> None:
+    for p in range(values.size):
+        spare[p] = values[uint32(ancestors[p])]
+    for p in range(values.size):
+        values[p] = spare[p]
+
+
+@vector_kernel
+def _moments(signals: Floats) -> tuple[float, float]:
+    """Mean and variance over the working particles. With none, the variance is as good as infinite."""
+    count, total, squares = 0, 0.0, 0.0
+    for signal in signals:
+        count += signal < _FAR
+        total += signal if signal < _FAR else 0.0
+    if count == 0:
+        return 0.0, 1e60
+    for signal in signals:
+        squares += (signal - total / count) ** 2 if signal < _FAR else 0.0
+    return total / count, squares / count
+
+
+@vector_kernel
+def _redraw(cloud: Floats, mean: Scalar, sd: Scalar, logit: bool, start: Scalar, lowest: Scalar, key: Scalar) -> None:
+    """Draw Gaussian signals, and fold the wear behind them back into the range of a working unit."""
+    for p in range(cloud.size):
+        signal = mean + sd * normal(particle_bits(key, p))
+        odds = exp(signal)
+        wear = (odds - start) / (_ONE + odds) if logit else signal
+        cloud[p] = clip(_ONE - abs(_ONE - wear), lowest, _ALMOST_FAILED)
+
+
+@vector_kernel
+def assimilate(
+    wear: Floats, pace: Floats, rows: Ints, seen: Floats, keys: Keys,
+    noise_sd: float, logit: bool, start: float, lowest: float,
+) -> Floats:  # fmt: skip
+    """Update the clouds in place on one signal each, and return their mean wear.
+
+    Where too few particles explain a reading, resampling would leave copies of one that may be far from the truth.
+    The wear is then drawn from a Kalman update of the cloud's mean and variance, which is exact for a noiseless
+    sensor, and the paces are resampled under a noise wide enough to keep a choice of them.
+    """
+    count = wear.shape[1]
+    signals, spare = np.empty(count, float32), np.empty(count, float32)
+    weights, ancestors = np.empty(count, int32), np.empty(count + 1, int32)
+    noise: Scalar = float32(min(max(noise_sd, 1e-12), 1e9))
+    origin, fewest = float32(start), min(FEWEST_EFFECTIVE, count / 4)
+    means = np.empty(rows.size)
+    for i, row in enumerate(rows):
+        cloud, offset = wear[row], fraction(keys[i]) * 0.999999
+        reading: Scalar = float32(min(max(seen[i], -1e11), 1e11))
+        _signals(cloud, logit, origin, signals)
+        effective, miss = _weigh(signals, reading, noise, weights)
+        if effective >= fewest and miss <= SURPRISE * noise_sd and miss < _FAR / 2:
+            systematic_ancestors(weights, offset, ancestors)
+            _copy_ancestors(cloud, ancestors, spare)
+        else:
+            mean, variance = _moments(signals)
+            if pace.shape[1] > 1:
+                width: Scalar = float32(min(max(noise, 0.2 * variance**0.5), 1e9))
+                while _weigh(signals, reading, width, weights)[0] < max(fewest, count / 50) and width < 1e9:
+                    width *= float32(2)
+                systematic_ancestors(weights, offset, ancestors)
+            if (reading - mean) ** 2 > SURPRISE**2 * (variance + noise_sd**2):
+                variance = (reading - mean) ** 2  # the model did not foresee this, so the sensor is believed
+            gain = variance / (variance + noise_sd**2) if noise_sd > 0 else 1.0
+            centre, sd = min(mean + gain * (reading - mean), 80.0 if logit else 1.0), min(gain**0.5 * noise_sd, 1e9)
+            _redraw(cloud, float32(centre), float32(sd), logit, origin, float32(lowest), child(keys[i], 0))
+        if pace.shape[1] > 1:
+            _copy_ancestors(pace[row], ancestors, spare)
+        total = 0.0
+        for p in range(count):
+            total += cloud[p]
+        means[i] = total / count
+    return means

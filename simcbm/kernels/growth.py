@@ -1,0 +1,137 @@
+"""Move clouds of particles forward in time.
+
+`wear` is (clouds, particles) in float32: 0 is a new unit and 1 is failure. Measuring from the new level keeps a small
+increment from vanishing against a large starting level, and makes the kernels blind to the unit of length.
+`pace` is (clouds, particles), or (clouds, 1) where a cloud has one pace. `rows` picks the clouds to move; `elapsed`
+and `keys` have one entry for each of them.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32
+
+from simcbm.arrays import Floats, Ints, Keys
+from simcbm.kernels.jit import Scalar, inline, kernel, vector_kernel
+from simcbm.kernels.streams import child, fraction, particle_bits
+from simcbm.kernels.vecmath import clip, exp, log, normal, uniform
+
+FAILED = float32(2)
+_ONE, _HALF, _TINY, _HUGE = float32(1), float32(0.5), float32(1e-30), float32(1e30)
+# Above this shape a gamma proposal is accepted 99.99% of the time, and float32 can no longer judge it.
+_ALWAYS_ACCEPT = 300.0
+
+
+@inline
+def each_particle(pace: Floats, spare: Floats) -> Floats:
+    if pace.size == spare.size:
+        return pace
+    spare[:] = pace[0]
+    return spare
+
+
+@vector_kernel
+def grow_paris(
+    wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys,
+    start: float, log_rate: float, power: float, noise_sd: float,
+) -> None:  # fmt: skip
+    """Each step adds pace * exp(log_rate + noise_sd * normal) * (start + wear) ** power. `elapsed` is in steps."""
+    spare = np.empty(wear.shape[1], float32)
+    origin, exponent, spread = float32(max(start, 1e-37)), float32(power), float32(noise_sd)
+    for i, row in enumerate(rows):
+        cloud, paces = wear[row], each_particle(pace[row], spare)
+        for step in range(math.ceil(elapsed[i] - 1e-9)):
+            key = child(keys[i], step)
+            offset = float32(log_rate + math.log(min(elapsed[i] - step, 1.0)))  # real records end in part of a step
+            for p in range(cloud.size):
+                growth = exp(offset + spread * normal(particle_bits(key, p)) + exponent * log(origin + cloud[p]))
+                cloud[p] = clip(cloud[p] + paces[p] * growth, float32(0), FAILED)
+
+
+@inline
+def _gamma_proposal(key: Scalar, test_key: Scalar, p: Scalar, d: Scalar, c: Scalar) -> Scalar:
+    """One try of Marsaglia & Tsang (2000); negative if it is rejected."""
+    z = normal(particle_bits(key, p))
+    root = clip(_ONE + c * z, float32(1e-10), _HUGE)
+    cube = root * root * root
+    accepted = log(uniform(particle_bits(test_key, p))) < _HALF * z * z + d * (_ONE - cube + log(cube))
+    return d * cube if accepted | (d > float32(_ALWAYS_ACCEPT)) else -_ONE
+
+
+@vector_kernel
+def grow_gamma(wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys, shape: float, scale: float) -> None:
+    """Add pace * scale * Gamma(shape * elapsed)."""
+    spare, draws = np.empty(wear.shape[1], float32), np.empty(wear.shape[1], float32)
+    for i, row in enumerate(rows):
+        cloud, paces, total = wear[row], each_particle(pace[row], spare), shape * elapsed[i]
+        d = float32(total + (total < 1) - 1 / 3)
+        c = _ONE / np.sqrt(float32(9) * d)
+        key, test_key, boost_key = child(keys[i], 1), child(keys[i], 2), child(keys[i], 0)
+        for p in range(cloud.size):
+            draws[p] = _gamma_proposal(key, test_key, p, d, c)
+        for p in range(cloud.size):
+            attempt = 3
+            while draws[p] < 0:
+                draws[p] = _gamma_proposal(child(keys[i], attempt), child(keys[i], attempt + 1), p, d, c)
+                attempt += 2
+        if total < 1:  # Gamma(a) = Gamma(a + 1) * U ** (1 / a)
+            power = float32(1 / max(total, 1e-30))
+            for p in range(cloud.size):
+                draws[p] *= exp(power * (log(uniform(particle_bits(boost_key, p))) - float32(1e-9)))
+        for p in range(cloud.size):
+            cloud[p] = clip(cloud[p] + paces[p] * float32(scale) * draws[p], float32(0), FAILED)
+
+
+@vector_kernel
+def grow_inverse_gaussian(
+    wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys, mean_rate: float, shape: float
+) -> None:
+    """Add IG(pace * mean_rate * elapsed, shape * elapsed ** 2), by Michael, Schucany & Haas (1976)."""
+    spare = np.empty(wear.shape[1], float32)
+    for i, row in enumerate(rows):
+        cloud, paces = wear[row], each_particle(pace[row], spare)
+        key, side_key = child(keys[i], 0), child(keys[i], 1)
+        mean, skew = float32(mean_rate * elapsed[i]), float32(min(mean_rate / (2 * shape * elapsed[i]), 1e12))
+        for p in range(cloud.size):
+            z = normal(particle_bits(key, p))
+            w = paces[p] * skew * z * z
+            ratio = _ONE + w + np.sqrt(w * (w + float32(2)))
+            small = uniform(particle_bits(side_key, p)) * (_ONE + ratio) <= ratio
+            cloud[p] = clip(cloud[p] + paces[p] * mean * (_ONE / ratio if small else ratio), float32(0), FAILED)
+
+
+@vector_kernel
+def grow_wiener(
+    wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys, drift: float, diffusion_sd: float
+) -> None:
+    """Add N(pace * drift * elapsed, diffusion_sd ** 2 * elapsed). A particle that crossed 1 on the way has failed."""
+    spare = np.empty(wear.shape[1], float32)
+    for i, row in enumerate(rows):
+        cloud, paces = wear[row], each_particle(pace[row], spare)
+        key, crossing_key = child(keys[i], 0), child(keys[i], 1)
+        mean, sd = float32(drift * elapsed[i]), float32(diffusion_sd * math.sqrt(elapsed[i]))
+        sharpness = float32(-2) / (sd * sd + _TINY)
+        for p in range(cloud.size):
+            end = cloud[p] + paces[p] * mean + sd * normal(particle_bits(key, p))
+            crossed = uniform(particle_bits(crossing_key, p)) < exp(sharpness * (_ONE - cloud[p]) * (_ONE - end))
+            cloud[p] = FAILED if crossed | (cloud[p] >= _ONE) | (end >= _ONE) else end
+
+
+@kernel
+def standard_gamma(keys: Keys, shapes: Floats) -> Floats:
+    """One float64 Gamma(shape) for each key, for the true level."""
+    draws = np.empty(keys.size)
+    for i, key in enumerate(keys):
+        d = shapes[i] + (shapes[i] < 1) - 1 / 3
+        attempt = 0
+        while True:
+            radius = math.sqrt(-2 * math.log(fraction(child(key, attempt + 1))))
+            z = radius * math.cos(2 * math.pi * fraction(child(key, attempt + 2)))
+            cube, test = (1 + z / math.sqrt(9 * d)) ** 3, fraction(child(key, attempt + 3))
+            if cube > 0 and (test < 1 - 0.0331 * z**4 or math.log(test) < z * z / 2 + d * (1 - cube + math.log(cube))):
+                break
+            if not math.isfinite(d):
+                break
+            attempt += 3
+        draws[i] = d * cube * (fraction(child(key, 0)) ** (1 / shapes[i]) if shapes[i] < 1 else 1.0)
+    return draws

@@ -1,0 +1,101 @@
+"""Random numbers as a pure function of (seed, history, purpose, step).
+
+Nothing is drawn in sequence, so a history's numbers do not depend on which worker or batch it falls in, and two
+policies meet the same histories. Keys are 64-bit and mixed with the SplitMix64 finaliser (Steele, Lea & Flood 2014).
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy import uint32, uint64
+from scipy.special import ndtri
+
+from simcbm.arrays import Floats, Ints, Keys
+from simcbm.kernels.jit import Scalar, inline, kernel
+
+_GOLDEN = uint64(0x9E3779B97F4A7C15)
+
+
+class Purpose(IntEnum):
+    """Stored results depend on these numbers: add to them, never renumber."""
+
+    EVALUATION = 1
+    SEARCH = 2
+    PACE = 3
+    GROWTH = 4
+    CROSSING = 5
+    FAILURE_TIME = 6
+    SENSOR = 7
+    REPAIR = 8
+    RENEWAL = 9
+    PARTICLE_PACE = 10
+    PARTICLE_GROWTH = 11
+    RESAMPLING = 12
+    PLANNING = 13
+    ADVICE = 14
+
+
+@inline
+def _mix(key: Scalar) -> Scalar:
+    key = (key ^ (key >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    key = (key ^ (key >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return key ^ (key >> uint64(31))
+
+
+@inline
+def child(key: Scalar, number: Scalar) -> Scalar:
+    return _mix(key + (uint64(number) + uint64(1)) * _GOLDEN)
+
+
+@inline
+def fraction(key: Scalar) -> Scalar:
+    """A float64 strictly between 0 and 1."""
+    return (np.int64(key >> uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def particle_bits(key: Scalar, particle: Scalar) -> Scalar:
+    """32 random bits, in 32-bit arithmetic that vectorises.
+
+    The key's halves enter in different rounds. Added to the counter alone, two keys would give shifted copies of
+    one stream.
+    """
+    bits = uint32(uint32(uint32(particle) + uint32(key)) * uint32(0x9E3779B1))
+    bits = uint32(uint32(bits ^ (bits >> 16)) * uint32(0x21F0AAAD))
+    bits = uint32(bits ^ uint32(key >> uint64(32)))
+    bits = uint32(uint32(bits ^ (bits >> 15)) * uint32(0x85EBCA6B))
+    bits = uint32(uint32(bits ^ (bits >> 13)) * uint32(0xC2B2AE35))
+    return uint32(bits ^ (bits >> 16))
+
+
+@kernel
+def _derive(keys: Keys, purpose: int, steps: Ints) -> Keys:
+    derived = np.empty_like(keys)
+    for i in range(keys.size):
+        derived[i] = child(child(keys[i], purpose), steps[i])
+    return derived
+
+
+@kernel
+def _fractions(keys: Keys) -> Floats:
+    values = np.empty(keys.size)
+    for i in range(keys.size):
+        values[i] = fraction(keys[i])
+    return values
+
+
+def derive(keys: Keys, purpose: Purpose, step: Ints | int = 0) -> Keys:
+    """One independent key for each of `keys`."""
+    return _derive(np.ascontiguousarray(keys), int(purpose), np.full(keys.shape, step, dtype=np.int64))
+
+
+def history_keys(seed: int, purpose: Purpose, first: int, count: int) -> Keys:
+    return derive(derive(np.full(count, seed, dtype=uint64), purpose), purpose, np.arange(first, first + count))
+
+
+def uniforms(keys: Keys, purpose: Purpose, step: Ints | int = 0) -> Floats:
+    return _fractions(derive(keys, purpose, step))
+
+
+def normals(keys: Keys, purpose: Purpose, step: Ints | int = 0) -> Floats:
+    return np.asarray(ndtri(uniforms(keys, purpose, step)))

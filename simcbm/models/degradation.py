@@ -1,0 +1,139 @@
+"""What every degradation model offers.
+
+A unit's state is its level and its pace. The level starts at `initial_level`, and the unit fails on reaching
+`failure_level`. The pace multiplies the mean growth; it is 1 unless units differ or a repair has left this one weaker.
+Growth runs on the model's clock, which is the age unless the model bends time, so a law of growth takes the `elapsed`
+clock and never the age. Array arguments broadcast.
+"""
+
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simcbm.arrays import Floats, Ints, Keys, Values
+from simcbm.errors import InputError
+from simcbm.models.grid import StateGrid
+from simcbm.models.table import Real, Table
+
+# Paces are lognormal, held on this many classes over four standard deviations each way.
+PACE_CLASSES = 33
+_PACE_SCORES = np.linspace(-4, 4, PACE_CLASSES)
+_PACE_SHARES = np.exp(-(_PACE_SCORES**2) / 2) / np.exp(-(_PACE_SCORES**2) / 2).sum()
+
+
+class Degradation(Table):
+    name: ClassVar[str] = ""
+    monotone: ClassVar[bool] = True
+
+    initial_level: Real = 0.0
+    failure_level: Real
+    unit_rate_sd: Annotated[float, Field(ge=0, le=2)] = 0.0
+    """The standard deviation of log(pace) from unit to unit. The median pace is 1."""
+
+    @model_validator(mode="after")
+    def _starts_working(self) -> Self:
+        if self.initial_level >= self.failure_level:
+            raise ValueError(
+                f"failure_level ({self.failure_level:g}) must be above initial_level ({self.initial_level:g})"
+            )
+        return self
+
+    @property
+    def span(self) -> float:
+        return self.failure_level - self.initial_level
+
+    def wear_at(self, level: Floats) -> Floats:
+        return np.asarray((level - self.initial_level) / self.span)
+
+    def level_at(self, wear: Floats) -> Floats:
+        return self.initial_level + self.span * wear.astype(float)
+
+    @property
+    def time_step(self) -> float:
+        """The time between moves of the level; 0 in continuous time."""
+        return 0.0
+
+    @property
+    def ages(self) -> bool:
+        """Whether growth depends on the age, and not on the level alone."""
+        return False
+
+    def elapsed(self, age: Values, wait: Values) -> Floats:
+        """How far the clock moves while a unit of this age waits."""
+        return np.asarray(wait, dtype=float)
+
+    def wait_for(self, age: Values, elapsed: Values) -> Floats:
+        """The inverse of `elapsed`."""
+        return np.asarray(elapsed, dtype=float)
+
+    def round_wait(self, wait: Values) -> Floats:
+        """The nearest wait after which a visit is possible."""
+        return np.asarray(wait, dtype=float)
+
+    def pace_classes(self) -> tuple[Floats, Floats]:
+        """The paces that a new unit may have, and the share of units at each."""
+        if not self.unit_rate_sd:
+            return np.ones(1), np.ones(1)
+        return np.exp(self.unit_rate_sd * _PACE_SCORES), _PACE_SHARES
+
+    def pace_quantile(self, probability: Floats) -> Floats:
+        paces, shares = self.pace_classes()
+        return paces[np.searchsorted(np.cumsum(shares)[:-1], probability)]
+
+    def grid(self, levels: int, extra_pace: float = 0.0) -> StateGrid:
+        """A grid that suits the model. `extra_pace` is the most that repairs can add to a pace."""
+        paces, _ = self.pace_classes()
+        count = PACE_CLASSES if extra_pace else paces.size
+        return StateGrid(levels, *self._level_axis(), count, float(paces[0]), float(paces[-1]) + extra_pace)
+
+    def _level_axis(self) -> tuple[float, float, float]:
+        """The grid's `low_pad`, `high_pad` and `lowest`."""
+        return 1.0, 0.05, 0.0
+
+    @abstractmethod
+    def failure_probability(self, level: Values, elapsed: Values, pace: Values = 1.0) -> Floats:
+        """The chance that a working unit has failed by the time the clock has moved on by `elapsed`."""
+
+    @abstractmethod
+    def level_cdf(self, level: Values, target: Values, elapsed: Values, pace: Values = 1.0) -> Floats:
+        """The chance that the unit still works after `elapsed`, at `target` or below."""
+
+    @abstractmethod
+    def advance(self, level: Floats, age: Floats, wait: Floats, pace: Floats, keys: Keys, leg: Ints) -> Floats:
+        """Draw the true levels after a wait. A unit that failed on the way is at the failure level or over it."""
+
+    @abstractmethod
+    def advance_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
+        """Move clouds of particles in place. `kernels.growth` describes the arguments."""
+
+    def clock_to_failure(self, probability: Values, level: Values, pace: Values = 1.0) -> Floats:
+        """The least elapsed clock at which `failure_probability` reaches `probability`."""
+        high = np.full(np.broadcast(probability, level, pace).shape, self.longest_clock())
+        low = np.zeros_like(high)
+        for _ in range(44):
+            middle = (low + high) / 2
+            reached = self.failure_probability(level, middle, pace) >= probability
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return self.round_wait(high)
+
+    def longest_clock(self) -> float:
+        """A clock that even the slowest unit does not outlive."""
+        return _longest_clock(self)
+
+    def median_life(self) -> float:
+        """Of a new unit at the median pace."""
+        return float(self.wait_for(0.0, self.clock_to_failure(0.5, self.initial_level)))
+
+
+@lru_cache(maxsize=64)
+def _longest_clock(model: Degradation) -> float:
+    trials = 2.0 ** np.arange(-200, 200)
+    with np.errstate(all="ignore"):
+        failed = model.failure_probability(model.initial_level, trials, model.pace_classes()[0][0]) > 1 - 1e-10
+    if failed[0] or not failed.any():
+        fate = "fails at once" if failed[0] else "never fails, so it would never be renewed"
+        raise InputError(f"degradation: a unit {fate}. Check the growth rate against failure_level")
+    return 2 * float(trials[failed][0])

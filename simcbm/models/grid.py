@@ -1,0 +1,61 @@
+"""The nodes on which functions of a unit's state are tabulated."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simcbm.arrays import Floats, Values
+
+
+@dataclass(frozen=True)
+class StateGrid:
+    """Paces by levels. Wear is the level on a scale from 0 (new) to 1 (failed).
+
+    Level nodes run from `lowest` wear to 1, evenly spaced in log((wear + low_pad) / (1 + high_pad - wear)): a small
+    pad crowds them at that end, and large pads space them evenly. Pace nodes are evenly spaced in log(pace).
+    """
+
+    levels: int
+    low_pad: float
+    high_pad: float
+    lowest: float = 0.0
+    paces: int = 1
+    slowest: float = 1.0
+    fastest: float = 1.0
+
+    def _stretch(self, wear: Values) -> Floats:
+        return np.asarray(np.log((wear + self.low_pad) / (1 - wear + self.high_pad)))
+
+    @cached_property
+    def level_axis(self) -> tuple[float, float]:
+        """The first stretched coordinate, and nodes per unit of it."""
+        first, last = float(self._stretch(self.lowest)), float(self._stretch(1.0))
+        return first, (self.levels - 1) / (last - first)
+
+    @cached_property
+    def pace_axis(self) -> tuple[float, float]:
+        """The first log pace, and nodes per unit of it."""
+        width = float(np.log(self.fastest / self.slowest))
+        return float(np.log(self.slowest)), (self.paces - 1) / width if width else 0.0
+
+    @cached_property
+    def wear(self) -> Floats:
+        first, density = self.level_axis
+        odds = np.exp(first + np.arange(self.levels) / density)
+        nodes = (odds * (1 + self.high_pad) - self.low_pad) / (1 + odds)
+        nodes[[0, -1]] = self.lowest, 1 - 1e-12  # the last node is a unit that still works, just
+        return np.asarray(nodes)
+
+    @cached_property
+    def pace(self) -> Floats:
+        return np.geomspace(self.slowest, self.fastest, self.paces)
+
+    def level_position(self, wear: Floats) -> Floats:
+        """Fractional node numbers. Wear beyond the grid is placed at its end."""
+        first, density = self.level_axis
+        return np.clip((self._stretch(np.clip(wear, self.lowest, 1.0)) - first) * density, 0, self.levels - 1)
+
+    def pace_position(self, pace: Values) -> Floats:
+        first, density = self.pace_axis
+        return np.asarray(np.clip((np.log(pace) - first) * density, 0, self.paces - 1))

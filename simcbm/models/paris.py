@@ -1,0 +1,44 @@
+"""Fatigue crack growth by the randomised Paris-Erdogan law (Huynh, Barros & Bérenguer 2012, eq. 2)."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from simcbm.arrays import Floats, Ints, Keys
+from simcbm.kernels.growth import grow_paris
+from simcbm.models.stepped import SteppedDegradation
+from simcbm.models.table import Positive, Real
+
+
+class Paris(SteppedDegradation):
+    """Each step adds exp(w) * c * (beta * sqrt(level)) ** n * step, with w ~ N(0, noise_variance)."""
+
+    name: ClassVar[str] = "paris"
+    initial_level: Real
+    c: Positive
+    n: Annotated[float, Field(ge=0, le=20)]
+    beta: Positive = 1.0
+    noise_variance: Annotated[float, Field(ge=0, le=50)]
+
+    @field_validator("initial_level")
+    @classmethod
+    def _can_grow(cls, level: float) -> float:
+        if level <= 0:
+            raise ValueError(f"a crack of {level:g} never grows. Give a small positive depth, such as 0.001")
+        return level
+
+    @property
+    def _log_rate(self) -> float:
+        return float(np.log(self.c) + np.log(self.step) + self.n * np.log(self.beta))
+
+    def grow(self, level: Floats, shock: Floats) -> Floats:
+        return np.asarray(
+            level + np.exp(self._log_rate + self.noise_variance**0.5 * shock + self.n / 2 * np.log(level))
+        )
+
+    def advance_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
+        power = self.n / 2
+        log_rate = self._log_rate + (power - 1) * np.log(self.span)
+        start = self.initial_level / self.span
+        grow_paris(wear, pace, rows, elapsed / self.step, keys, start, log_rate, power, self.noise_variance**0.5)

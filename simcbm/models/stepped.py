@@ -1,0 +1,143 @@
+"""Models that move in whole time steps. One method, `grow`, defines such a model; the rest is derived from it."""
+
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtr, roots_legendre
+
+from simcbm.arrays import Floats, Ints, Keys, Values
+from simcbm.errors import InputError
+from simcbm.kernels.growth import FAILED
+from simcbm.kernels.streams import Purpose, normals
+from simcbm.models.degradation import Degradation
+from simcbm.models.grid import StateGrid
+from simcbm.models.table import Positive
+
+MAX_LIFE_STEPS = 20_000
+_MAX_TABLE_CELLS = 40_000_000
+_LARGEST_SHOCK = 8.5
+_ROUNDING = 1e-9
+
+
+class SteppedDegradation(Degradation):
+    """The unit fails at the first step that ends at or over the failure level."""
+
+    step: Positive = 1.0
+
+    @abstractmethod
+    def grow(self, level: Floats, shock: Floats) -> Floats:
+        """The level one step later. `shock` is standard normal, and a larger one must not give a lower level."""
+
+    @property
+    def time_step(self) -> float:
+        return self.step
+
+    def round_wait(self, wait: Values) -> Floats:
+        return np.asarray(np.where(np.greater(wait, 0), np.maximum(np.rint(wait / self.step), 1), 0) * self.step)
+
+    def _level_axis(self) -> tuple[float, float, float]:
+        return min(self.initial_level / self.span, 1.0) if self.initial_level > 0 else 0.01, 1e-4, 0.0
+
+    def move(self, level: Floats, shock: Floats, pace: Values) -> Floats:
+        with np.errstate(over="ignore"):
+            return level + pace * (self.grow(level, shock) - level)
+
+    def shock_to_reach(self, level: Values, target: Values, pace: Values = 1.0) -> Floats:
+        """The shock at which one step ends at `target`."""
+        start = np.array(np.broadcast_arrays(level, target, pace)[0], dtype=float)
+        shock = np.zeros_like(start)
+        for halving in range(1, 41):
+            shock += np.where(self.move(start, shock, pace) < target, 1, -1) * _LARGEST_SHOCK / 2**halving
+        return shock
+
+    def level_cdf(self, level: Values, target: Values, elapsed: Values, pace: Values = 1.0) -> Floats:
+        if not np.allclose(elapsed / self.step, 1):
+            raise ValueError("a stepped model gives its law for one step; chain it for more")
+        return np.asarray(ndtr(self.shock_to_reach(level, np.minimum(target, self.failure_level), pace)))
+
+    def failure_probability(self, level: Values, elapsed: Values, pace: Values = 1.0) -> Floats:
+        grid, table = _failure_table(self)
+        steps = np.minimum(elapsed / self.step + _ROUNDING, table.shape[1] - 1).astype(int)
+        position = grid.level_position(self.wear_at(np.asarray(level)))
+        below = np.minimum(position.astype(int), grid.levels - 2)
+        pace_class = np.rint(grid.pace_position(pace)).astype(int) if grid.paces > 1 else np.zeros(np.shape(pace), int)
+        cell = (pace_class * table.shape[1] + steps) * grid.levels + below
+        low, high = table.take(cell), table.take(cell + 1)
+        return np.asarray(low + (position - below) * (high - low))
+
+    def advance(self, level: Floats, age: Floats, wait: Floats, pace: Floats, keys: Keys, leg: Ints) -> Floats:
+        # Shocks are keyed by the age, not the leg, so that every policy meets the very same path.
+        level, first = level.copy(), np.rint(age / self.step).astype(int)
+        steps = np.floor(wait / self.step + _ROUNDING)
+        moving, taken = np.flatnonzero(steps > 0), 0
+        while moving.size:
+            shock = normals(keys[moving], Purpose.GROWTH, first[moving] + taken)
+            level[moving] = moved = self.move(level[moving], shock, pace[moving])
+            taken += 1
+            moving = moving[(steps[moving] > taken) & (moved < self.failure_level)]
+        return level
+
+    def advance_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
+        for row, steps, key in zip(rows, elapsed / self.step, keys, strict=True):
+            level, random = self.level_at(wear[row]), np.random.default_rng(key)
+            for taken in range(int(np.ceil(steps - _ROUNDING))):
+                failed = level >= self.failure_level
+                shock = random.standard_normal(level.size)
+                moved = self.move(np.where(failed, self.initial_level, level), shock, pace[row] * min(steps - taken, 1))
+                level = np.where(failed, level, moved)
+            wear[row] = np.minimum(self.wear_at(level), FAILED)
+
+
+def _one_step(model: SteppedDegradation, grid: StateGrid, pace: float) -> tuple[Floats, Any]:
+    """The chance of failing in one step from each node, and the matrix that averages a function over the survivors.
+
+    The function is read between nodes by cubics. Straight lines would add a little variance at every step.
+    """
+    level = model.level_at(grid.wear)[:, None]
+    fatal = model.shock_to_reach(level, model.failure_level, pace)
+    nodes, weights = roots_legendre(256)
+    shock = -_LARGEST_SHOCK + (fatal + _LARGEST_SHOCK) * (nodes + 1) / 2
+    weights = weights * np.exp(-(shock**2) / 2)
+    weights *= ndtr(fatal) / weights.sum(axis=1, keepdims=True)
+
+    end = model.move(np.broadcast_to(level, shock.shape), shock, pace)
+    if not np.all(end >= level):
+        raise InputError("degradation: grow() must give a number, and one no lower than the level that it was given")
+    if np.any(np.diff(end, axis=1) < -1e-9 * model.span):
+        raise InputError("degradation: grow() must not give a lower level for a larger shock")
+    position = grid.level_position(model.wear_at(end))
+    first = np.clip(position.astype(int) - 1, 0, grid.levels - 4)
+    t, cells = position - first, np.arange(grid.levels)[:, None] * grid.levels + first
+    matrix = np.zeros(grid.levels**2)
+    for node in range(4):
+        lagrange = np.prod([(t - other) / (node - other) for other in range(4) if other != node], axis=0)
+        matrix += np.bincount((cells + node).ravel(), (weights * lagrange).ravel(), matrix.size)
+    matrix[np.abs(matrix) < 1e-15] = 0
+    # Sparse, because a threaded dense product would round differently in a worker than in the main process.
+    return ndtr(-fatal[:, 0]), sparse.csr_array(matrix.reshape(grid.levels, grid.levels))
+
+
+@lru_cache(maxsize=4)
+def _failure_table(model: SteppedDegradation) -> tuple[StateGrid, Floats]:
+    """The chance of having failed, as (paces, steps, levels), by backward recursion until failure is certain."""
+    grid = model.grid(384 if model.unit_rate_sd else 768)
+    most_steps = min(MAX_LIFE_STEPS, _MAX_TABLE_CELLS // (grid.paces * grid.levels))
+    histories = []
+    for pace in grid.pace:
+        fails_now, survives = _one_step(model, grid, pace)
+        failed = [np.zeros(grid.levels)]
+        while failed[-1][0] < 1 - 1e-7:
+            if len(failed) > most_steps:
+                raise InputError(
+                    f"degradation: a unit can last over {most_steps:,} steps of {model.step:g}, which is the limit, "
+                    "and might never be renewed. Check the growth rate, or use a longer degradation.step"
+                )
+            failed.append(np.clip(fails_now + survives @ failed[-1], 0, 1))
+        histories.append(np.maximum.accumulate(failed, axis=0))
+    table = np.ones((grid.paces, max(map(len, histories)) + 1, grid.levels))
+    for by_step, history in zip(table, histories, strict=True):
+        by_step[: len(history)] = history
+    return grid, table

@@ -1,0 +1,57 @@
+"""One unit with its inspections and its site: everything about a scenario except the policies."""
+
+from dataclasses import dataclass
+
+from simcbm.errors import InputError, suggest
+from simcbm.models.degradation import Degradation
+from simcbm.models.inspection import Inspection
+from simcbm.models.maintenance import Maintenance, Repair
+from simcbm.models.paris import Paris
+from simcbm.models.processes import Gamma, InverseGaussian, Process, Wiener
+
+MODELS: dict[str, type[Degradation]] = {model.name: model for model in (Gamma, InverseGaussian, Wiener, Paris)}
+
+
+@dataclass(frozen=True)
+class System:
+    """Hashable, so that tables and plans can be cached on it. Inspections are known by their place in the tuple."""
+
+    degradation: Degradation
+    maintenance: Maintenance
+    inspection_names: tuple[str, ...] = ()
+    inspections: tuple[Inspection, ...] = ()
+    repair: Repair | None = None
+
+    def __post_init__(self) -> None:
+        model = self.degradation
+        for name, inspection in zip(self.inspection_names, self.inspections, strict=True):
+            if inspection.sensor == "logit" and (model.initial_level < 0 or not model.monotone):
+                raise InputError(
+                    f"inspection.{name}.sensor: a logit sensor reads levels between 0 and the failure level, and this "
+                    "model's level can be negative. Use a gaussian sensor"
+                )
+        if self.repair and self.repair.rate_per_restored_level and not isinstance(model, Process):
+            raise InputError(
+                "repair.rate_per_restored_level: this model has no constant mean rate to add to. Set it to 0"
+            )
+        if self.maintenance.downtime_step and self.maintenance.on_failure == "immediate":
+            raise InputError("maintenance.downtime_step: with on_failure = 'immediate' no failure waits. Leave it out")
+
+    @property
+    def pace_per_restored_level(self) -> float:
+        """What a repair adds to a unit's pace, for each unit of level above new that it leaves."""
+        if self.repair and isinstance(self.degradation, Process):
+            return self.repair.rate_per_restored_level / self.degradation.mean_growth
+        return 0.0
+
+    def inspection_index(self, name: str | None, key: str = "inspection") -> int:
+        """Find an inspection by name. The name may be left out where there is only one."""
+        if name in self.inspection_names:
+            return self.inspection_names.index(name)
+        if not self.inspections:
+            raise InputError(f"{key}: the policy inspects, but there is no [inspection.NAME] table. Add one")
+        if name is not None:
+            raise InputError(f"{key}: there is no inspection '{name}'. {suggest(name, self.inspection_names)}")
+        if len(self.inspections) > 1:
+            raise InputError(f"{key}: say which inspection to use: {', '.join(self.inspection_names)}")
+        return 0
