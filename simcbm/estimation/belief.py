@@ -1,0 +1,104 @@
+"""What a policy believes about a batch of working units. Every answer has one row for each unit."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from simcbm.arrays import Floats, Ints, Values
+from simcbm.estimation.prognosis import Prognosis, interpolate, spread_of_life
+from simcbm.kernels.lookup import average_over_clouds
+from simcbm.models.grid import StateGrid
+
+
+@dataclass(frozen=True)
+class Belief(ABC):
+    prognosis: Prognosis
+    age: Floats
+    level: Floats
+    """The mean level."""
+
+    @abstractmethod
+    def average(self, grid: StateGrid, table: Floats) -> Floats:
+        """The mean of a table of (paces, levels, columns), as (units, columns). A float32 table is not copied."""
+
+    @abstractmethod
+    def level_quantiles(self, probabilities: list[float]) -> Floats:
+        """As (units, probabilities)."""
+
+    @cached_property
+    def _failure(self) -> Floats:
+        return self.average(self.prognosis.grid, self.prognosis.failure)
+
+    def failure_curve(self) -> tuple[Floats, Floats]:
+        """Waits from 0 to certain failure, as (units or 1, columns), and the chance of failing within each."""
+        return self.prognosis.model.wait_for(self.age[:, None], self.prognosis.clock[None]), self._failure
+
+    def reliability(self, wait: Values) -> Floats:
+        """The chance of lasting through a wait."""
+        clock, units = self.prognosis.clock, np.arange(self.age.size)
+        position = np.interp(self.prognosis.model.elapsed(self.age, wait), clock, np.arange(clock.size))
+        before = np.minimum(position.astype(int), clock.size - 2)
+        low, high = self._failure[units, before], self._failure[units, before + 1]
+        return np.asarray(1 - low - (position - before) * (high - low))
+
+    def reliable_life(self, reliability: float) -> Floats:
+        """The longest wait that the unit lasts with at least this probability. At 0.5, the median remaining life."""
+        model = self.prognosis.model
+        return model.wait_for(self.age, self._reliable_clock(reliability))
+
+    def _reliable_clock(self, reliability: float) -> Floats:
+        clock, step, units = self.prognosis.clock, self.prognosis.model.time_step, np.arange(self.age.size)
+        after = np.clip((self._failure <= 1 - reliability).sum(axis=1), 1, clock.size - 1)
+        low, high = self._failure[units, after - 1].astype(float), self._failure[units, after].astype(float)
+        # A distribution function is nearly straight on the probit scale, except where it leaves 0.
+        scores = ndtri(np.clip([low, high, np.full(low.shape, 1 - reliability)], 1e-20, 1 - 1e-9))
+        first, last, wanted = np.where(low > 0, scores, [low, high, np.full(low.shape, 1 - reliability)])
+        share = np.clip((wanted - first) / np.maximum(last - first, 1e-30), 0, 1 - 1e-6)
+        elapsed = clock[after - 1] + share * (clock[after] - clock[after - 1])
+        return np.asarray(np.floor(elapsed / step + 1e-9) * step if step else elapsed)
+
+    def remaining_life_sd(self) -> Floats:
+        return spread_of_life(*self.failure_curve(), self.prognosis.model.time_step)
+
+
+@dataclass(frozen=True)
+class KnownState(Belief):
+    """No doubt about the level or the pace: the true state, an exact reading, or a reading taken as true."""
+
+    pace: Floats
+
+    def average(self, grid: StateGrid, table: Floats) -> Floats:
+        return interpolate(grid, table, self.prognosis.model.wear_at(self.level), self.pace)
+
+    def level_quantiles(self, probabilities: list[float]) -> Floats:
+        return np.repeat(self.level[:, None], len(probabilities), axis=1)
+
+    def _reliable_clock(self, reliability: float) -> Floats:
+        elapsed = self.average(self.prognosis.fine_grid, self.prognosis.reliable_clock(reliability))[:, 0]
+        step = self.prognosis.model.time_step
+        return np.asarray(np.rint(elapsed / step) * step) if step else elapsed
+
+    def remaining_life_sd(self) -> Floats:
+        if self.prognosis.model.ages:
+            return super().remaining_life_sd()
+        return self.average(self.prognosis.grid, self.prognosis.life_sd)[:, 0]
+
+
+@dataclass(frozen=True)
+class Clouds(Belief):
+    """A view of the filter's equally weighted particles, good until the filter next moves them."""
+
+    wear: Floats
+    pace: Floats
+    rows: Ints
+
+    def average(self, grid: StateGrid, table: Floats) -> Floats:
+        table, pads = np.ascontiguousarray(table, dtype=np.float32), (float(grid.low_pad), float(grid.high_pad))
+        axes = float(grid.lowest), grid.level_axis, grid.pace_axis
+        return average_over_clouds(self.wear, self.pace, self.rows, table, pads, *axes)
+
+    def level_quantiles(self, probabilities: list[float]) -> Floats:
+        return self.prognosis.model.level_at(np.quantile(self.wear[self.rows], probabilities, axis=1).T)

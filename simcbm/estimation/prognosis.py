@@ -1,0 +1,88 @@
+"""Prognosis as a table.
+
+The chance of failure from each state is worked out once for a model. A belief's chance of failure is then an average
+over that table, with nothing to simulate. The table runs on the model's clock, so one table serves every age.
+"""
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from simcbm.arrays import Floats, Ints
+from simcbm.models.degradation import Degradation
+from simcbm.models.grid import StateGrid
+
+_LEVELS, _COLUMNS = 256, 320
+
+
+class Prognosis:
+    def __init__(self, model: Degradation, extra_pace: float) -> None:
+        self.model = model
+        self.grid = model.grid(_LEVELS, extra_pace)
+        # Repairs can push a unit ever closer to failure, where its life shrinks faster than its headroom.
+        self.fine_grid = replace(self.grid, levels=1024, high_pad=self.grid.high_pad if model.time_step else 1e-10)
+        self._reliable_clocks: dict[float, Floats] = {}
+
+    @cached_property
+    def clock(self) -> Floats:
+        """The table's columns, from 0: every step where they fit, or else spaced ever wider."""
+        model, step = self.model, self.model.time_step
+        longest = float(model.clock_to_failure(1 - 1e-6, model.initial_level, self.grid.slowest))
+        if step and longest / step < 1.5 * _COLUMNS:
+            return np.arange(round(longest / step) + 1) * step
+        even = float(model.clock_to_failure(0.5, model.initial_level)) / 8
+        return np.unique(model.round_wait(even * np.sinh(np.linspace(0, np.arcsinh(longest / even), _COLUMNS))))
+
+    @cached_property
+    def failure(self) -> Floats:
+        """The chance of having failed, as (paces, levels, clock)."""
+        level = self.model.level_at(self.grid.wear)[:, None]
+        table = np.array([self.model.failure_probability(level, self.clock, pace) for pace in self.grid.pace])
+        table[table < 1e-20] = 0  # float32 subnormals are slow
+        return table.astype(np.float32)
+
+    @cached_property
+    def life_sd(self) -> Floats:
+        """The standard deviation of the remaining clock, as (paces, levels, 1)."""
+        return spread_of_life(self.clock, self.failure, self.model.time_step)[..., None]
+
+    def reliable_clock(self, reliability: float) -> Floats:
+        """The clock at which survival falls to `reliability`, as (paces, levels, 1) on the fine grid."""
+        if reliability not in self._reliable_clocks:
+            level, pace = self.model.level_at(self.fine_grid.wear), self.fine_grid.pace[:, None]
+            clock = self.model.clock_to_failure(1 - reliability, level, pace) - self.model.time_step
+            self._reliable_clocks = {**dict(list(self._reliable_clocks.items())[-7:]), reliability: clock[..., None]}
+        return self._reliable_clocks[reliability]
+
+
+@lru_cache(maxsize=4)
+def prognosis_of(model: Degradation, extra_pace: float = 0.0) -> Prognosis:
+    return Prognosis(model, extra_pace)
+
+
+def spread_of_life(waits: Floats, failure: Floats, step: float) -> Floats:
+    """The standard deviation of a life whose distribution function is tabulated along the last axis."""
+    mass, width = np.diff(failure.astype(float)), np.diff(waits)
+    middle = waits[..., 1:] - (width - step) / 2
+    mean = (mass * middle).sum(axis=-1, keepdims=True) / mass.sum(axis=-1, keepdims=True)
+    variance = (mass * ((middle - mean) ** 2 - (width**2 - step**2) / 12)).sum(axis=-1)  # Sheppard's correction
+    return np.asarray(np.sqrt(np.maximum(variance, 0)))
+
+
+def interpolate(grid: StateGrid, table: Floats, wear: Floats, pace: Floats) -> Floats:
+    """Read a table of (paces, levels, columns) at single states. Returns (states, columns)."""
+    flat, position = table.reshape(-1, table.shape[-1]), grid.level_position(wear)
+    below = np.minimum(position.astype(int), grid.levels - 2)
+    upper = (position - below).astype(table.dtype)[:, None]
+
+    def along_levels(first: Ints | int) -> Floats:
+        low = flat.take(first + below, axis=0)
+        return np.asarray(low + upper * (flat.take(first + below + 1, axis=0) - low))
+
+    if grid.paces == 1:
+        return along_levels(0)
+    position = grid.pace_position(pace)
+    slower = np.minimum(position.astype(int), grid.paces - 2)
+    slow, fast = along_levels(slower * grid.levels), along_levels((slower + 1) * grid.levels)
+    return np.asarray(slow + (position - slower).astype(table.dtype)[:, None] * (fast - slow))

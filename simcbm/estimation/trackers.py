@@ -1,0 +1,102 @@
+"""Turn readings into beliefs, for a batch of units.
+
+`rows` always picks units of the batch, and the other arrays have one entry for each unit picked. The simulator and
+the advice for real units use these same classes.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from simcbm.arrays import Floats, Ints, Keys
+from simcbm.estimation.belief import Belief, Clouds, KnownState
+from simcbm.estimation.prognosis import Prognosis
+from simcbm.kernels.filtering import assimilate
+from simcbm.kernels.streams import Purpose, derive, uniforms
+from simcbm.models.inspection import Inspection
+
+
+class Tracker(Protocol):
+    def renew(self, rows: Ints, keys: Keys) -> None:
+        """These units are new. Their keys seed whatever the tracker draws."""
+
+    def observe(self, rows: Ints, age: Floats, inspection: Inspection, reading: Floats) -> None:
+        """These units work at this age, and gave this reading."""
+
+    def restore(self, rows: Ints, age: Floats, level: Floats, added_pace: Floats) -> None:
+        """A repair left these units at a known level."""
+
+    def belief(self, rows: Ints, age: Floats) -> Belief:
+        """As of the last call for each unit, which was at this age."""
+
+
+class LastReading:
+    """Takes the last reading as the truth, and every unit's own pace as the median one.
+
+    With `calibrated`, the sensor's known distortion is undone first, which for a noiseless sensor is all that a
+    filter could do.
+    """
+
+    def __init__(self, prognosis: Prognosis, units: int, calibrated: bool) -> None:
+        self.prognosis, self.calibrated = prognosis, calibrated
+        self.level, self.pace = np.empty(units), np.empty(units)
+
+    def renew(self, rows: Ints, keys: Keys) -> None:
+        self.level[rows], self.pace[rows] = self.prognosis.model.initial_level, 1.0
+
+    def observe(self, rows: Ints, age: Floats, inspection: Inspection, reading: Floats) -> None:
+        failure_level = self.prognosis.model.failure_level
+        self.level[rows] = inspection.level_behind(reading, failure_level) if self.calibrated else reading
+
+    def restore(self, rows: Ints, age: Floats, level: Floats, added_pace: Floats) -> None:
+        self.level[rows] = level
+        self.pace[rows] += added_pace
+
+    def belief(self, rows: Ints, age: Floats) -> Belief:
+        return KnownState(self.prognosis, age, self.level[rows], self.pace[rows])
+
+
+class ParticleFilter:
+    """The bootstrap filter (Gordon, Salmond & Smith 1993), with systematic resampling at every reading.
+
+    A cloud is moved only when a reading arrives, so a leg that ends in a replacement costs nothing. Where units
+    differ, each particle carries a pace, and the filter learns which ones fit.
+    """
+
+    def __init__(self, prognosis: Prognosis, units: int, particles: int) -> None:
+        self.prognosis, self.model = prognosis, prognosis.model
+        self.wear = np.empty((units, particles), np.float32)
+        self.pace = np.empty((units, particles if self.model.unit_rate_sd else 1), np.float32)
+        self.level, self.age = np.empty(units), np.empty(units)
+        self.keys, self.readings = np.empty(units, np.uint64), np.empty(units, np.int64)
+
+    def renew(self, rows: Ints, keys: Keys) -> None:
+        self.wear[rows], self.level[rows], self.age[rows] = 0, self.model.initial_level, 0
+        self.keys[rows], self.readings[rows] = keys, 0
+        # Evenly spread quantiles give each pace its share of the particles.
+        particles, (paces, shares) = self.pace.shape[1], self.model.pace_classes()
+        edges = np.floor(np.cumsum(shares) * particles + uniforms(keys, Purpose.PARTICLE_PACE)[:, None])
+        counts = np.diff(np.minimum(edges[:, :-1], particles).astype(int), prepend=0, append=particles)
+        self.pace[rows] = np.repeat(np.tile(paces.astype(np.float32), rows.size), counts.ravel()).reshape(-1, particles)
+
+    def observe(self, rows: Ints, age: Floats, inspection: Inspection, reading: Floats) -> None:
+        model, keys, step = self.model, self.keys[rows], self.readings[rows]
+        elapsed = model.elapsed(self.age[rows], age - self.age[rows])
+        moved = elapsed > 0
+        growth_keys = derive(keys, Purpose.PARTICLE_GROWTH, step)
+        model.advance_clouds(self.wear, self.pace, rows[moved], elapsed[moved], growth_keys[moved])
+
+        logit = inspection.sensor == "logit"
+        offset, scale = (inspection.offset, inspection.slope) if logit else (model.initial_level, model.span)
+        seen = (inspection.signal_read(reading, model.failure_level) - offset) / scale
+        sensor = inspection.noise / scale, logit, model.initial_level / model.span, self.prognosis.grid.lowest
+        mean = assimilate(self.wear, self.pace, rows, seen, derive(keys, Purpose.RESAMPLING, step), *sensor)
+        self.level[rows], self.age[rows], self.readings[rows] = model.level_at(mean), age, step + 1
+
+    def restore(self, rows: Ints, age: Floats, level: Floats, added_pace: Floats) -> None:
+        self.wear[rows] = np.minimum(self.model.wear_at(level), 1 - 1e-7)[:, None]
+        self.pace[rows] += added_pace[:, None]
+        self.level[rows], self.age[rows] = level, age
+
+    def belief(self, rows: Ints, age: Floats) -> Belief:
+        return Clouds(self.prognosis, age, self.level[rows], self.wear, self.pace, rows)

@@ -1,0 +1,115 @@
+"""A batch of histories, and the things that can happen to them.
+
+Arrays on the batch have one entry for each history. A method takes the `rows` that it acts on, and its other
+arguments have one entry for each of those rows.
+"""
+
+import numpy as np
+
+from simcbm.arrays import Bools, Floats, Ints, Keys
+from simcbm.estimation.belief import Belief, KnownState
+from simcbm.kernels.streams import Purpose, derive, normals, uniforms
+from simcbm.models.system import System
+from simcbm.policies.base import Policy, Units
+from simcbm.simulation.ledger import Ledger
+from simcbm.simulation.legs import expected_outcome, failure_times
+from simcbm.simulation.settings import Simulation
+
+
+class Batch:
+    def __init__(self, system: System, policy: Policy, settings: Simulation, keys: Keys) -> None:
+        self.system, self.policy, self.settings = system, policy, settings
+        self.model, self.site, self.believed = system.degradation, system.maintenance, policy.believed(system)
+        self.tracker = policy.tracker(system, keys.size, settings.particles)
+        self.ledger = Ledger(keys.size)
+        self.keys, self.time = keys.copy(), np.zeros(keys.size)
+        self.level, self.pace, self.age, self.reading, self.restored_level = np.empty((5, keys.size))
+        self.legs, self.inspections = np.empty((2, keys.size), np.int64)
+        self.install(np.arange(keys.size))
+
+    def install(self, rows: Ints) -> None:
+        """Put in new units."""
+        self.keys[rows] = keys = derive(self.keys[rows], Purpose.RENEWAL)
+        self.level[rows] = self.restored_level[rows] = self.model.initial_level
+        self.pace[rows] = self.model.pace_quantile(uniforms(keys, Purpose.PACE)) if self.model.unit_rate_sd else 1.0
+        self.age[rows] = self.legs[rows] = self.inspections[rows] = 0
+        self.reading[rows] = np.nan
+        self.tracker.renew(rows, keys)
+
+    def belief(self, rows: Ints) -> Belief:
+        belief = self.tracker.belief(rows, self.age[rows])
+        if self.policy.decide_on == "true_state":
+            return KnownState(belief.prognosis, belief.age, self.level[rows], self.pace[rows])
+        return belief
+
+    def view(self, rows: Ints, memory: Floats | None) -> Units:
+        """All that the policy may see."""
+        seen = self.time[rows], self.inspections[rows], self.reading[rows], self.restored_level[rows]
+        return Units(self.believed, self.belief(rows), *seen, memory)
+
+    def degrade(self, rows: Ints, wait: Floats, visited: Bools) -> tuple[Bools, Floats]:
+        """Run the units for one leg. Returns which failed, and the failures that were booked."""
+        keys, leg, immediate = self.keys[rows], self.legs[rows], self.site.on_failure == "immediate"
+        start = self.level[rows], self.age[rows], wait, self.pace[rows]
+        self.level[rows] = level = self.model.advance(*start, keys, leg)
+        failed, draw = level >= self.model.failure_level, uniforms(keys, Purpose.FAILURE_TIME, leg)
+
+        failures, lost, expected = failed.astype(float), np.zeros(rows.size), np.zeros(rows.size, bool)
+        if self.settings.estimator == "expected":
+            chance, time_left, expected = expected_outcome(self.system, *start, draw)
+            failures, lost = np.where(expected, chance, failures), np.where(expected, time_left, 0.0)
+        uptime, took = wait - lost, wait
+        # The moment of failure is costly to draw, and matters only if it is booked or the clock goes on from it.
+        timed = np.flatnonzero(failed if immediate and self.site.horizon else failed & ~expected)
+        if timed.size:
+            moment = wait.copy()
+            moment[timed] = failure_times(self.system, *(values[timed] for values in (*start, draw)))
+            uptime, took = np.where(expected, uptime, moment), moment if immediate else wait
+
+        self.ledger.uptime[rows] += uptime
+        if not immediate:
+            self.ledger.downtime[rows] += wait - uptime
+        self.ledger.failures[rows] += failures if immediate else failures * visited
+        self.age[rows] += took
+        self.time[rows] += took
+        self.legs[rows] += 1
+        return failed, failures
+
+    def charge_inspections(self, rows: Ints, which: Ints, failures: Floats) -> None:
+        """A plain failure saves the inspection; a hidden one does not."""
+        made = np.ones(rows.size) if self.site.on_failure == "hidden" else 1 - failures
+        self.ledger.inspections[rows] += made
+        self.ledger.inspection_cost[rows] += made * np.array([each.cost for each in self.system.inspections])[which]
+
+    def inspect(self, rows: Ints, which: Ints) -> None:
+        """Read the working units, and update the belief."""
+        for index, (true, believed) in enumerate(zip(self.system.inspections, self.believed.inspections, strict=True)):
+            if (these := rows[which == index]).size:
+                level = self.level[these]
+                shock = normals(self.keys[these], Purpose.SENSOR, self.legs[these]) if true.noise else 0 * level
+                self.reading[these] = reading = true.read(level, shock, self.model.failure_level)
+                self.tracker.observe(these, self.age[these], believed, reading)
+        self.inspections[rows] += 1
+        if (alarm := self.policy.alarm_level) is not None:
+            verdict = 2 * (self.level[rows] > alarm) + (self.belief(rows).level > alarm)
+            self.ledger.verdicts.reshape(-1)[4 * rows + verdict] += 1
+
+    def repair(self, rows: Ints) -> None:
+        assert self.system.repair is not None
+        new, before = self.model.initial_level, self.restored_level[rows]
+        found = np.maximum(self.level[rows], before)  # a Wiener path can dip below the last restored level
+        restored = before + (found - before) * uniforms(self.keys[rows], Purpose.REPAIR, self.legs[rows])
+        duration = self.system.repair.duration(before - new, found - new)
+        added_pace = self.system.pace_per_restored_level * (restored - before)
+        self.ledger.repairs[rows] += 1
+        self.ledger.repair_time[rows] += duration
+        self.time[rows] += duration
+        self.legs[rows] += 1
+        self.level[rows] = self.restored_level[rows] = restored
+        self.pace[rows] += added_pace
+        self.reading[rows] = np.nan
+        self.tracker.restore(rows, self.age[rows], restored, added_pace)
+
+    def replace(self, rows: Ints) -> None:
+        self.ledger.replacements[rows] += 1
+        self.time[rows] += self.site.replacement_time

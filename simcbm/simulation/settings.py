@@ -1,0 +1,21 @@
+"""How much to simulate, and how."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from simcbm.models.table import Count, Table
+
+MAX_HISTORIES = 100_000_000
+MAX_PARTICLES = 1_000_000
+
+
+class Simulation(Table):
+    histories: Annotated[Count, Field(ge=2, le=MAX_HISTORIES)] = 4000
+    particles: Annotated[Count, Field(ge=1, le=MAX_PARTICLES)] = 3000
+    seed: Annotated[Count, Field(ge=0, lt=2**63)] = 1
+    precision: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Go on past `histories` until the standard error is this share of the cost."""
+    estimator: Literal["expected", "sampled"] = "expected"
+    batch_size: Annotated[Count, Field(ge=1)] | None = None
+    """The most histories to move together. It changes speed and memory, never a result."""
