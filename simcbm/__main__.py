@@ -1,0 +1,3 @@
+from simcbm.cli import main
+
+main()

@@ -1,0 +1,77 @@
+"""Results go to standard output; progress and remarks go to standard error."""
+
+import json
+import math
+import shlex
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from simcbm.formatting import printable
+
+
+def remark(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def command_line() -> str:
+    return shlex.join(["simcbm", *sys.argv[1:]])
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity or NaN."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def print_json(rows: list[dict[str, Any]]) -> None:
+    print(json.dumps(_strict(rows), indent=2, default=str, allow_nan=False))
+
+
+def print_table(title: str, columns: dict[str, Sequence[str]], left: Sequence[str] = ()) -> None:
+    """Columns by heading, right-aligned unless named in `left`. An empty column is left out; no cell is cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    columns = {heading: cells for heading, cells in columns.items() if any(cells)}
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in columns:
+        justify: Any = "left" if heading in left else "right"
+        table.add_column(Text(printable(heading)), justify=justify, overflow="fold", no_wrap=heading not in left)
+    for cells in zip(*columns.values(), strict=True):
+        table.add_row(*(Text(printable(cell)) for cell in cells))
+    console = Console(width=None if sys.stdout.isatty() else 1000)
+    console.print(Text(printable(title), style="bold"))
+    console.print(table)
+    console.print()
+
+
+@contextmanager
+def progress_shown() -> Iterator[Callable[[str, float], None]]:
+    """A bar with the time left on a terminal; elsewhere, a line for each new stage."""
+    if not sys.stderr.isatty():
+        stages: list[str] = []
+
+        def log(doing: str, share: float) -> None:
+            if [doing] != stages[-1:]:
+                stages[:] = [doing]
+                remark(f"[{share:4.0%}] {doing}")
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting", total=1)
+        yield lambda doing, share: bar.update(task, description=printable(doing), completed=share)

@@ -1,0 +1,1 @@
+"""Dynamic programming: POMDP solvers, the optimal policy's tables, and bounds."""

@@ -1,0 +1,1 @@
+"""Read inspection records, fit models to them, and advise on each unit."""

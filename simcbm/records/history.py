@@ -1,0 +1,33 @@
+"""Inspection records, once they have been read."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from simcbm.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Life:
+    """The readings of one unit from one installation. A replacement starts a new life."""
+
+    unit: str
+    age: Floats
+    """Since installation, in order. It may repeat, and need not start at 0."""
+    reading: Floats
+    """As in the file, and all finite. Empty where every reading is missing."""
+    installed: float | datetime = 0.0
+    """When the age was 0, on the file's own clock."""
+    current: bool = True
+    """False where the unit has since been replaced."""
+
+
+@dataclass(frozen=True)
+class Records:
+    origin: str
+    """The file's name, for messages."""
+    lives: list[Life]
+    time_name: str = "time"
+    """The column's heading; "days" where the file holds dates, since ages are then in days."""
+    reading_name: str = "reading"
+    notes: list[str] = field(default_factory=list)
+    """What was guessed, and each kind of row that was left out."""

@@ -1,0 +1,1 @@
+"""Scenarios, the parameter search, runs, sweeps and result files."""

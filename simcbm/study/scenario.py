@@ -1,0 +1,120 @@
+"""A checked scenario for one kind of unit. docs/scenarios.md describes every key."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel
+
+from simcbm.errors import InputError, suggest, warn
+from simcbm.models.degradation import Degradation
+from simcbm.models.inspection import Inspection, InspectionLadder
+from simcbm.models.maintenance import Maintenance, Repair
+from simcbm.models.system import MODELS, System
+from simcbm.models.table import Table
+from simcbm.simulation.settings import Simulation
+from simcbm.study.checking import as_table, checked, chosen, only_keys
+from simcbm.study.document import Document
+from simcbm.study.fitted import Fitted
+from simcbm.study.space import PolicySpace, space_from
+
+TABLES = ("degradation", "inspection", "inspection_ladder", "maintenance", "repair", "simulation", "units", "fit")
+
+
+class UnitNames(Table):
+    """The `[units]` table: words for axes and headings. Nothing is converted."""
+
+    time: str = ""
+    level: str = ""
+    cost: str = ""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    title: str
+    system: System
+    simulation: Simulation
+    policies: dict[str, PolicySpace]
+    units: UnitNames
+    fitted: Fitted | None
+    resolved: dict[str, Any]
+    """The tables with defaults filled in, as they are stored with results."""
+
+
+def scenario_from(document: Document, labels: Sequence[str] | None = None) -> Scenario:
+    """With `labels`, only those policies are checked and kept."""
+    tables = document.tables
+    with document.blamed():
+        only_keys(tables, ("title", *TABLES, "policy"))
+        model = degradation_from(tables.get("degradation"))
+        inspections = inspections_from(tables)
+        maintenance = checked(Maintenance, tables.get("maintenance"), "maintenance")
+        repair = checked(Repair, tables["repair"], "repair") if "repair" in tables else None
+        system = System(model, maintenance, tuple(inspections), tuple(inspections.values()), repair)
+        simulation = checked(Simulation, tables.get("simulation", {}), "simulation")
+        units = checked(UnitNames, tables.get("units", {}), "units")
+        fitted = checked(Fitted, tables["fit"], "fit") if "fit" in tables else None
+        model.longest_clock()  # refuses a unit that never fails
+        spaces = {label: space_from(label, table, system) for label, table in policy_tables(tables, labels).items()}
+
+        resolved: dict[str, Any] = tables | {
+            "title": title_of(document),
+            "degradation": {"model": type(model)} | dumped(model),
+            "maintenance": dumped(maintenance),
+            "simulation": dumped(simulation),
+            "policy": {label: tables["policy"][label] | {"kind": space.kind} for label, space in spaces.items()},
+        }
+    return Scenario(resolved["title"], system, simulation, spaces, units, fitted, _named(resolved))
+
+
+def title_of(document: Document) -> str:
+    title = document.tables.get("title", document.name)
+    if not isinstance(title, str):
+        raise InputError("title: must be text in quotes")
+    return title
+
+
+def degradation_from(table: Any, key: str = "degradation") -> Degradation:
+    table = dict(as_table(table, key))
+    if "model" not in table:
+        only_keys(table, {"model": None} | {name: None for kind in MODELS.values() for name in kind.model_fields}, key)
+    return checked(chosen(table.pop("model", None), MODELS, Degradation, f"{key}.model"), table, key)
+
+
+def inspections_from(tables: dict[str, Any]) -> dict[str, Inspection]:
+    inspections = {}
+    if "inspection_ladder" in tables:
+        inspections = checked(InspectionLadder, tables["inspection_ladder"], "inspection_ladder").inspections()
+    for name, table in as_table(tables.get("inspection", {}), "inspection").items():
+        if name in inspections:
+            raise InputError(f"inspection.{name}: [inspection_ladder] already makes one of this name. Rename it")
+        if name in Inspection.model_fields and not isinstance(table, dict):
+            raise InputError(f"inspection.{name}: an inspection needs a name, as in inspection.visual.{name}")
+        inspections[name] = inspection = checked(Inspection, table, f"inspection.{name}")
+        if unused := inspection.unused_keys:
+            warn(f"inspection.{name}: a {inspection.sensor} sensor takes no notice of {', '.join(unused)}")
+    return inspections
+
+
+def policy_tables(tables: dict[str, Any], labels: Sequence[str] | None) -> dict[str, Any]:
+    """The `[policy.*]` tables that were asked for, by label."""
+    policies = as_table(tables.get("policy", {}), "policy")
+    if not policies:
+        raise InputError("policy: there is no policy to evaluate. Add a table such as [policy.BR]")
+    for label in labels or ():
+        if label not in policies:
+            raise InputError(f"there is no policy '{label}'. {suggest(label, policies)}")
+    return {label: table for label, table in policies.items() if not labels or label in labels}
+
+
+def dumped(table: BaseModel) -> dict[str, Any]:
+    return table.model_dump(exclude_none=True)
+
+
+def _named(value: Any) -> Any:
+    """Classes give way to their names, so that the tables can be stored."""
+    if isinstance(value, dict):
+        return {key: _named(item) for key, item in value.items() if item is not None}
+    if isinstance(value, type):
+        return vars(value).get("name") or value.__name__
+    return value

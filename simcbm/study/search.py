@@ -1,0 +1,177 @@
+"""Find a policy's best parameters.
+
+Where the cost is exact, the best points of a spread-out design are polished. Where it must be simulated, it is noisy
+and stepped, so there is no slope to follow: many points race on the same few histories, and each round the leaders
+and their neighbours go on to more histories and more particles. None of these histories is used for the result.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize
+
+from simcbm.arrays import Floats
+from simcbm.errors import NeverRenewedError
+from simcbm.exact import exact_cost_rate
+from simcbm.kernels.streams import Purpose
+from simcbm.models.system import System
+from simcbm.policies.base import Policy
+from simcbm.simulation.evaluate import evaluate, trial_of
+from simcbm.simulation.settings import Simulation
+from simcbm.simulation.workers import spread
+from simcbm.study.space import Point, PolicySpace
+
+# Each round of a race: its share of the first round's points, of the last round's histories, and its most particles.
+_ROUNDS = ((1, 1 / 40, 128), (0.6, 1 / 16, 128), (0.4, 1 / 8, 256), (0.22, 1 / 3, 256), (0.08, 1, 512))
+_POLISHED_STARTS = 2
+
+
+def exact_cost(system: System, policy: Policy, *, rough: bool = False) -> float | None:
+    """The cost without simulation, where there is a way to it."""
+    planned = policy.planned_cost(system)
+    if planned is not None or system.maintenance.horizon:
+        return planned
+    return exact_cost_rate(system, policy, rough=rough)
+
+
+def simulated_cost(system: System, policy: Policy, settings: Simulation) -> float:
+    """On the search's own histories. Infinite where a unit is never renewed."""
+    try:
+        return evaluate(trial_of(system, policy, settings, Purpose.SEARCH)).cost
+    except NeverRenewedError:
+        return math.inf
+
+
+def search(
+    space: PolicySpace, system: System, settings: Simulation, progress: Callable[[float], None] = lambda share: None
+) -> Policy:
+    """The best policy in the space, for the system as that policy believes it to be."""
+    if not space.axes:
+        return space.at(())
+    corners = [space.point([position] * len(space.axes)) for position in (0, 1)]
+    if all(_exact_at(space, system, corner) is not None for corner in corners):
+        cost, best = _search_exact(space, system, progress)
+    else:
+        cost, best = _race(space, system, settings, progress)
+    if math.isinf(cost):
+        raise NeverRenewedError("a unit is never renewed at any point tried. Widen the ranges")
+    return space.at(best)
+
+
+def _design(space: PolicySpace, count: int) -> list[Point]:
+    """Every point if there are few, or else a spread of them that includes the two far corners."""
+    if space.size <= count:
+        return space.every_point()
+    positions = _quasirandom(count - 2, len(space.axes))
+    return list(dict.fromkeys(space.point(row) for row in [*positions, positions[0] * 0, positions[0] * 0 + 1]))
+
+
+def _quasirandom(count: int, dimensions: int) -> Floats:
+    """The additive sequence on the generalised golden ratio, which is even at any length."""
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    return np.asarray((0.5 + np.arange(count)[:, None] / ratio ** np.arange(1, dimensions + 1)) % 1)
+
+
+def _ranked(costs: Iterable[float | None], points: Sequence[Point]) -> list[tuple[float, Point]]:
+    known = (math.inf if cost is None else cost for cost in costs)
+    return sorted(zip(known, points, strict=True), key=lambda pair: pair[0])
+
+
+def _exact_at(space: PolicySpace, system: System, point: Point) -> float | None:
+    policy = space.at(point)
+    return exact_cost(policy.believed(system), policy, rough=True)
+
+
+def _simulated_at(space: PolicySpace, system: System, settings: Simulation, point: Point) -> float:
+    policy = space.at(point)
+    return simulated_cost(policy.believed(system), policy, settings)
+
+
+def _race(
+    space: PolicySpace, system: System, settings: Simulation, progress: Callable[[float], None]
+) -> tuple[float, Point]:
+    dimensions = len(space.axes)
+    entrants = 24 if dimensions == 1 else 36 * dimensions
+    points, radius = _design(space, entrants), entrants ** (-1 / dimensions)
+    most = 12_000 if space.at(points[0]).needs_filter(system) else 60_000
+    histories = most if settings.precision else min(max(3 * settings.histories, 2000), most)
+    ranking: list[tuple[float, Point]] = []
+    for number, (field, effort, particles) in enumerate(_ROUNDS):
+        if ranking:
+            places = max(round(field * entrants), 3)
+            leaders = [point for _, point in ranking[: places if number == len(_ROUNDS) - 1 else places // 2]]
+            points = list(dict.fromkeys([*leaders, *_neighbours(space, leaders, radius), *(p for _, p in ranking)]))
+            points, radius = points[:places], radius * 0.6
+        cheaper = {"histories": round(effort * histories), "particles": min(particles, settings.particles)}
+        cost_at = partial(_simulated_at, space, system, settings.model_copy(update=cheaper | {"precision": None}))
+        ranking = _ranked(spread(cost_at, [(point,) for point in points]), points)
+        progress((number + 1) / len(_ROUNDS))
+        if math.isinf(ranking[0][0]):
+            break
+    return ranking[0]
+
+
+def _neighbours(space: PolicySpace, leaders: list[Point], radius: float) -> Iterable[Point]:
+    """One move each way along each axis, from the best leader first."""
+    for leader in leaders:
+        for n, axis in enumerate(space.axes):
+            for distance in (radius, -radius):
+                yield (*leader[:n], axis.moved(leader[n], distance), *leader[n + 1 :])
+
+
+def _search_exact(space: PolicySpace, system: System, progress: Callable[[float], None]) -> tuple[float, Point]:
+    points = _design(space, 200 if space.size <= 200 else 24 * len(space.axes))
+    ranking = _ranked(spread(partial(_exact_at, space, system), [(point,) for point in points]), points)
+    progress(0.3)
+    if len(points) < space.size and math.isfinite(ranking[0][0]):
+        starts = [(space, system, point) for _, point in ranking[:_POLISHED_STARTS]]
+        ranking = sorted(spread(_descend, starts), key=lambda pair: pair[0])
+    return ranking[0]
+
+
+def _descend(space: PolicySpace, system: System, start: Point) -> tuple[float, Point]:
+    """Step along the whole-numbered axes while that helps, polishing the other axes at each step."""
+    whole = [n for n, axis in enumerate(space.axes) if axis.step]
+    polished: dict[Point, tuple[float, Point]] = {}
+
+    def polish(point: Point, reach: float) -> tuple[float, Point]:
+        key = tuple(point[n] for n in whole)
+        if key not in polished:
+            polished[key] = _polish(space, system, point, reach)
+        return polished[key]
+
+    best, radius = polish(start, 0.15), 0.08
+    while whole:
+        moves = [point for point in _neighbours(space, [best[1]], radius) if any(point[n] != best[1][n] for n in whole)]
+        found = min((polish(point, 0.05) for point in moves), key=lambda pair: pair[0], default=best)
+        if found[0] < best[0]:
+            best = found
+        elif (radius := radius / 2) < 1e-4:
+            break
+    return best
+
+
+def _polish(space: PolicySpace, system: System, start: Point, reach: float) -> tuple[float, Point]:
+    """Nelder-Mead along the continuous axes."""
+    free = [n for n, axis in enumerate(space.axes) if not axis.step]
+
+    def point_at(angles: Floats) -> Point:
+        # Through a cosine, since a simplex that is clipped at a bound flattens against it and stays there.
+        moved = {n: space.axes[n].value((1 - math.cos(angle)) / 2) for n, angle in zip(free, angles, strict=True)}
+        return tuple(moved.get(n, value) for n, value in enumerate(start))
+
+    def cost_at(angles: Floats) -> float:
+        cost = _exact_at(space, system, point_at(angles))
+        return math.inf if cost is None else cost
+
+    origin = np.arccos([np.clip(1 - 2 * space.axes[n].position(start[n]), -1, 1) for n in free])
+    if not free or math.isinf(cost_at(origin)):
+        return cost_at(origin), start
+    simplex = np.vstack([origin, origin + 2.5 * reach * np.eye(len(free))])
+    options = {"initial_simplex": simplex, "xatol": 4e-3, "fatol": math.inf, "maxfev": 70 * len(free)}
+    found = minimize(cost_at, origin, method="Nelder-Mead", options=options)
+    return float(found.fun), point_at(found.x)
