@@ -1,0 +1,52 @@
+"""What every benchmark shares: a row of the table, and ways to take one."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Measurement:
+    name: str
+    value: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def met(self) -> bool:
+        return (self.at_least is None or self.value >= self.at_least) and (
+            self.at_most is None or self.value <= self.at_most
+        )
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best of several runs: noise only ever adds time, and the first run warms the caches."""
+    times = []
+    for _ in range(repeats):
+        begun = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - begun)
+    return min(times)
+
+
+def process(*command: str) -> tuple[float, float]:
+    """Run a command in an empty folder. Returns its seconds, and the peak megabytes of its largest process."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as errors:
+        begun = time.perf_counter()
+        child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=errors)
+        _, status, usage = os.wait4(child.pid, 0)
+        took, child.returncode = time.perf_counter() - begun, status
+        if status:
+            errors.seek(0)
+            raise RuntimeError(f"{' '.join(command)} failed:\n{errors.read().decode(errors='replace')}")
+    return took, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def simcbm(*arguments: str) -> tuple[float, float]:
+    """`process`, for a simcbm command."""
+    return process(sys.executable, "-m", "simcbm", *arguments)
