@@ -5,10 +5,10 @@ the wear itself, or log((start + wear) / (1 - wear)) for a logit sensor.
 """
 
 import numpy as np
-from numpy import float32, int32, uint32
+from numpy import float32, int32, uint32, uint64
 
 from simcbm.arrays import Floats, Ints, Keys
-from simcbm.kernels.jit import Scalar, inline, vector_kernel
+from simcbm.kernels.jit import Scalar, vector_kernel
 from simcbm.kernels.streams import child, fraction, particle_bits
 from simcbm.kernels.vecmath import clip, exp, log, normal
 
@@ -19,10 +19,10 @@ SURPRISE = 5.0
 _ONE, _ZERO = float32(1), float32(0)
 _FAR = float32(1e15)
 _ALMOST_FAILED = np.nextafter(_ONE, _ZERO)
-_WEIGHT_UNITS = float32(2**30)
+_WEIGHT_UNITS = float32(2**21)  # a million of the largest weight stay under 2 ** 42
 
 
-@inline
+@vector_kernel
 def _signals(cloud: Floats, logit: bool, start: Scalar, signals: Floats) -> None:
     """A failed particle gets a signal that no reading can match: the filter conditions on survival."""
     if logit:
@@ -59,24 +59,37 @@ def systematic_ancestors(weights: Ints, offset: float, ancestors: Ints) -> None:
     count, total = weights.size, 0
     for p in range(count):
         total += weights[p]
-    scale, running = count / total, 0
-    ancestors[:] = 0
+    # In fixed point with 42 bits after the point, which leaves room for a million particles.
+    scale = uint64(count * 2.0**42 / total) + uint64(1)
+    place = uint64(offset * (2.0**42 - total))  # less what rounding the scale up can add, so the last slot is the spare
+    for p in range(count):
+        ancestors[p] = 0
     for p in range(count):
         # Each particle marks its first copy. One with no copies is overwritten by the next, or marks the spare slot.
-        ancestors[uint32(running * scale + offset)] = p
-        running += weights[p]
-    latest = ancestors[0]
+        ancestors[place >> uint64(42)] = p
+        place += uint64(weights[p]) * scale
+    latest = 0
     for p in range(count):
-        latest = max(latest, ancestors[p])
+        # An unmarked slot repeats the one before. Written with max(), this becomes a branch that is often mispredicted.
+        mark = np.int64(ancestors[p])
+        latest = mark | (latest & ((mark - 1) >> 63))
         ancestors[p] = latest
 
 
-@inline
+@vector_kernel
 def _copy_ancestors(values: Floats, ancestors: Ints, spare: Floats) -> None:
     for p in range(values.size):
-        spare[p] = values[uint32(ancestors[p])]
+        spare[p] = values[ancestors[p]]
     for p in range(values.size):
         values[p] = spare[p]
+
+
+@vector_kernel
+def _mean(cloud: Floats) -> float:
+    total = 0.0
+    for p in range(cloud.size):
+        total += cloud[p]
+    return total / cloud.size
 
 
 @vector_kernel
@@ -116,12 +129,12 @@ def assimilate(
     """
     count = wear.shape[1]
     signals, spare = np.empty(count, float32), np.empty(count, float32)
-    weights, ancestors = np.empty(count, int32), np.empty(count + 1, int32)
+    weights, ancestors = np.empty(count, int32), np.empty(count + 1, uint32)
     noise: Scalar = float32(min(max(noise_sd, 1e-12), 1e9))
     origin, fewest = float32(start), min(FEWEST_EFFECTIVE, count / 4)
     means = np.empty(rows.size)
     for i, row in enumerate(rows):
-        cloud, offset = wear[row], fraction(keys[i]) * 0.999999
+        cloud, offset = wear[row], fraction(keys[i])
         reading: Scalar = float32(min(max(seen[i], -1e11), 1e11))
         _signals(cloud, logit, origin, signals)
         effective, miss = _weigh(signals, reading, noise, weights)
@@ -142,8 +155,5 @@ def assimilate(
             _redraw(cloud, float32(centre), float32(sd), logit, origin, float32(lowest), child(keys[i], 0))
         if pace.shape[1] > 1:
             _copy_ancestors(pace[row], ancestors, spare)
-        total = 0.0
-        for p in range(count):
-            total += cloud[p]
-        means[i] = total / count
+        means[i] = _mean(cloud)
     return means

@@ -31,30 +31,39 @@ def each_particle(pace: Floats, spare: Floats) -> Floats:
 
 
 @vector_kernel
+def fill_normals(key: Scalar, shocks: Floats) -> None:
+    """In antithetic pairs. Each particle still follows its exact law, and the cloud costs half the draws."""
+    first, second = shocks[: (shocks.size + 1) // 2], shocks[(shocks.size + 1) // 2 :]
+    for p in range(first.size):
+        first[p] = normal(particle_bits(key, p))
+    for p in range(second.size):
+        second[p] = -first[p]
+
+
+@vector_kernel
 def grow_paris(
     wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys,
     start: float, log_rate: float, power: float, noise_sd: float,
 ) -> None:  # fmt: skip
     """Each step adds pace * exp(log_rate + noise_sd * normal) * (start + wear) ** power. `elapsed` is in steps."""
-    spare = np.empty(wear.shape[1], float32)
+    spare, shocks = np.empty(wear.shape[1], float32), np.empty(wear.shape[1], float32)
     origin, exponent, spread = float32(max(start, 1e-37)), float32(power), float32(noise_sd)
     for i, row in enumerate(rows):
         cloud, paces = wear[row], each_particle(pace[row], spare)
         for step in range(math.ceil(elapsed[i] - 1e-9)):
-            key = child(keys[i], step)
+            fill_normals(child(keys[i], step), shocks)
             offset = float32(log_rate + math.log(min(elapsed[i] - step, 1.0)))  # real records end in part of a step
             for p in range(cloud.size):
-                growth = exp(offset + spread * normal(particle_bits(key, p)) + exponent * log(origin + cloud[p]))
+                growth = exp(offset + spread * shocks[p] + exponent * log(origin + cloud[p]))
                 cloud[p] = clip(cloud[p] + paces[p] * growth, float32(0), FAILED)
 
 
 @inline
-def _gamma_proposal(key: Scalar, test_key: Scalar, p: Scalar, d: Scalar, c: Scalar) -> Scalar:
-    """One try of Marsaglia & Tsang (2000); negative if it is rejected."""
-    z = normal(particle_bits(key, p))
+def _gamma_proposal(z: Scalar, test_bits: Scalar, d: Scalar, c: Scalar) -> Scalar:
+    """One try of Marsaglia & Tsang (2000), from a standard normal; negative if it is rejected."""
     root = clip(_ONE + c * z, float32(1e-10), _HUGE)
     cube = root * root * root
-    accepted = log(uniform(particle_bits(test_key, p))) < _HALF * z * z + d * (_ONE - cube + log(cube))
+    accepted = log(uniform(test_bits)) < _HALF * z * z + d * (_ONE - cube + log(cube))
     return d * cube if accepted | (d > float32(_ALWAYS_ACCEPT)) else -_ONE
 
 
@@ -66,13 +75,15 @@ def grow_gamma(wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Ke
         cloud, paces, total = wear[row], each_particle(pace[row], spare), shape * elapsed[i]
         d = float32(total + (total < 1) - 1 / 3)
         c = _ONE / np.sqrt(float32(9) * d)
-        key, test_key, boost_key = child(keys[i], 1), child(keys[i], 2), child(keys[i], 0)
+        test_key, boost_key = child(keys[i], 2), child(keys[i], 0)
+        fill_normals(child(keys[i], 1), draws)
         for p in range(cloud.size):
-            draws[p] = _gamma_proposal(key, test_key, p, d, c)
+            draws[p] = _gamma_proposal(draws[p], particle_bits(test_key, p), d, c)
         for p in range(cloud.size):
             attempt = 3
             while draws[p] < 0:
-                draws[p] = _gamma_proposal(child(keys[i], attempt), child(keys[i], attempt + 1), p, d, c)
+                z = normal(particle_bits(child(keys[i], attempt), p))
+                draws[p] = _gamma_proposal(z, particle_bits(child(keys[i], attempt + 1), p), d, c)
                 attempt += 2
         if total < 1:  # Gamma(a) = Gamma(a + 1) * U ** (1 / a)
             power = float32(1 / max(total, 1e-30))
@@ -87,14 +98,14 @@ def grow_inverse_gaussian(
     wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys, mean_rate: float, shape: float
 ) -> None:
     """Add IG(pace * mean_rate * elapsed, shape * elapsed ** 2), by Michael, Schucany & Haas (1976)."""
-    spare = np.empty(wear.shape[1], float32)
+    spare, shocks = np.empty(wear.shape[1], float32), np.empty(wear.shape[1], float32)
     for i, row in enumerate(rows):
         cloud, paces = wear[row], each_particle(pace[row], spare)
-        key, side_key = child(keys[i], 0), child(keys[i], 1)
+        fill_normals(child(keys[i], 0), shocks)
+        side_key = child(keys[i], 1)
         mean, skew = float32(mean_rate * elapsed[i]), float32(min(mean_rate / (2 * shape * elapsed[i]), 1e12))
         for p in range(cloud.size):
-            z = normal(particle_bits(key, p))
-            w = paces[p] * skew * z * z
+            w = paces[p] * skew * shocks[p] * shocks[p]
             ratio = _ONE + w + np.sqrt(w * (w + float32(2)))
             small = uniform(particle_bits(side_key, p)) * (_ONE + ratio) <= ratio
             cloud[p] = clip(cloud[p] + paces[p] * mean * (_ONE / ratio if small else ratio), float32(0), FAILED)
@@ -105,14 +116,15 @@ def grow_wiener(
     wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys, drift: float, diffusion_sd: float
 ) -> None:
     """Add N(pace * drift * elapsed, diffusion_sd ** 2 * elapsed). A particle that crossed 1 on the way has failed."""
-    spare = np.empty(wear.shape[1], float32)
+    spare, shocks = np.empty(wear.shape[1], float32), np.empty(wear.shape[1], float32)
     for i, row in enumerate(rows):
         cloud, paces = wear[row], each_particle(pace[row], spare)
-        key, crossing_key = child(keys[i], 0), child(keys[i], 1)
+        fill_normals(child(keys[i], 0), shocks)
+        crossing_key = child(keys[i], 1)
         mean, sd = float32(drift * elapsed[i]), float32(diffusion_sd * math.sqrt(elapsed[i]))
         sharpness = float32(-2) / (sd * sd + _TINY)
         for p in range(cloud.size):
-            end = cloud[p] + paces[p] * mean + sd * normal(particle_bits(key, p))
+            end = cloud[p] + paces[p] * mean + sd * shocks[p]
             crossed = uniform(particle_bits(crossing_key, p)) < exp(sharpness * (_ONE - cloud[p]) * (_ONE - end))
             cloud[p] = FAILED if crossed | (cloud[p] >= _ONE) | (end >= _ONE) else end
 

@@ -5,8 +5,11 @@ policies meet the same histories. Keys are 64-bit and mixed with the SplitMix64 
 """
 
 from enum import IntEnum
+from typing import Any
 
+import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy import uint32, uint64
 from scipy.special import ndtri
 
@@ -53,19 +56,29 @@ def fraction(key: Scalar) -> Scalar:
     return (np.int64(key >> uint64(12)) + 0.5) * 2.0**-52
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _stir(context: Any, bits: Any, salt: Any, multiplier: Any, shift: Any) -> Any:
+    """x = (bits + salt) * multiplier; x ^ (x >> shift). As LLVM code, since numba would widen it to 64 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits, salt, multiplier, shift = arguments
+        product = builder.mul(builder.add(bits, salt), multiplier)
+        return builder.xor(product, builder.lshr(product, shift))
+
+    return numba.uint32(*[numba.uint32] * 4), generate
+
+
 @inline
 def particle_bits(key: Scalar, particle: Scalar) -> Scalar:
     """32 random bits, in 32-bit arithmetic that vectorises.
 
-    The key's halves enter in different rounds. Added to the counter alone, two keys would give shifted copies of
-    one stream.
+    The key's halves enter in different rounds. Were it only added to the counter, two keys would give shifted
+    copies of one stream.
     """
-    bits = uint32(uint32(uint32(particle) + uint32(key)) * uint32(0x9E3779B1))
-    bits = uint32(uint32(bits ^ (bits >> 16)) * uint32(0x21F0AAAD))
-    bits = uint32(bits ^ uint32(key >> uint64(32)))
-    bits = uint32(uint32(bits ^ (bits >> 15)) * uint32(0x85EBCA6B))
-    bits = uint32(uint32(bits ^ (bits >> 13)) * uint32(0xC2B2AE35))
-    return uint32(bits ^ (bits >> 16))
+    bits = _stir(uint32(particle), uint32(key), uint32(0x9E3779B1), uint32(16))
+    bits = _stir(bits, uint32(0), uint32(0x21F0AAAD), uint32(15))
+    bits = _stir(bits, uint32(key >> uint64(32)), uint32(0x85EBCA6B), uint32(13))
+    return _stir(bits, uint32(0), uint32(0xC2B2AE35), uint32(16))
 
 
 @kernel

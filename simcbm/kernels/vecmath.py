@@ -36,10 +36,11 @@ _LN2, _LOG2E = float32(np.log(2)), float32(np.log2(np.e))
 
 @inline
 def _horner(coefficients: tuple[float32, ...], x: Scalar) -> Scalar:
-    total = coefficients[0]
-    for k in range(1, len(coefficients)):
-        total = total * x + coefficients[k]
-    return total
+    """Odd and even powers apart, which halves the chain of dependent steps. The degree is odd."""
+    odd, even, square = coefficients[0], coefficients[1], x * x
+    for k in range(2, len(coefficients), 2):
+        odd, even = odd * square + coefficients[k], even * square + coefficients[k + 1]
+    return odd * x + even
 
 
 @inline
