@@ -1,16 +1,35 @@
 """Share tasks between processes, through joblib."""
 
-from collections.abc import Callable, Iterable, Iterator
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs, parallel_config
+from threadpoolctl import threadpool_limits
 
 from simcbm.errors import InputError
+from simcbm.simulation.parcels import packed, unpacked
 
 Result = TypeVar("Result")
 _inside_task = ContextVar("inside_task", default=False)
+
+
+class WorkerLostError(InputError):
+    """A process died under its task."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(message or "a worker process died, perhaps short of memory. Try fewer jobs or particles")
+
+
+class ClusterLostError(InputError):
+    """The scheduler is gone, so no further task can run."""
 
 
 @contextmanager
@@ -21,28 +40,76 @@ def workers(jobs: int | None = None, cluster: str | None = None) -> Iterator[Non
     if cluster is not None:
         from simcbm.simulation.cluster import dask_backend
 
-        with dask_backend(cluster):
-            yield
-        return
-    # More processes than cores would only take turns, and so would threads within each process.
-    processes = cpu_count() if jobs in (None, -1) else min(jobs or 1, cpu_count())
-    with parallel_config(backend="loky", n_jobs=processes, inner_max_num_threads=1):
+        backend = dask_backend(cluster)
+    else:
+        # More processes than cores would only take turns, and so would threads within each process.
+        processes = cpu_count() if jobs in (None, -1) else min(jobs or 1, cpu_count())
+        backend = parallel_config(
+            "loky", n_jobs=processes, inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(),)
+        )
+    # One thread here as in the workers, so that a matrix product rounds alike wherever it is made.
+    with backend, threadpool_limits(1):
         yield
 
 
-def _task(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+def worker_count() -> int:
+    """How many tasks `spread` would run at once."""
+    return 1 if _inside_task.get() else int(effective_n_jobs(None))
+
+
+def spread(
+    function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], *, ordered: bool = True
+) -> Generator[Result, None, None]:
+    """`function(*task)` for each task: in order, or else each as soon as it is done.
+
+    A task's warnings and its `InputError` come back as if it had run here. A task that spreads its own work keeps it.
+    """
+    if worker_count() == 1:
+        yield from (function(*task) for task in tasks)
+        return
+    parcel = packed(function)
+    options = {"return_as": "generator"} if ordered else {"return_as": "generator_unordered", "batch_size": 1}
+    replies = Parallel(max_nbytes=None, **options)(delayed(_task)(parcel, packed(task)) for task in tasks)
+    warned = set()
+    try:
+        for reply in replies:
+            result, complaints = unpacked(reply)
+            for category, message in complaints:
+                if message not in warned:
+                    warned.add(message)
+                    warnings.warn(message, category, stacklevel=2)
+            if isinstance(result, InputError):
+                raise result
+            yield result
+    except BrokenExecutor:
+        raise WorkerLostError from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib remarks on tasks that are abandoned
+            replies.close()
+
+
+def _task(function: bytes, arguments: bytes) -> bytes:
     token = _inside_task.set(True)
     try:
-        return function(*arguments)
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                result = unpacked(function)(*unpacked(arguments))
+            except InputError as error:
+                # Returned, not raised, so that the first to be heard of is the first in order, as with one job.
+                result = error
     finally:
         _inside_task.reset(token)
+    return packed((result, [(warning.category, str(warning.message)) for warning in caught]))
 
 
-def spread(function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Result]:
-    """`function(*task)` for each task, in order, as they finish. A task that spreads its own work keeps it."""
-    if _inside_task.get() or effective_n_jobs(None) == 1:
-        return (function(*task) for task in tasks)
-    results: Iterator[Result] = Parallel(return_as="generator", max_nbytes=None)(
-        delayed(_task)(function, task) for task in tasks
-    )
-    return results
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent process, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere a launcher may stand between the two, and an orphan keeps its parent's number
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,6 +1,7 @@
 """Result files: one tidy Parquet table, whose metadata holds everything else about the run."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 RESULTS_FILE = "results.parquet"
+SWEEP_FILE = "sweep.json"
 _METADATA_KEY = b"simcbm"
 
 
@@ -85,3 +87,14 @@ def read_results(path: Path) -> Outcome:
         values = {name: row.pop(column) for name, column in about["parameter_columns"].items()}
         row["parameters"] = {name: value for name, value in values.items() if value is not None}
     return Outcome(rows, about["scenario"], about["notes"], about["details"], about["command"])
+
+
+def require_no_sweep(folder: Path) -> None:
+    """Refuse to let a run write where a sweep, whole or half done, has its results."""
+    swept = (folder / SWEEP_FILE).exists()
+    with suppress(InputError):
+        swept = swept or "varied" in read_results(folder / RESULTS_FILE).details
+    if swept:
+        raise InputError(
+            f"{folder}: this holds a sweep's results. Choose another folder with --out, or delete this one"
+        )

@@ -1,0 +1,84 @@
+"""Run joblib's tasks on a Dask cluster."""
+
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from joblib import parallel_config
+
+from simcbm import __version__
+from simcbm.errors import InputError
+
+CONNECT_SECONDS = 4
+FIRST_WORKER_SECONDS = 10
+_ADDRESS = re.compile(r"(\w+://)?[^\s/]+:(?P<port>[0-9]{1,5})/?")
+
+
+@contextmanager
+def dask_backend(address: str) -> Iterator[None]:
+    """Within this, joblib's tasks go to the scheduler at `address`."""
+    parts = _ADDRESS.fullmatch(address) if isinstance(address, str) else None
+    if parts is None or not 0 < int(parts["port"]) < 2**16:
+        raise InputError(f"--cluster {address!r}: write the scheduler's host and port, as in tcp://HOST:8786")
+    try:
+        import distributed  # noqa: F401
+    except ImportError:
+        raise InputError("--cluster needs Dask, which is an extra. Install it: pip install 'simcbm[dask]'") from None
+    from simcbm.simulation.dask_tasks import WatchfulBackend
+
+    with _unlogged(), _connected(address.rstrip("/")) as client:
+        _check_workers(client, address)
+        with parallel_config(WatchfulBackend(client, address), n_jobs=-1):
+            yield
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """Dask logs tracebacks for troubles that it gets over, and for those that we report in a sentence."""
+    loggers = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "tornado.application"))}
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            yield
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)
+
+
+def _connected(address: str) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # what is raised depends on what, if anything, is listening there
+        raise InputError(
+            f"--cluster {address}: no Dask scheduler answers there ({str(error) or 'timed out'}). "
+            "Check the address, or start one with `dask scheduler`"
+        ) from None
+
+
+def _check_workers(client: Any, address: str) -> None:
+    def installed_version() -> str:  # local, so that it is sent as code and runs where simcbm is missing
+        try:
+            import simcbm
+        except ImportError:
+            return "no simcbm"
+        return f"simcbm {simcbm.__version__}"
+
+    try:
+        client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(
+            f"--cluster {address}: the scheduler has had no workers for {FIRST_WORKER_SECONDS} seconds. "
+            f"Start some with `dask worker {address} --nworkers auto --nthreads 1`"
+        ) from None
+    for worker, version in client.run(installed_version, on_error="ignore").items():
+        if version != f"simcbm {__version__}":
+            raise InputError(
+                f"--cluster {address}: the worker at {worker} has {version}. Install simcbm {__version__} on every one"
+            )

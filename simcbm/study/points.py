@@ -1,0 +1,55 @@
+"""Run a sweep's points, so that one that fails does not stop the others."""
+
+import traceback
+import warnings
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from functools import partial
+from typing import TypeAlias
+
+from simcbm.errors import InputError, SimcbmWarning
+from simcbm.simulation.workers import ClusterLostError, WorkerLostError, spread, worker_count
+from simcbm.study.document import Document
+from simcbm.study.outcome import Outcome, Progress, quietly
+from simcbm.study.ranking import run_document
+
+# A point's name, and its outcome or why it has none.
+Finished: TypeAlias = tuple[str, Outcome | str]
+
+
+def run_points(
+    documents: dict[str, Document], labels: Sequence[str] | None, progress: Progress
+) -> Generator[Finished, None, None]:
+    """Each point as it finishes. `progress` hears of the share of the current point, where they run one at a time."""
+    waiting, attempt = dict(documents), partial(_attempt, labels)
+    # Whole points keep workers busier than the pieces of one point do, unless half of them would have none.
+    while len(waiting) > worker_count() / 2 >= 1:
+        try:
+            with closing(spread(attempt, list(waiting.items()), ordered=False)) as finishing:
+                for name, outcome in finishing:
+                    del waiting[name]
+                    yield name, outcome
+        except WorkerLostError:
+            # There is no telling which point killed its worker, but the oldest can be tried alone.
+            name = next(iter(waiting))
+            try:
+                yield from spread(attempt, [(name, waiting.pop(name))])
+            except WorkerLostError as error:
+                yield name, str(error)
+    for name, document in waiting.items():
+        yield attempt(name, document, progress)
+
+
+def _attempt(labels: Sequence[str] | None, name: str, document: Document, progress: Progress = quietly) -> Finished:
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=SimcbmWarning) as caught:
+            outcome = run_document(document, labels, progress)
+    except ClusterLostError:
+        raise
+    except InputError as error:
+        return name, str(error).removeprefix(f"{document.origin}: ")
+    except Exception as error:  # such as a slip in a user's own policy
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return name, f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+    outcome.notes = list(dict.fromkeys([*(str(warning.message) for warning in caught), *outcome.notes]))
+    return name, outcome

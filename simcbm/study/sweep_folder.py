@@ -1,0 +1,138 @@
+"""The folder in which a sweep saves its points as they finish. docs/sweeps.md describes the files.
+
+Only the process that holds the lock writes here, and each file appears whole or not at all.
+"""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from simcbm import __version__
+from simcbm.errors import InputError, warn
+from simcbm.files import require_writable, written_atomically
+from simcbm.study.identity import first_difference
+from simcbm.study.outcome import Outcome
+from simcbm.study.results import RESULTS_FILE, SWEEP_FILE, read_results, write_results
+
+FORMAT_VERSION = 1
+_ELSEWHERE = "Choose another folder with --out, or delete this one"
+
+
+@dataclass(frozen=True)
+class SweepFolder:
+    path: Path
+    scenario: dict[str, Any]
+    """The identity of what all the points share."""
+    varied: list[str]
+
+    @property
+    def _points(self) -> Path:
+        return self.path / "points"
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other sweeps out. The system lifts the lock when this process ends, however it ends."""
+        require_writable(self.path)
+        self._check_owner()  # first without the lock, so that a folder that is refused is left untouched
+        lock = FileLock(self.path / ".lock", timeout=0)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{self.path}: another sweep is running in this folder. Wait for it, or choose another with --out"
+            ) from None
+        except (OSError, NotImplementedError) as error:
+            raise InputError(f"{self.path}: cannot be locked ({error}). Choose another folder with --out") from None
+        try:
+            self._check_owner()
+            for leftover in self._points.glob(".*.part"):
+                leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def load(self, names: Iterable[str]) -> dict[str, Outcome]:
+        """Those of the named points that are saved."""
+        paths = {path.stem: path for path in self._points.glob("[0-9a-f]" * 20 + ".json")}
+        outcomes = {}
+        for path in (paths.pop(name) for name in names if name in paths):
+            try:
+                saved = _read(path)
+                outcomes[path.stem] = Outcome(saved["rows"], saved["scenario"], saved["notes"], saved["details"])
+            except KeyError:
+                warn(f"{path}: this saved point is damaged, so it is run again")
+        if paths:
+            warn(f"{self._points}: {len(paths)} saved points are not on this grid. They are kept, but not in the table")
+        return outcomes
+
+    def save(self, name: str, point: dict[str, Any], outcome: Outcome) -> None:
+        # The folder becomes this sweep's with its first point, so a sweep that got nowhere is in no one's way.
+        if not (self.path / SWEEP_FILE).exists():
+            self._check_owner()
+            _write(self.path / SWEEP_FILE, {"varied": self.varied, "scenario": self.scenario})
+        _write(self._points / f"{name}.json", {"point": point} | asdict(outcome))
+
+    def finish(self, outcome: Outcome) -> None:
+        self._check_owner()
+        with _resumable():
+            write_results(outcome, self.path / RESULTS_FILE)
+
+    def _check_owner(self) -> None:
+        """Refuse a folder that holds anything else's results."""
+        record, table = self.path / SWEEP_FILE, self.path / RESULTS_FILE
+        if table.exists() and (not record.exists() or _is_a_run(table)):
+            raise InputError(f"{self.path}: this holds results that are not from this sweep. {_ELSEWHERE}")
+        if not record.exists():
+            return
+        saved = _read(record)
+        if not {"varied", "scenario"} <= saved.keys():
+            raise InputError(f"{record}: this file is damaged, or is not simcbm's. {_ELSEWHERE}")
+        if set(saved["varied"]) != set(self.varied):
+            raise InputError(
+                f"{self.path}: this holds a different sweep, of {', '.join(saved['varied'])}. {_ELSEWHERE}"
+            )
+        if saved["scenario"] != self.scenario:
+            difference = first_difference(saved["scenario"], self.scenario)
+            raise InputError(f"{self.path}: this holds a sweep of a different scenario: {difference}. {_ELSEWHERE}")
+
+
+def _is_a_run(table: Path) -> bool:
+    try:
+        return "varied" not in read_results(table).details
+    except InputError:
+        return False  # damaged, and the saved points will make it again
+
+
+def _read(path: Path) -> dict[str, Any]:
+    """Empty where the file is damaged."""
+    try:
+        saved: dict[str, Any] = json.loads(path.read_bytes())
+        newer = saved["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+    if newer:
+        raise InputError(
+            f"{path}: simcbm {saved.get('package_version')} wrote this in a newer format. Upgrade to go on"
+        )
+    return saved
+
+
+def _write(path: Path, content: dict[str, Any]) -> None:
+    about = {"format_version": FORMAT_VERSION, "package_version": __version__}
+    text = json.dumps(about | content, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value))
+    with _resumable(), written_atomically(path) as scratch:
+        scratch.write_text(text, "utf-8")
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}. The points saved so far are whole: mend this, and run the same again") from None

@@ -1,0 +1,167 @@
+"""`simcbm.sweep`: run a scenario at every point of a grid."""
+
+import json
+import os
+import time
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simcbm.errors import InputError, SimcbmWarning, warn
+from simcbm.simulation.workers import workers
+from simcbm.study.document import Document, Source, load_document, split_key
+from simcbm.study.grid import GridPoint, grid_points
+from simcbm.study.identity import canonical, fingerprint, identity
+from simcbm.study.outcome import Outcome, Progress, quietly
+from simcbm.study.points import run_points
+from simcbm.study.ranking import check_document
+from simcbm.study.results import as_frame
+from simcbm.study.sweep_folder import SweepFolder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_REMARKS = 10
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Any],
+    *,
+    policies: Sequence[str] | str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> "pd.DataFrame":
+    """Do what `run` does at every combination of values, and give one row for each point and policy.
+
+    `vary` gives each dotted key a list of values, or text such as "20:80:10", which includes its stop. Each key becomes
+    a column. The other arguments are those of `run`. Where `out` names a folder, points are saved there as they
+    finish, and the same call goes on from them. A point that fails is warned of, and has no rows.
+    """
+    plan = plan_sweep(load_document(scenario, overrides), vary, [policies] if isinstance(policies, str) else policies)
+    with workers(jobs, cluster):
+        outcome = run_sweep(plan, None if out is None else Path(out))
+    for remark in remarks(outcome):
+        warn(remark)
+    return as_frame(outcome)
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    document: Document
+    labels: Sequence[str] | None
+    varied: list[str]
+    documents: dict[str, Document]
+    """The scenario at each point, by the point's fingerprint, in the grid's order."""
+
+    def point(self, name: str) -> GridPoint:
+        """As the table shows it, where a value that is itself a table or a list is JSON text."""
+        return {key: _cell(reduce(getitem, split_key(key), self.documents[name].tables)) for key in self.varied}
+
+
+def plan_sweep(document: Document, vary: Mapping[str, Any], labels: Sequence[str] | None) -> SweepPlan:
+    """Refuses a grid that is too large, and a mistake that spoils every point."""
+    documents = [document.overridden(point) for point in grid_points(vary)]
+    for key in vary:
+        table, *within = split_key(key)
+        if table == "policy" and not within:
+            raise InputError("--vary policy: every policy is run at every point. Pick some with --policy")
+        if table == "policy" and labels and within[0] not in labels:
+            raise InputError(f"--vary {key}: {within[0]} is not among the policies asked for. Add --policy {within[0]}")
+    _require_a_sound_point(documents, labels)
+    return SweepPlan(document, labels, list(vary), {fingerprint(identity(each, labels)): each for each in documents})
+
+
+def run_sweep(plan: SweepPlan, out: Path | None, progress: Progress = quietly, command: str = "") -> Outcome:
+    """On the current `workers`. With `out`, goes on from the points saved there, and writes the table."""
+    shared = identity(plan.document.overridden(dict.fromkeys(plan.varied)), plan.labels)
+    folder = None if out is None else SweepFolder(out, shared, plan.varied)
+    with folder.claimed() if folder else nullcontext():
+        results: dict[str, Outcome | str] = dict(folder.load(plan.documents)) if folder else {}
+        waiting = {name: document for name, document in plan.documents.items() if name not in results}
+        pace = _Pace(progress, len(results), len(waiting))
+        with closing(run_points(waiting, plan.labels, pace.within_point)) as finishing:
+            for name, result in finishing:
+                if folder and isinstance(result, Outcome):
+                    folder.save(name, plan.point(name), result)
+                results[name] = result
+                pace.point_finished()
+        outcome = _gathered(plan, results)
+        outcome.command = command
+        if folder:
+            folder.finish(outcome)
+    return outcome
+
+
+def remarks(outcome: Outcome) -> list[str]:
+    """The notes, failures first, cut short where a large grid has many."""
+    rest = len(outcome.notes) - _MOST_REMARKS
+    if rest <= 1:
+        return outcome.notes
+    return [*outcome.notes[:_MOST_REMARKS], f"{rest} more notes are kept with the results"]
+
+
+def _require_a_sound_point(documents: list[Document], labels: Sequence[str] | None) -> None:
+    errors = []
+    for document in documents:
+        try:
+            with warnings.catch_warnings(action="ignore", category=SimcbmWarning):  # each point notes its own
+                return check_document(document, labels)
+        except InputError as error:
+            errors.append(str(error))
+    raise InputError(Counter(errors).most_common(1)[0][0])
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, dict | list):
+        return json.dumps(canonical(value), ensure_ascii=False)
+    return value if isinstance(value, str | int | float) else canonical(value)
+
+
+def _described(point: GridPoint) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in point.items())
+
+
+def _gathered(plan: SweepPlan, results: dict[str, Outcome | str]) -> Outcome:
+    """In the grid's order, whatever the order in which the points finished."""
+    ordered = [(plan.point(name), results[name]) for name in plan.documents]
+    done = [(point, result) for point, result in ordered if isinstance(result, Outcome)]
+    failed = [(point, result) for point, result in ordered if isinstance(result, str)]
+    notes = [f"the point {_described(point)} failed: {reason}" for point, reason in failed]
+    if not done:
+        raise InputError(f"{plan.document.origin}: no point could be run; {notes[0]}")
+    common = [note for note in done[0][1].notes if all(note in outcome.notes for _, outcome in done)]
+    notes += common
+    notes += [f"at {_described(point)}: {note}" for point, each in done for note in each.notes if note not in common]
+    rows = [point | row for point, outcome in done for row in outcome.rows]
+    failures = [{"point": point, "error": reason} for point, reason in failed]
+    return Outcome(rows, done[0][1].scenario, notes, {"varied": plan.varied, "failures": failures})
+
+
+class _Pace:
+    """Tells of progress, with the time left at the pace of the points run so far."""
+
+    def __init__(self, progress: Progress, saved: int, waiting: int) -> None:
+        self._progress, self._saved, self._waiting = progress, saved, waiting
+        self._finished, self._began = 0, time.monotonic()
+        self._status = f"{saved} of {saved + waiting} points are already saved" if saved else f"0 of {waiting} points"
+        self.within_point("", 0)
+
+    def within_point(self, doing: str, share: float) -> None:
+        self._progress(self._status, (self._finished + share) / self._waiting if self._waiting else 1)
+
+    def point_finished(self) -> None:
+        self._finished += 1
+        left = (time.monotonic() - self._began) / self._finished * (self._waiting - self._finished)
+        done, total = self._saved + self._finished, self._saved + self._waiting
+        self._status = f"{done} of {total} points, about {timedelta(seconds=round(left))} left"
+        self.within_point("", 0)
