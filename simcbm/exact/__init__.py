@@ -1,12 +1,100 @@
-"""Cost rates without simulation. These solvers share no numerics with the simulator, so agreement is evidence."""
+"""Cost rates without simulation. These solvers share no numerics with the simulator, so agreement is evidence.
 
+docs/exact.md gives the methods, and says when each applies.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simcbm.exact.accuracy import Budget, UnsolvedError, settled
+from simcbm.exact.cycle import Cycle, cost_rate, mixed
+from simcbm.exact.laws import LAWS
+from simcbm.exact.periodic import block_cycle, periodic_cycle
+from simcbm.exact.repairs import repair_cycle
+from simcbm.exact.rules import rule_of
+from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.system import System
+from simcbm.policies.adaptive import AdaptiveRepair, StaticRepair
 from simcbm.policies.base import Policy
+from simcbm.policies.block import BlockReplacement
+from simcbm.policies.periodic import PeriodicInspection
+from simcbm.policies.two_stage import PreciseInspection, RoughInspection, TwoStageInspection
+
+# Takes the system, the policy, a pace, the fineness of its grids and a budget.
+Solver = Callable[[System, Any, float, int, Budget], Cycle]
+
+# By exact type, since a subclass may decide otherwise.
+_PERIODIC = (PeriodicInspection, PreciseInspection, RoughInspection, TwoStageInspection)
+_FINENESSES = 7
+_ROUGH_BUDGET, _BUDGET = 5e6, 6e7
 
 
 def exact_cost_rate(system: System, policy: Policy, *, rough: bool = False) -> float | None:
     """The long-run cost rate: None where no solver applies, infinite where a unit is never renewed.
 
-    `rough` trades accuracy for speed, for a search.
+    It is also None where finer grids do not confirm the answer. `rough` skips that check, for a search.
     """
+    solver = _solver_for(system, policy)
+    if solver is None:
+        return None
+    if isinstance(policy, StaticRepair) and _stalls(system, policy):
+        return math.inf
+    paces, shares = system.degradation.pace_classes()
+    budget = Budget((_ROUGH_BUDGET if rough else _BUDGET) * min(paces.size, 2))
+
+    def rate_at(fineness: int) -> float:
+        cycle = mixed([solver(system, policy, pace, fineness, budget) for pace in paces.tolist()], shares)
+        if not (-1e-3 < cycle.failures < 1 + 1e-3 and 0 < cycle.scheduled < math.inf and cycle.uptime >= 0):
+            raise UnsolvedError
+        return cost_rate(system, cycle)
+
+    try:
+        with np.errstate(all="ignore"):
+            rate = rate_at(0) if rough else settled(map(rate_at, range(_FINENESSES)))
+    except (UnsolvedError, ArithmeticError):
+        return None
+    # The last digits depend on how many threads did the sums.
+    return float(f"{rate:.10g}")
+
+
+def _solver_for(system: System, policy: Policy) -> Solver | None:
+    if not _is_known(system) or policy.needs_filter(system):
+        return None
+    if type(policy) is BlockReplacement:
+        return block_cycle
+    if type(policy) in _PERIODIC:
+        return periodic_cycle
+    if isinstance(policy, AdaptiveRepair | StaticRepair) and type(policy) in (AdaptiveRepair, StaticRepair):
+        return repair_cycle if _is_markov(system, policy) else None
     return None
+
+
+def _is_known(system: System) -> bool:
+    """Whether the model's parameters, or its `grow`, say all that there is to its growth."""
+    kind = type(system.degradation)
+    derived = ("advance", "move", "round_wait", "elapsed", "wait_for", "pace_quantile")
+    if issubclass(kind, SteppedDegradation):
+        return all(getattr(kind, name) is getattr(SteppedDegradation, name) for name in derived)
+    return kind in LAWS
+
+
+def _is_markov(system: System, policy: AdaptiveRepair | StaticRepair) -> bool:
+    """Whether the level after maintenance settles all that follows, and the policy sees the true state."""
+    model, sensor = system.degradation, system.inspections[policy.inspections_used(system)[0]]
+    if type(model) not in LAWS or model.ages or not model.monotone:
+        return False
+    if model.unit_rate_sd and rule_of(system, policy).repairable_below:
+        return False  # a chain for each pace would be slower than simulation
+    distorted = sensor.sensor == "logit" and policy.decide_on == "reading"
+    misjudged_pace = model.unit_rate_sd > 0 and isinstance(policy, AdaptiveRepair)
+    return policy.decide_on == "true_state" or not (sensor.noise or distorted or misjudged_pace)
+
+
+def _stalls(system: System, policy: StaticRepair) -> bool:
+    """With no wait, a unit that maintenance leaves at the threshold or above is maintained again at once, for ever."""
+    model = system.degradation
+    threshold = policy.threshold - model.initial_level
+    return not policy.wait and (threshold <= 0 or threshold < min(policy.max_restored_level, model.span))

@@ -1,0 +1,64 @@
+"""The level of a continuous process, held on evenly spaced nodes and moved leg by leg."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from simcbm.arrays import Floats
+from simcbm.exact.accuracy import Budget, UnsolvedError
+from simcbm.exact.wear import Wear
+from simcbm.models.processes import Process
+
+_FEWEST_CELLS, _MOST_NODES = 256, 70_000
+# A Wiener path ever falls this many standard units below its start with probability exp(-16).
+_DEPTH = 8
+
+
+class Lattice:
+    """Each `fineness` above 0 halves the cells."""
+
+    def __init__(
+        self, model: Process, pace: float, interval: float, period: float | None, fineness: int, budget: Budget
+    ) -> None:
+        self.model, self.interval, self.period, self.budget = model, interval, period, budget
+        self.wear, self.points = Wear(model, pace, budget), 12 + 8 * fineness
+        span = model.span / float(self.wear.level_unit)
+        # By the end of a life the level has spread by sqrt(span), which must cover many cells.
+        cells = math.ceil(max(_FEWEST_CELLS * min(span, 1) ** (not model.monotone), 24 * math.sqrt(span), 24))
+        cells *= 2**fineness
+        below = 0 if model.monotone else math.ceil(_DEPTH * cells / span)
+        if cells + below > _MOST_NODES:
+            raise UnsolvedError
+        self.width = model.span / cells
+        self.levels = model.initial_level + self.width * np.arange(-below, cells + 1)
+        self.spacing = np.full(self.levels.size, self.width)
+        self.new = (np.arange(-below, cells + 1) == 0).astype(float)
+        # The top node stands for the working units in the last cell.
+        self.room = self.width * np.maximum(np.arange(cells + below, -1, -1), 1 / 3)
+        self._length = fft.next_fast_len((2 if model.monotone else 4) * self.levels.size + 2, real=True)
+
+    def leg(self, mass: Floats, number: int) -> tuple[Floats, float]:
+        """The mass that still works after this leg, and the uptime that the leg adds."""
+        if self.model.ages or not number:
+            self._prepare(number * self.interval, np.abs(mass) > (1e-14 if self.model.ages else -1))
+        self.budget.spend(500 + self._length / 4)
+        nodes = mass.size
+        free = fft.irfft(fft.rfft(mass, self._length) * self._growth, self._length)
+        if self.model.monotone:
+            moved = free[:nodes]
+        else:
+            # The method of images takes out the paths that crossed the failure level and came back.
+            direct, image = free[nodes : 2 * nodes], free[3 * nodes - 2 : 2 * nodes - 2 : -1]
+            moved = direct - np.exp(-2 * self.room / self.wear.level_unit) * image
+        moved[-1] = mass @ self._survival - moved[:-1].sum()
+        return moved, float(mass @ self._uptime)
+
+    def _prepare(self, age: float, occupied: Floats) -> None:
+        nodes, room = self.levels.size, self.room[occupied]
+        cells = np.arange(nodes + 1) if self.model.monotone else np.arange(-nodes, 2 * nodes)
+        self._growth = fft.rfft(self.wear.node_weights(self.width * cells, age, self.interval), self._length)
+        self._survival, self._uptime = np.zeros((2, nodes))
+        self._survival[occupied] = self.wear.survival(room, age, self.interval)
+        self._uptime[occupied] = self.wear.uptime(room, age, self.interval, self.period, self.points)
+        self.budget.spend(2000)

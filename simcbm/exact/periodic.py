@@ -1,0 +1,61 @@
+"""Block replacement, and periodic inspection by a recursion over the level.
+
+The mass of units still in service is moved through one leg, loses those that fail and those that the inspection
+condemns, and is moved again until none is left. Unlike the formulas of Hao, Yang & Bérenguer (2020), this remembers
+every inspection that a unit has passed.
+"""
+
+import itertools
+
+import numpy as np
+
+from simcbm.exact.accuracy import Budget
+from simcbm.exact.cycle import Cycle, inspections_paid
+from simcbm.exact.lattice import Lattice
+from simcbm.exact.steps import GONE, Steps
+from simcbm.exact.verdicts import chance_to_pass
+from simcbm.exact.wear import Wear
+from simcbm.models.processes import Process
+from simcbm.models.stepped import SteppedDegradation
+from simcbm.models.system import System
+from simcbm.policies.block import BlockReplacement
+from simcbm.policies.periodic import PeriodicInspection
+from simcbm.policies.two_stage import TwoStageInspection
+
+
+def _chain(system: System, interval: float, pace: float, fineness: int, budget: Budget) -> Lattice | Steps:
+    model, period = system.degradation, system.maintenance.downtime_step
+    if isinstance(model, SteppedDegradation):
+        return Steps(model, pace, interval, period, fineness, budget)
+    assert isinstance(model, Process)
+    return Lattice(model, pace, interval, period, fineness, budget)
+
+
+def block_cycle(system: System, policy: BlockReplacement, pace: float, fineness: int, budget: Budget) -> Cycle:
+    model, interval = system.degradation, policy.interval
+    if isinstance(model, Process):
+        wear, room = Wear(model, pace, budget), np.array([model.span])
+        uptimes = wear.uptime(room, 0.0, interval, system.maintenance.downtime_step, 64 * 2**fineness)
+        return Cycle(1 - wear.survival(room, 0.0, interval)[0], uptimes[0], interval)
+    chain = _chain(system, interval, pace, fineness, budget)
+    working, uptime = chain.leg(chain.new, 0)
+    return Cycle(1 - working.sum(), uptime, chain.interval)
+
+
+def periodic_cycle(system: System, policy: PeriodicInspection, pace: float, fineness: int, budget: Budget) -> Cycle:
+    chain = _chain(system, policy.interval, pace, fineness, budget)
+    sensors = [system.inspections[index] for index in policy.inspections_used(system)]
+    passes = [chance_to_pass(system.degradation, policy, each, chain.levels, chain.spacing) for each in sensors]
+    switch = policy.rough_inspections if isinstance(policy, TwoStageInspection) else np.inf
+
+    mass, legs = chain.new, []
+    for number in itertools.count():
+        stage = int(number >= switch)
+        working, uptime = chain.leg(mass, number)
+        legs.append((mass.sum(), working.sum(), uptime, sensors[stage].cost))
+        mass = working * passes[stage]
+        if np.abs(mass).sum() < 100 * GONE:
+            break
+    begun, survived, uptimes, prices = np.transpose(legs)
+    inspection_cost = prices @ inspections_paid(system, begun, survived)
+    return Cycle((begun - survived).sum(), uptimes.sum(), chain.interval * begun.sum(), inspection_cost)
