@@ -1,0 +1,122 @@
+"""The outcome of planning: for each stage, a table of net costs by state and by plan."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from simcbm.arrays import Floats, Ints
+from simcbm.kernels.streams import Purpose
+from simcbm.models.grid import StateGrid
+from simcbm.models.system import System
+from simcbm.planning.long_run.beliefs import reached_beliefs, spread_beliefs
+from simcbm.planning.long_run.cycle import Cycle, Resolution, Stage, net
+from simcbm.planning.long_run.informed import Informed, least_rate
+from simcbm.planning.long_run.library import MAINTAIN
+from simcbm.planning.long_run.point_based import Planner
+from simcbm.planning.long_run.transitions import shared_between
+
+_SPREAD_ROUNDS, _ROUNDS = 3, 10
+_SPREAD_BELIEFS, _REACHED_BELIEFS = 240, 200
+
+
+@dataclass(frozen=True)
+class Plans:
+    """The choices at one stage. The best under a belief has the least average in `table`."""
+
+    grid: StateGrid
+    table: Floats
+    """(paces, levels, plans + 1). The last column is the wear under which a repair beats a replacement."""
+    clock: Floats
+    """How far the clock moves before each plan's first visit. The first plan is to maintain now."""
+    inspection: Ints
+    """Which one that visit makes, or `MAINTAIN`."""
+
+
+@dataclass(frozen=True)
+class Strategy:
+    rate: float
+    """The cost rate on the grids."""
+    ages: Floats
+    restored: Floats
+    """As wear."""
+    plans: dict[Stage, Plans]
+
+
+@lru_cache(maxsize=4)
+def strategy_for(system: System, informed: bool) -> Strategy:
+    """With `informed`, the state is taken as known after any inspection. Otherwise the plans are for beliefs."""
+    resolution, every, room = _effort(system)
+    paces, shares = (values[::every] for values in system.degradation.pace_classes())
+    with threadpool_limits(1):  # threads would change the rounding, and so now and then a choice
+        cycle = Cycle(system, paces, resolution, may_abandon=True)
+        shares = shares / shares.sum()
+        rate, plans = _plan_on_states(cycle, shares) if informed else _plan_on_beliefs(cycle, shares, room)
+    return Strategy(rate, cycle.ages, cycle.restored, plans)
+
+
+def _effort(system: System) -> tuple[Resolution, int, int]:
+    """The grids, the step between the pace classes that are kept, and the most plans to keep for a stage."""
+    model = system.degradation
+    differ, ages, repairs = bool(model.unit_rate_sd), model.ages, system.repair is not None
+    return {
+        (False, False, False): (Resolution(160, 240, 3, 1, 1), 1, 160),
+        (False, True, False): (Resolution(96, 192, 4, 20, 1), 1, 64),
+        (False, False, True): (Resolution(96, 192, 3, 1, 28), 1, 64),
+        (False, True, True): (Resolution(64, 144, 3, 14, 10), 1, 32),
+        (True, False, False): (Resolution(112, 200, 5, 1, 1), 1, 256),
+        (True, True, False): (Resolution(72, 120, 4, 14, 1), 2, 96),
+        (True, False, True): (Resolution(64, 144, 3, 1, 10), 3, 96),
+        (True, True, True): (Resolution(48, 120, 3, 10, 6), 4, 32),
+    }[differ, ages, repairs]
+
+
+def _plan_on_states(cycle: Cycle, shares: Floats) -> tuple[float, dict[Stage, Plans]]:
+    prices = [inspection.cost for inspection in cycle.system.inspections]
+    units = [Informed(cycle, pace, min(prices, default=None)) for pace in range(shares.size)]
+    rate = least_rate(units, shares)
+    clock, inspection = np.append(0.0, cycle.clock[cycle.stops]), np.full(1 + cycle.stops.size, MAINTAIN)
+    if prices:
+        clock = np.append(clock, cycle.clock[cycle.looks])
+        inspection = np.append(inspection, np.full(cycle.looks.size, np.argmin(prices)))
+    plans = {}
+    for stage in cycle.stages:
+        values = np.array([unit.action_values(stage, rate).T for unit in units])
+        extra = np.array([net(unit.repair_extra(stage, rate), rate) for unit in units]) if cycle.system.repair else None
+        plans[stage] = _plans(cycle, stage, values, extra, clock, inspection)
+    return rate, plans
+
+
+def _plan_on_beliefs(cycle: Cycle, shares: Floats, room: int) -> tuple[float, dict[Stage, Plans]]:
+    planner, random = Planner(cycle, shares, room), np.random.default_rng(Purpose.PLANNING)
+    for _ in range(_SPREAD_ROUNDS):
+        planner.improve(spread_beliefs(planner, int(np.clip(_SPREAD_BELIEFS // len(cycle.stages), 6, 60)), random))
+    for _ in range(_ROUNDS):
+        planner.improve(reached_beliefs(planner, _REACHED_BELIEFS, random))
+    plans = {}
+    for stage, library in planner.libraries.items():
+        library.reprice(planner.rate)
+        extra = net(planner.repair_extra(stage), planner.rate) if cycle.system.repair else None
+        clock, inspection = library.clock[: library.size], library.inspection[: library.size]
+        plans[stage] = _plans(cycle, stage, library.table[..., : library.size], extra, clock, inspection)
+    return planner.rate, plans
+
+
+def _plans(cycle: Cycle, stage: Stage, values: Floats, extra: Floats | None, clock: Floats, inspection: Ints) -> Plans:
+    """`values` is (paces, levels, plans), and `extra` the net cost of repairing over replacing, as (paces, levels)."""
+    wear, paces = cycle.grid.wear, cycle.paces + cycle.added_pace[stage[1]]
+    limits = np.zeros(paces.size) if extra is None else np.array([_repair_limit(wear, row) for row in extra])
+    table = np.dstack([values, np.repeat(limits[:, None], wear.size, axis=1)])
+    grid = replace(cycle.grid, paces=paces.size, slowest=float(paces[0]), fastest=float(paces[-1]))
+    table = np.tensordot(shared_between(np.log(paces), np.log(grid.pace)), table, 1)
+    return Plans(grid, table.astype(np.float32), clock, inspection)
+
+
+def _repair_limit(wear: Floats, extra: Floats) -> float:
+    """The highest wear at which a repair is the cheaper."""
+    cheaper = np.flatnonzero(extra < 0)
+    if not cheaper.size:
+        return float(wear[0])
+    last = slice(cheaper[-1], cheaper[-1] + 2)
+    return float(np.interp(0.0, extra[last], wear[last]))

@@ -1,0 +1,106 @@
+"""Where a working unit's level is after each of a menu of waits, as matrices on a grid of levels.
+
+The chance of landing between two nodes is shared between them so as to keep the mean. That blurs the level by a
+fraction of a cell, once for each wait however long it is.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtr
+
+from simcbm.arrays import Floats, Ints, Values
+from simcbm.models.degradation import Degradation
+from simcbm.models.grid import StateGrid
+from simcbm.models.processes import Wiener
+from simcbm.models.stepped import SteppedDegradation, _one_step
+
+_RISES = 640
+_NEGLIGIBLE = 1e-12
+_SLIVER = 1e-6
+
+
+def between(nodes: Floats, points: Values) -> tuple[Ints, Ints, Floats]:
+    """The nodes below and above each point, and the share of the upper one. A point outside goes to the end."""
+    position = np.interp(points, nodes, np.arange(nodes.size))
+    below = np.asarray(position).astype(int)
+    return below, np.minimum(below + 1, nodes.size - 1), np.asarray(position - below)
+
+
+def shared_between(nodes: Floats, points: Values) -> Floats:
+    """The weights of straight-line interpolation, as (*points, nodes)."""
+    below, _, upper = between(nodes, points)
+    return np.asarray(np.maximum(1 - np.abs((below + upper)[..., None] - np.arange(nodes.size)), 0))
+
+
+def transitions(model: Degradation, grid: StateGrid, clock: Floats, pace: float, survival: Floats) -> Floats:
+    """As float32 (levels, waits, levels). Each row sums to `survival`, which is (waits, levels)."""
+    if isinstance(model, SteppedDegradation):
+        moves = _by_steps(model, grid, np.rint(clock / model.step).astype(int), pace)
+    else:
+        moves = _by_increments(model, grid, clock, pace)
+    moves[moves < _NEGLIGIBLE] = 0
+    moves[..., -1] += _NEGLIGIBLE  # a survivor that the grid cannot place is about to fail
+    moves *= (survival.T / moves.sum(axis=2, dtype=float)).astype(np.float32)[..., None]
+    return moves
+
+
+def _by_steps(model: SteppedDegradation, grid: StateGrid, steps: Ints, pace: float) -> Floats:
+    """Chain the one-step law on a grid twice as fine, by repeated squaring."""
+    fine = replace(grid, levels=2 * grid.levels - 1)
+    powers = [_one_step(model, fine, pace)[1].toarray().astype(np.float32)]
+    reached = shared_between(grid.wear, fine.wear).astype(np.float32)
+    moves = np.zeros((grid.levels, steps.size, grid.levels), np.float32)
+    for wait, gap in enumerate(np.diff(steps, prepend=0).tolist()):
+        for bit in range(gap.bit_length()):
+            if bit == len(powers):
+                powers.append(_product(powers[-1], powers[-1]))
+            if gap >> bit & 1:
+                reached = _product(powers[bit], reached)
+        moves[:, wait] = reached[::2]
+        if not reached.any():
+            break
+    return moves
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    product = left @ right
+    product[np.abs(product) < _NEGLIGIBLE] = 0  # float32 subnormals are slow
+    return product
+
+
+def _by_increments(model: Degradation, grid: StateGrid, clock: Floats, pace: float) -> Floats:
+    """The rise does not depend on the level, so one distribution function serves every node."""
+    rises, cell_means = _cell_means(grid, model.monotone)
+    middle = (rises[1:, None] + rises[:-1, None]) / 2
+    if isinstance(model, Wiener):
+        sd = model.diffusion_sd * np.sqrt(clock) / model.span
+        below = ndtr((middle - model.drift * pace * clock / model.span) / sd)
+    else:
+        below = model.level_cdf(model.initial_level, model.level_at(middle), clock, pace)
+    area = np.vstack([np.zeros(clock.size), np.cumsum(below * np.diff(rises)[:, None], axis=0)])
+    moves = (cell_means @ area).astype(np.float32).reshape(grid.levels, grid.levels, clock.size)
+    if isinstance(model, Wiener):  # less the paths that touched the failure level on the way
+        room = 1 - grid.wear
+        moves *= -np.expm1(np.multiply.outer(np.outer(room, room), -2 / sd**2), dtype=np.float32)
+    return np.ascontiguousarray(moves.transpose(0, 2, 1))
+
+
+@lru_cache(maxsize=4)
+def _cell_means(grid: StateGrid, monotone: bool) -> tuple[Floats, Any]:
+    """Rises, and the matrix from the integral of their distribution function to the weights of (from, to) nodes.
+
+    A node's weight is the mean of the distribution function over the cell above it, less that over the cell below.
+    """
+    wear, even = grid.wear, np.linspace(0 if monotone else -1, 1, _RISES)
+    rises = (1 - grid.lowest + 2 * _SLIVER) * even * np.abs(even)
+    ends = np.append(wear, 1 + _SLIVER)  # a last cell, over which the mean is the chance of lasting
+    below, above, upper = between(rises, (ends - wear[:, None]).ravel())
+    rows = np.tile(np.arange(below.size), 2)
+    read = sparse.csr_array((np.append(1 - upper, upper), (rows, np.append(below, above))), (below.size, _RISES))
+    means = np.diff(np.eye(ends.size), axis=0) / np.diff(ends)[:, None]
+    weights = sparse.csr_array(np.diff(means, axis=0, prepend=0))
+    return rises, sparse.kron(sparse.eye_array(grid.levels), weights, format="csr") @ read

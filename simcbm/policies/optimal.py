@@ -1,0 +1,95 @@
+"""The policy with nothing to tune: it follows the plans that dynamic programming makes for the scenario."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from simcbm.arrays import Floats, Ints
+from simcbm.errors import InputError
+from simcbm.estimation.belief import Belief, Clouds, KnownState
+from simcbm.models.processes import Process
+from simcbm.models.stepped import SteppedDegradation
+from simcbm.models.system import System
+from simcbm.planning.long_run.library import MAINTAIN
+from simcbm.planning.long_run.strategy import Strategy, strategy_for
+from simcbm.policies.base import Decision, Policy, Units
+
+
+class Optimal(Policy):
+    """Chooses, from the belief, when to come back and whether to inspect, with which inspection, or to maintain."""
+
+    name: ClassVar[str] = "OPTIMAL"
+
+    def check(self, system: System) -> None:
+        super().check(system)
+        if system.maintenance.horizon:
+            raise InputError(
+                "kind: OPTIMAL minimises the long-run cost rate, and maintenance.horizon asks for a total cost. "
+                "Leave the horizon out, or use policy P, which plans up to a horizon"
+            )
+        if not isinstance(system.degradation, Process | SteppedDegradation):
+            raise InputError("kind: OPTIMAL needs a built-in degradation model or a SteppedDegradation. Use one")
+
+    def inspections_used(self, system: System) -> tuple[int, ...]:
+        every = tuple(range(len(system.inspections)))
+        return every if self.inspection is None else super().inspections_used(system)
+
+    def needs_filter(self, system: System) -> bool:
+        # Even with no inspection, the plans must be weighed over every pace that a unit may have.
+        return super().needs_filter(system) or (self.decide_on == "estimate" and bool(system.degradation.unit_rate_sd))
+
+    def agent(self, system: System) -> "Follower":
+        used = self.inspections_used(system)
+        allowed = replace(
+            system,
+            inspection_names=tuple(system.inspection_names[index] for index in used),
+            inspections=tuple(system.inspections[index] for index in used),
+        )
+        return Follower(strategy_for(allowed, informed=not self.needs_filter(system)), np.array([*used, MAINTAIN]))
+
+
+@dataclass(frozen=True)
+class Follower:
+    strategy: Strategy
+    inspections: Ints
+    """The system's number for each inspection of the strategy, and last `MAINTAIN`."""
+
+    def decide(self, units: Units) -> Decision:
+        system, strategy, model = units.system, self.strategy, units.system.degradation
+        restored = model.wear_at(units.restored_level)
+        ages, restorations = _nearest(strategy.ages, units.age), _nearest(strategy.restored, restored)
+        # A free and instant replacement of a new unit would be made for ever.
+        must_run = (units.age == 0) & (system.maintenance.planned_replacement_cost == 0)
+        clock, limit, inspection = np.empty(ages.size), np.empty(ages.size), np.empty(ages.size, int)
+        stages = ages * strategy.restored.size + restorations
+        for stage in np.unique(stages).tolist():
+            plans, these = strategy.plans[divmod(stage, strategy.restored.size)], np.flatnonzero(stages == stage)
+            averages = _part(units.belief, these).average(plans.grid, plans.table)
+            averages[must_run[these], 0] = np.inf
+            best = averages[:, :-1].argmin(axis=1)
+            clock[these], inspection[these], limit[these] = plans.clock[best], plans.inspection[best], averages[:, -1]
+
+        # The plans are for the pace at the nearest restored node, and a faster unit wears as much in less time.
+        added_pace = system.pace_per_restored_level * model.span
+        clock *= (1 + added_pace * strategy.restored[restorations]) / (1 + added_pace * restored)
+        now = clock == 0
+        may_repair = (system.repair is not None) & (limit > restored) & (units.just_inspected | ~now)
+        return Decision(
+            wait=model.wait_for(units.age, clock),
+            replace_now=now,
+            replace_then=~now & (inspection == MAINTAIN),
+            inspection=self.inspections[inspection],
+            repair_below=np.where(may_repair, model.level_at(limit), -np.inf),
+        )
+
+
+def _nearest(nodes: Floats, values: Floats) -> Ints:
+    return np.searchsorted((nodes[1:] + nodes[:-1]) / 2, values)
+
+
+def _part(belief: Belief, units: Ints) -> Belief:
+    if isinstance(belief, Clouds):
+        return replace(belief, age=belief.age[units], level=belief.level[units], rows=belief.rows[units])
+    assert isinstance(belief, KnownState)
+    return replace(belief, age=belief.age[units], level=belief.level[units], pace=belief.pace[units])
