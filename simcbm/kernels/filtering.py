@@ -68,7 +68,7 @@ def systematic_ancestors(weights: Ints, offset: float, ancestors: Ints) -> None:
         # Each particle marks its first copy. One with no copies is overwritten by the next, or marks the spare slot.
         ancestors[place >> uint64(42)] = p
         place += uint64(weights[p]) * scale
-    latest = 0
+    latest = np.int64(0)
     for p in range(count):
         # An unmarked slot repeats the one before. Written with max(), this becomes a branch that is often mispredicted.
         mark = np.int64(ancestors[p])

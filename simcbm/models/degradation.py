@@ -49,7 +49,7 @@ class Degradation(Table):
         return np.asarray((level - self.initial_level) / self.span)
 
     def level_at(self, wear: Floats) -> Floats:
-        return self.initial_level + self.span * wear.astype(float)
+        return np.asarray(self.initial_level + self.span * wear.astype(float))
 
     @property
     def time_step(self) -> float:

@@ -1,0 +1,176 @@
+import numba
+import numpy as np
+import pytest
+import twins
+from scipy import stats
+from systems import CRACK, GAMMA, INVERSE_GAUSSIAN, WIENER, changed
+
+from simcbm.estimation.belief import Clouds
+from simcbm.estimation.prognosis import interpolate, prognosis_of
+from simcbm.kernels import filtering, growth, streams, vecmath
+from simcbm.kernels.streams import Purpose, derive, history_keys
+
+KEYS = history_keys(7, Purpose.EVALUATION, 0, 4)
+ROW = np.arange(1)
+
+
+@numba.njit
+def applied(function, values):
+    return np.array([function(value) for value in values])
+
+
+@numba.njit
+def bits_of(keys, count):
+    return np.array([[streams.particle_bits(key, p) for p in range(count)] for key in keys])
+
+
+def grown(model, wear, elapsed, pace=1.0):
+    cloud = np.array([wear], np.float32)
+    model.advance_clouds(cloud, np.array([np.atleast_1d(pace)], np.float32), ROW, np.array([float(elapsed)]), KEYS[:1])
+    return cloud[0].astype(float)
+
+
+def test_log_and_exp_are_good_to_float32():
+    x = np.geomspace(1e-37, 1e37, 100_001).astype(np.float32)
+    np.testing.assert_allclose(applied(vecmath.log, x), np.log(x.astype(float)), rtol=1e-6, atol=2e-7)
+    x = np.linspace(-60, 60, 100_001).astype(np.float32)
+    np.testing.assert_allclose(applied(vecmath.exp, x), np.exp(x.astype(float)), rtol=1e-5)
+    assert np.isfinite(applied(vecmath.exp, np.array([np.inf, -np.inf, 1e30, np.nan], np.float32))).all()
+
+
+def test_normal_quantile_holds_in_the_far_tail():
+    bits = np.concatenate([np.arange(2000), np.geomspace(2000, 2**32 - 1, 100_000)]).astype(np.uint32)
+    ours, exact = applied(vecmath.normal, bits), twins.normal(bits)
+    assert exact.max() > 6.3 and exact.min() < -6.3
+    np.testing.assert_allclose(ours[abs(exact) > 0.05], exact[abs(exact) > 0.05], atol=2e-5)
+    np.testing.assert_allclose(ours, exact, atol=4e-4)  # by the median, float32 cannot tell 1 - u from 1
+
+
+def test_streams_match_their_twins():
+    assert derive(KEYS, Purpose.SENSOR, 3).tolist() == [twins.child(twins.child(key, 7), 3) for key in KEYS]
+    assert streams.uniforms(KEYS, Purpose.SENSOR, 3).tolist() == list(
+        map(twins.fraction, derive(KEYS, Purpose.SENSOR, 3))
+    )
+    np.testing.assert_array_equal(bits_of(KEYS, 100), [twins.particle_bits(key, 100) for key in KEYS])
+
+
+def test_no_two_seeds_histories_purposes_or_steps_share_a_key():
+    stages = (Purpose.EVALUATION, Purpose.SEARCH)
+    histories = np.concatenate([history_keys(seed, stage, 0, 500) for seed in range(6) for stage in stages])
+    keys = np.concatenate([derive(histories, purpose, step) for purpose in Purpose for step in range(12)])
+    assert np.unique(keys).size == keys.size
+
+
+def test_neighbouring_streams_are_uncorrelated():
+    count = 200_000
+    first, next_seed = (history_keys(seed, Purpose.EVALUATION, 0, count + 1) for seed in (1, 2))
+    draws = [
+        streams.normals(keys, purpose, step)
+        for keys in (first[:-1], first[1:], next_seed[:-1])
+        for purpose, step in ((Purpose.GROWTH, 0), (Purpose.GROWTH, 1), (Purpose.CROSSING, 0))
+    ]
+    for values in (np.array(draws), np.square(draws)):
+        assert abs(np.corrcoef(values) - np.eye(9)).max() < 4.5 / count**0.5
+    assert stats.kstest(draws[0], "norm").pvalue > 1e-4
+
+
+def test_particle_streams_do_not_overlap_even_where_their_counters_do():
+    keys = np.array([(twins.child(1, n) & 0xFFFFFFFF00000000) + n for n in range(300)], np.uint64)
+    bits = bits_of(keys, 3000).astype(np.uint64)
+    pairs = (bits[:, :-1] << np.uint64(32)) | bits[:, 1:]
+    assert np.unique(pairs).size == pairs.size
+
+
+def test_particle_bits_are_even_and_serially_independent():
+    bits = bits_of(history_keys(1, Purpose.EVALUATION, 0, 400), 3000)
+    for shift in (0, 12, 27):
+        digits = ((bits >> shift) & 31).astype(int)
+        along = [32 * digits[:, : -lag : 2 * lag] + digits[:, lag :: 2 * lag] for lag in (1, 2, 4)]
+        for pairs in (*along, 32 * digits[::2] + digits[1::2]):
+            assert stats.chisquare(np.bincount(pairs.ravel(), minlength=1024)).pvalue > 1e-5
+
+
+@pytest.mark.parametrize(
+    ("model", "twin", "elapsed"),
+    [
+        (CRACK, twins.grow_paris, 6),
+        (changed(CRACK, n=3.0, step=0.5, noise_variance=0.3), twins.grow_paris, 6),
+        (GAMMA, twins.grow_gamma, 2.0),
+        (GAMMA, twins.grow_gamma, 0.1),
+        (INVERSE_GAUSSIAN, twins.grow_inverse_gaussian, 2.0),
+        (WIENER, twins.grow_wiener, 2.0),
+    ],
+)
+@pytest.mark.parametrize("paces", [1, 20_001])
+def test_growth_matches_its_twin(model, twin, elapsed, paces):
+    wear, pace = np.linspace(0, 0.95, 20_001, dtype=np.float32), np.linspace(0.7, 1.5, paces, dtype=np.float32)
+    ours = grown(model, wear, elapsed * (model.time_step or 1), pace)
+    expected = model.wear_at(twin(model, model.level_at(wear), pace.astype(float), elapsed, KEYS[0]))
+    same = np.isclose(np.minimum(ours, 1), np.minimum(expected, 1), rtol=2e-4, atol=1e-6)
+    assert (~same).sum() <= 3  # a draw on the very edge of a test may fall either way
+    assert 0 < (ours >= 1).mean() < 1
+
+
+def test_the_rare_jump_to_failure_has_its_exact_chance():
+    count, chance = 8_000_000, float(CRACK.failure_probability(CRACK.initial_level, 1.0))
+    assert chance < 5e-4
+    failures = (grown(CRACK, np.zeros(count), 1) >= 1).sum()
+    assert abs(failures - count * chance) < 4 * (count * chance) ** 0.5
+
+
+def test_increments_too_small_for_float32_to_add_to_the_level_still_add_up():
+    model = changed(CRACK, initial_level=1000.0, failure_level=1000.01, c=1e-6, n=0.0, noise_variance=0.0)
+    assert np.float32(1000) + np.float32(1e-6) == np.float32(1000)
+    np.testing.assert_allclose(grown(model, np.zeros(4), 5000), 0.5, rtol=2e-4)
+
+
+def test_part_of_a_step_gives_part_of_its_growth():
+    model = changed(CRACK, n=0.0, noise_variance=0.0)
+    np.testing.assert_allclose(grown(model, np.zeros(2), 2.25), 2.25 * model.c / model.span, rtol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [1e-3, 0.4, 1.0, 7.0, 1e6])
+def test_gamma_draws_follow_their_law(shape):
+    keys = history_keys(1, Purpose.EVALUATION, 0, 40_000)
+    truth = growth.standard_gamma(keys, np.full(keys.size, shape))
+    np.testing.assert_allclose(truth[:50], [twins.marsaglia_tsang(key, shape) for key in keys[:50]], rtol=1e-9)
+    model = changed(GAMMA, shape=shape, rate=1.0, failure_level=10 * shape + 50)
+    levels = stats.gamma.ppf(np.linspace(0.99 if shape < 0.01 else 0.01, 0.999, 20), shape)
+    for draws in (truth, model.level_at(grown(model, np.zeros(keys.size), 1))):
+        share = stats.gamma.cdf(levels, shape)
+        error = (draws[:, None] <= levels).mean(axis=0) - share
+        assert (abs(error) < 4.5 * np.sqrt(share * (1 - share) / keys.size)).all()
+
+
+@pytest.mark.parametrize("offset", [1e-12, 0.37, 1 - 1e-12])
+@pytest.mark.parametrize(
+    "weights", [[0, 0, 5, 0], [3, 0, 0, 0], [0, 0, 0, 9], [1, 1, 1, 1], [7, 0, 2**21, 0, 2**21, 0], [4]]
+)
+def test_resampling_copies_in_proportion_and_never_a_zero_weight(weights, offset):
+    weights, ancestors = np.array(weights, np.int32), np.empty(len(weights) + 1, np.uint32)
+    filtering.systematic_ancestors(weights, offset, ancestors)
+    copies = np.bincount(ancestors[:-1], minlength=weights.size)
+    assert (abs(copies - weights.size * (weights / weights.sum())) < 1).all()
+
+
+@pytest.mark.parametrize(("logit", "seen", "noise_sd"), [(False, 0.5, 0.1), (False, 1.1, 0.1), (True, -0.7, 0.3)])
+def test_assimilation_matches_its_twin(logit, seen, noise_sd):
+    before = np.linspace(0, 1.2, 3000, dtype=np.float32)
+    wear, pace = before[None].copy(), np.arange(3000, dtype=np.float32)[None]
+    mean = filtering.assimilate(wear, pace, ROW, np.array([seen]), KEYS[:1], noise_sd, logit, 0.01, 0.0)
+    ancestors = twins.assimilate(before.astype(float), seen, KEYS[0], noise_sd, logit, 0.01)
+    assert (pace[0] == ancestors).mean() > 0.99
+    np.testing.assert_array_equal(wear[0], before[pace[0].astype(int)])
+    assert mean[0] == pytest.approx(before[ancestors].mean(), rel=1e-4)
+
+
+@pytest.mark.parametrize("model", [CRACK, WIENER, changed(GAMMA, unit_rate_sd=0.3)])
+def test_the_average_over_a_cloud_is_the_mean_over_its_particles(model):
+    prognosis, random = prognosis_of(model), np.random.default_rng(1)
+    wear = random.uniform(-0.1, 1, (2, 500)).astype(np.float32)
+    pace = random.lognormal(0, 0.5, wear.shape).astype(np.float32)
+    ours = Clouds(prognosis, np.zeros(1), np.zeros(1), wear, pace, np.array([1])).average(
+        prognosis.grid, prognosis.failure
+    )
+    twin = interpolate(prognosis.grid, prognosis.failure, wear[1].astype(float), pace[1].astype(float))
+    np.testing.assert_allclose(ours[0], twin.astype(float).mean(axis=0), atol=1e-5)
