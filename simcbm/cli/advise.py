@@ -1,0 +1,84 @@
+"""`simcbm advise`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from simcbm.cli.options import JobsOption, JsonOption, ScenarioArgument, SetOption
+from simcbm.cli.output import print_json, progress_shown, remark
+from simcbm.cli.record_options import (
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    LayoutOption,
+    ReadingOption,
+    RecordsArgument,
+    ReplacedOption,
+    SheetOption,
+    TimeOption,
+    UnitOption,
+)
+
+
+def advise(
+    scenario: ScenarioArgument,
+    records: RecordsArgument,
+    policy: Annotated[
+        str | None, Option("--policy", metavar="LABEL", help="The policy to follow. Default: the cheapest.")
+    ] = None,
+    inspection: Annotated[
+        str | None, Option("--inspection", metavar="NAME", help="The inspection that gave the readings.")
+    ] = None,
+    unit: UnitOption = None,
+    time: TimeOption = None,
+    reading: ReadingOption = None,
+    replaced: ReplacedOption = None,
+    layout: LayoutOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    assignments: SetOption = None,
+    jobs: JobsOption = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help="Also write the rows, as .csv, .parquet or .json.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List each unit's level, remaining life and next action, most urgent first."""
+    from simcbm.cli.advice_table import print_advice
+    from simcbm.records.advice_files import require_destination, write_advice
+    from simcbm.records.advising import advise_document
+    from simcbm.records.reading import read_records
+    from simcbm.simulation.workers import workers
+    from simcbm.study.document import load_document, parse_assignments
+
+    document = load_document(scenario, parse_assignments(assignments or []))
+    if out is not None:
+        require_destination(out, records)
+    history = read_records(
+        records,
+        unit=unit,
+        time=time,
+        reading=reading,
+        replaced=replaced,
+        layout=layout,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    for note in history.notes:
+        remark(note)
+    with workers(jobs), progress_shown() as progress:
+        advice = advise_document(document, history, policy, inspection, progress)
+    if as_json:
+        print_json(advice.rows)
+    else:
+        print_advice(advice)
+    for note in advice.notes:
+        remark(f"warning: {note}")
+    if out is not None:
+        write_advice(advice, out)
+        remark(f"Wrote {out}")

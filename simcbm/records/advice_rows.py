@@ -1,0 +1,133 @@
+"""Spell out each unit's verdict as a row, in the file's own terms."""
+
+import math
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Self
+
+import numpy as np
+
+from simcbm.formatting import number, setting
+from simcbm.models.inspection import Inspection
+from simcbm.records.history import Life, Records
+from simcbm.records.replay import Verdict, Visits, time_in_plan
+from simcbm.study.outcome import Row
+from simcbm.study.scenario import Scenario
+
+_DAYS_IN = {"minute": 1 / 1440, "hour": 1 / 24, "h": 1 / 24, "day": 1, "week": 7, "month": 30.4375, "year": 365.25}
+_LAST_DATE = datetime(9999, 12, 31)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Between the scenario's ages and the file's times."""
+
+    name: str
+    scale: float = 1.0
+    """The file's units of age in one of the scenario's."""
+    whole_days: bool = False
+
+    @classmethod
+    def of(cls, records: Records, scenario: Scenario, notes: list[str]) -> Self:
+        word = scenario.units.time
+        if not any(isinstance(life.installed, datetime) for life in records.lives):
+            return cls(word or records.time_name)
+        days = _DAYS_IN.get(word.lower().removesuffix("s"))
+        if days is None:
+            notes.append(
+                "The records have dates, and the scenario's unit of time was taken to be a day. If it is not, set "
+                "units.time to hours, weeks, months or years"
+            )
+        elif days != 1:
+            notes.append(f"The records have dates, and the scenario's {word} were taken to be {word} on the calendar")
+        starts = (life.installed for life in records.lives if isinstance(life.installed, datetime))
+        whole = all(start.time() == datetime.min.time() for start in starts)
+        whole = whole and not any((life.age % 1).any() for life in records.lives)
+        return cls(word if days else "days", days or 1.0, whole and (days or 1) >= 1)
+
+    def moment(self, life: Life, age: float) -> float | date:
+        """A date is rounded down, so that the advice is never late."""
+        if not isinstance(life.installed, datetime):
+            return float(f"{life.installed + age:.15g}")
+        days = min(age * self.scale, (_LAST_DATE - life.installed).days)
+        moment = life.installed + timedelta(seconds=round(days * 86400))
+        return moment.date() if self.whole_days else moment
+
+    def between(self, earlier: Life, later: Life) -> float:
+        """The time from one installation to another."""
+        if isinstance(earlier.installed, datetime) and isinstance(later.installed, datetime):
+            return (later.installed - earlier.installed) / timedelta(days=self.scale)
+        assert not isinstance(earlier.installed, datetime) and not isinstance(later.installed, datetime)
+        return later.installed - earlier.installed
+
+
+def row_for(
+    life: Life, visits: Visits, verdict: Verdict | None, scenario: Scenario, sensor: Inspection, clock: Clock
+) -> Row:
+    """There is no verdict on a unit that has failed."""
+    system, age = scenario.system, float(visits.age[-1]) if visits.age.size else 0.0
+    remarks = _doubts(visits, scenario, sensor)
+    if failed := verdict is None:
+        remarks = ["read at or past the failure level"]
+    verdict = verdict or Verdict(float(visits.reading[-1]), (0.0, 0.0, 0.0), age, True, 0, -math.inf)
+
+    action = "inspect" if not verdict.maintain else "repair" if verdict.level < verdict.repair_below else "replace"
+    wait: float | None = max(verdict.due - age, 0.0)
+    if verdict.due < age:
+        remarks.append(f"overdue since {setting(clock.moment(life, verdict.due))}")
+    if (horizon := system.maintenance.horizon) and wait:
+        time = float(time_in_plan(np.array(visits.start + age), horizon))
+        if time < visits.start + age:
+            remarks.append("past the horizon, so a new plan starts here")
+        if time + wait >= horizon * (1 - 1e-9):
+            action, wait = "none", None
+            remarks.append("nothing is due before the horizon")
+
+    conditional = verdict.maintain and math.isfinite(verdict.repair_below)
+    return {
+        "unit": life.unit,
+        "level": _in_file(verdict.level, scenario),
+        "remaining_life": verdict.life[0],
+        "remaining_life_low": verdict.life[1],
+        "remaining_life_high": verdict.life[2],
+        "action": action,
+        "action_time": None if wait is None else clock.moment(life, age + wait),
+        "wait": None if wait is None else float(f"{wait:.12g}"),
+        "inspection": system.inspection_names[verdict.inspection] if action == "inspect" else None,
+        "repair_below": _in_file(verdict.repair_below, scenario) if conditional else None,
+        "failed": failed,
+        "as_of": clock.moment(life, age),
+        "age": age,
+        "last_reading": _in_file(float(visits.reading[-1]), scenario) if visits.age.size else None,
+        "readings": life.age.size,
+        "note": "; ".join(remarks) or None,
+    }
+
+
+def urgency(row: Row) -> tuple[bool, bool, float | date, bool, float]:
+    """Dates compare from unit to unit. Ages do not, so there the wait since the last reading decides."""
+    when = row["action_time"] if isinstance(row["action_time"], date) else row["wait"]
+    return not row["failed"], when is None, when or 0.0, row["action"] == "inspect", row["remaining_life"]
+
+
+def _in_file(level: float, scenario: Scenario) -> float:
+    return level
+
+
+def _doubts(visits: Visits, scenario: Scenario, sensor: Inspection) -> list[str]:
+    """What the reader should check before acting."""
+    model = scenario.system.degradation
+    if not visits.age.size:
+        return ["no reading, so taken as new"]
+    doubts = []
+    if not visits.count.all():
+        doubts.append(f"{(visits.count == 0).sum()} outside the sensor's range")
+    if visits.reading.max() >= model.failure_level:
+        doubts.append("an earlier reading was past the failure level")
+    reading = visits.reading[visits.count > 0]
+    beyond_noise = -np.diff(sensor.signal_read(reading, model.failure_level)) > 6 * sensor.noise
+    if (beyond_noise & (-np.diff(reading) > model.span / 3)).any():
+        doubts.append("the readings jump back: mark any replacement, with --replaced")
+    if model.elapsed(0.0, visits.age[-1]) > model.longest_clock():
+        doubts.append(f"far older than the model's median life of {number(model.median_life())}")
+    return doubts

@@ -1,0 +1,181 @@
+"""`simcbm.advise`: the level, the remaining life and the next action of each real unit."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simcbm.errors import InputError, warn
+from simcbm.models.inspection import Inspection
+from simcbm.models.stepped import MAX_LIFE_STEPS
+from simcbm.models.system import System
+from simcbm.policies.base import Policy
+from simcbm.records.advice import Advice
+from simcbm.records.advice_files import advice_frame, require_destination, write_advice
+from simcbm.records.advice_rows import Clock, row_for, urgency
+from simcbm.records.following import policy_to_follow
+from simcbm.records.history import Life, Records
+from simcbm.records.reading import RecordSource, read_records
+from simcbm.records.replay import Replay, Verdict, Visits, visits_from
+from simcbm.simulation.workers import spread, workers
+from simcbm.study.document import Document, Source, load_document
+from simcbm.study.outcome import Progress, quietly
+from simcbm.study.scenario import Scenario, scenario_from
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BATCH_PARTICLES = 1_500_000
+_MOST_STEPS = 5 * MAX_LIFE_STEPS
+
+
+def advise(
+    scenario: Source,
+    records: RecordSource,
+    *,
+    policy: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    inspection: str | None = None,
+    unit: Sequence[str] | str | None = None,
+    time: str | None = None,
+    reading: str | None = None,
+    replaced: str | None = None,
+    layout: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> "pd.DataFrame":
+    """One row for each unit in the records, most urgent first: its level, remaining life and next action.
+
+    `scenario` is a path, a bundled name or nested dictionaries, and `overrides` sets dotted keys in it. `policy` is
+    the label to follow, by default the cheapest. `inspection` names the one that gave the readings. `records` is a
+    path or a DataFrame; `unit` to `sheet` say how to read it, and what was guessed is in `attrs["records_notes"]`.
+    Nothing is written unless `out` names a CSV, Parquet or JSON file.
+    """
+    document = load_document(scenario, overrides)
+    if out is not None:
+        require_destination(Path(out), records)
+    history = read_records(
+        records,
+        unit=unit,
+        time=time,
+        reading=reading,
+        replaced=replaced,
+        layout=layout,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    for note in history.notes:
+        warn(note)
+    with workers(jobs):
+        advice = advise_document(document, history, policy, inspection)
+    if out is not None:
+        write_advice(advice, Path(out))
+    for note in advice.notes:
+        warn(note)
+    frame = advice_frame(advice)
+    frame.attrs["records_notes"] = history.notes
+    return frame
+
+
+def advise_document(
+    document: Document,
+    records: Records,
+    label: str | None = None,
+    inspection: str | None = None,
+    progress: Progress = quietly,
+) -> Advice:
+    """Advise from a scenario of either sort, on the current `workers`."""
+    if label is not None and not isinstance(label, str):
+        raise InputError(f"policy is one label from the scenario, not {type(label).__name__}")
+    if "fleet" in document.tables:
+        from simcbm.records.fleet_advice import advise_fleet
+
+        if inspection is not None:
+            raise InputError("--inspection does not apply to a fleet. Leave it out")
+        return advise_fleet(document, records, label)
+
+    scenario = scenario_from(document, None if label is None else [label])
+    system, notes = scenario.system, scenario.fitted.warnings(scenario.system) if scenario.fitted else []
+    clock = Clock.of(records, scenario, notes)
+    _require_plausible_ages(records, system, clock)
+    with document.blamed():
+        named = None if inspection is None else system.inspection_index(inspection, "--inspection")
+        label, policy, warnings = policy_to_follow(
+            scenario, document.name, lambda doing, share: progress(doing, 0.9 * share)
+        )
+        notes += warnings
+        policy.check(system)
+        behind = named if named is not None else _inspection_behind(system, policy, notes)
+        if policy.decide_on == "true_state":
+            notes.append(f"{label} decides on the true state, which records do not show. It was given the estimate")
+        replay = Replay(system, policy, policy.agent(policy.believed(system)), scenario.simulation, behind)
+        lives = _current_lives(records, scenario, replay.sensor, clock)
+        verdicts = _verdicts(replay, [visits for _, visits in lives], progress)
+
+    rows = [row_for(*life, verdicts.get(index), scenario, replay.sensor, clock) for index, life in enumerate(lives)]
+    rows.sort(key=urgency)
+    parameters = scenario.policies[label].parameters(policy)
+    level_name = scenario.units.level or records.reading_name
+    return Advice(rows, label, parameters, scenario.resolved, notes, clock.name, level_name)
+
+
+def _require_plausible_ages(records: Records, system: System, clock: Clock) -> None:
+    """The filter of a model that steps must take every step."""
+    step, oldest = system.degradation.time_step, max(records.lives, key=lambda life: life.age.max(initial=0))
+    age = float(oldest.age.max(initial=0)) / clock.scale
+    if step and age > _MOST_STEPS * step:
+        raise InputError(
+            f"{records.origin}: unit '{oldest.unit}' is read at age {age:g}, which is over the limit of "
+            f"{_MOST_STEPS:,} of the model's steps of {step:g}. Use the same unit of time as the scenario"
+        )
+
+
+def _inspection_behind(system: System, policy: Policy, notes: list[str]) -> int | None:
+    """Which inspection gave the readings, where the user did not say. None leaves it to the policy's own orders."""
+    used, names = set(policy.inspections_used(system)), system.inspection_names
+    if not names:
+        notes.append("The scenario has no [inspection.NAME] table, so the readings were taken as exact")
+        return None
+    if len(used) > 1:
+        notes.append(
+            "Each reading was taken to be from the inspection that the policy orders. If not, give --inspection"
+        )
+        return None
+    index = used.pop() if used else max(range(len(names)), key=lambda index: system.inspections[index].noise)
+    if len(names) > 1:
+        notes.append(f"The readings were taken to be from inspection '{names[index]}'. If not, give --inspection")
+    return index
+
+
+def _current_lives(records: Records, scenario: Scenario, sensor: Inspection, clock: Clock) -> list[tuple[Life, Visits]]:
+    first: dict[str, Life] = {}
+    lives = []
+    for life in records.lives:
+        start = clock.between(first.setdefault(life.unit, life), life)
+        if life.current:
+            level = life.reading
+            failure_level = scenario.system.degradation.failure_level
+            lives.append((life, visits_from(life.age / clock.scale, level, sensor, failure_level, start)))
+    return lives
+
+
+def _verdicts(replay: Replay, units: list[Visits], progress: Progress) -> dict[int, Verdict]:
+    """By place in `units`, for those whose last reading is short of failure."""
+    failure_level = replay.system.degradation.failure_level
+    working = [index for index, unit in enumerate(units) if np.all(unit.reading[-1:] < failure_level)]
+    working.sort(key=lambda index: units[index].age.size)  # a batch takes as many turns as its longest record
+    size = min(max(_BATCH_PARTICLES // replay.settings.particles, 1), replay.settings.batch_size or len(units))
+    tasks = [([units[index] for index in working[first : first + size]],) for first in range(0, len(working), size)]
+    verdicts: list[Verdict] = []
+    for batch in spread(replay.verdicts, tasks) if len(tasks) > 2 else (replay.verdicts(*task) for task in tasks):
+        verdicts += batch
+        progress("Advising", 0.9 + 0.1 * len(verdicts) / len(working))
+    return dict(zip(working, verdicts, strict=True))

@@ -1,0 +1,165 @@
+"""Take real units through their readings, with the tracker and the agent that the simulator uses.
+
+The event loop lets the agent choose each visit. Here the visits have already happened, so the agent is asked after
+each one, and its last answer is the advice. The earlier answers still matter to an agent that keeps a memory.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcbm.arrays import Floats, Ints
+from simcbm.estimation.belief import Belief, KnownState
+from simcbm.estimation.prognosis import prognosis_of
+from simcbm.estimation.trackers import LastReading, ParticleFilter, Tracker
+from simcbm.kernels.streams import Purpose, history_keys
+from simcbm.models.inspection import Inspection
+from simcbm.models.system import System
+from simcbm.models.table import LARGEST
+from simcbm.policies.base import Agent, Policy, Units
+from simcbm.simulation.orders import orders_from
+from simcbm.simulation.settings import Simulation
+
+LIFE_RELIABILITIES = (0.5, 0.95, 0.05)
+_EXACT = Inspection(sensor="perfect", cost=0.0)
+
+
+@dataclass(frozen=True)
+class Visits:
+    """A working unit's inspections. Readings at one age make one visit."""
+
+    age: Floats
+    reading: Floats
+    """Their mean on the sensor's own scale."""
+    count: Ints
+    """How many of them the sensor could have given."""
+    start: float = 0.0
+    """When this unit went in, counted from when the first one in its place did."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: float
+    life: tuple[float, float, float]
+    """The remaining life at each of `LIFE_RELIABILITIES`."""
+    due: float
+    """The age at which to act. It may have passed."""
+    maintain: bool
+    inspection: int
+    repair_below: float
+
+
+def visits_from(age: Floats, reading: Floats, sensor: Inspection, failure_level: float, start: float) -> Visits:
+    """`age` is in order."""
+    usable = (reading > 0) & (reading < failure_level) if sensor.sensor == "logit" else np.ones(age.size, bool)
+    if np.all(age[1:] > age[:-1]):
+        return Visits(age, reading, usable.astype(int), start)
+    ages, visit = np.unique(age, return_inverse=True)
+    count = np.bincount(visit, usable).astype(int)
+    weight = np.where(count[visit] > 0, usable, True)
+    signal = np.bincount(visit, weight * sensor.signal_read(reading, failure_level)) / np.bincount(visit, weight)
+    mean = failure_level / (1 + np.exp(-signal)) if sensor.sensor == "logit" else signal
+    return Visits(ages, mean, count, start)
+
+
+def time_in_plan(time: Floats, horizon: float | None) -> Floats:
+    """A plan says nothing past its horizon, so a unit that is there starts a new one."""
+    return np.where(time < horizon * (1 - 1e-9), time, 0.0) if horizon else time
+
+
+@dataclass(frozen=True)
+class Replay:
+    system: System
+    policy: Policy
+    agent: Agent
+    settings: Simulation
+    inspection: int | None
+    """The one behind every reading. With None, each reading is from the one that the policy had ordered."""
+
+    @property
+    def sensor(self) -> Inspection:
+        """Behind the first reading."""
+        return self.system.inspections[self._first_inspection] if self.system.inspections else _EXACT
+
+    @property
+    def _first_inspection(self) -> int:
+        return self.inspection if self.inspection is not None else (*self.policy.inspections_used(self.system), 0)[0]
+
+    def verdicts(self, units: Sequence[Visits]) -> list[Verdict]:
+        system, model, believed = self.system, self.system.degradation, self.policy.believed(self.system)
+        truth, own = self._trackers(len(units))
+        visits = np.array([unit.age.size for unit in units])
+        offsets, start = np.cumsum(visits) - visits, np.array([unit.start for unit in units])
+        ages, readings, counts = map(np.concatenate, zip(*((u.age, u.reading, u.count) for u in units), strict=True))
+
+        age, reading, made = np.zeros(len(units)), np.full(len(units), np.nan), np.zeros(len(units), np.int64)
+        due, wait, repair_below = np.zeros((3, len(units)))
+        maintain, inspection = np.zeros(len(units), bool), np.full(len(units), self._first_inspection)
+        # A reading at age 0 is no inspection, but it is known by the time of the first decision.
+        at_start = np.array([unit.age.size > 0 and unit.age[0] == 0 for unit in units])
+        rows, memory = np.arange(len(units)), None
+        for step in range(int((visits - at_start).max()) + 1):
+            going = (visits - at_start)[rows] >= step
+            rows, memory = rows[going], None if memory is None else memory[going]
+            seen = rows if step else rows[at_start]
+            index = offsets[seen] + at_start[seen] + step - 1
+            age[seen], reading[seen], made[seen] = ages[index], readings[index], step
+            used = inspection[seen] if self.inspection is None else np.full(seen.size, self.inspection)
+            self._observe(truth, system, seen, age[seen], reading[seen], counts[index], used)
+            if own is not truth:
+                self._observe(own, believed, seen, age[seen], reading[seen], counts[index], used)
+
+            time = time_in_plan(start[rows] + age[rows], system.maintenance.horizon)
+            belief, new = self._belief(own, rows, age[rows]), np.full(rows.size, model.initial_level)
+            view = Units(believed, belief, time, made[rows], reading[rows], new, memory)
+            decision = self.agent.decide(view)
+            orders, memory = orders_from(decision, self.policy, view), decision.memory
+            # The simulator never asks again once a replacement is ordered. A rule such as "replace after 500 hours"
+            # would repeat itself at every later reading, and must not put the replacement off by doing so.
+            repeated = maintain[rows] & orders.maintain & (orders.wait == wait[rows])
+            due[rows] = np.where(repeated, due[rows], age[rows] + orders.wait)
+            wait[rows], maintain[rows], repair_below[rows] = orders.wait, orders.maintain, orders.repair_below
+            inspection[rows] = np.where(orders.maintain, inspection[rows], orders.inspection)
+
+        belief = truth.belief(np.arange(len(units)), age)
+        lives = zip(*(belief.reliable_life(reliability).tolist() for reliability in LIFE_RELIABILITIES), strict=True)
+        orders_now = (values.tolist() for values in (due, maintain, inspection, repair_below))
+        return [Verdict(*values) for values in zip(belief.level.tolist(), lives, *orders_now, strict=True)]
+
+    def _trackers(self, units: int) -> tuple[Tracker, Tracker]:
+        """The one that knows the unit best, for its level and remaining life; and the one that the policy goes by."""
+        system, model, particles = self.system, self.system.degradation, self.settings.particles
+        behind = self.policy.inspections_used(system) if self.inspection is None else (self.inspection,)
+        doubt = bool(model.unit_rate_sd) or any(system.inspections[index].noise for index in behind)
+        prognosis = prognosis_of(model, system.pace_per_restored_level * model.span)
+        truth: Tracker = ParticleFilter(prognosis, units, particles) if doubt else LastReading(prognosis, units, True)
+        # Nobody sees a real unit's true state, so the best estimate stands in for it.
+        estimates = self.policy.decide_on == "estimate" and self.policy.assumed_noise_sd is None
+        own = truth if self.policy.decide_on == "true_state" else self.policy.tracker(system, units, particles)
+        if estimates and type(own) in (ParticleFilter, LastReading) and (doubt or type(own) is LastReading):
+            own = truth
+        # One key for all: a unit's advice then depends on its readings alone, not on its name or its neighbours.
+        keys = np.repeat(history_keys(self.settings.seed, Purpose.ADVICE, 0, 1), units)
+        for tracker in {truth, own}:
+            tracker.renew(np.arange(units), keys)
+        return truth, own
+
+    def _belief(self, tracker: Tracker, rows: Ints, age: Floats) -> Belief:
+        belief = tracker.belief(rows, age)
+        if self.policy.decide_on == "true_state" and isinstance(tracker, ParticleFilter):
+            return KnownState(belief.prognosis, age, belief.level, tracker.pace[rows].mean(axis=1, dtype=float))
+        return belief
+
+    @staticmethod
+    def _observe(
+        tracker: Tracker, system: System, rows: Ints, age: Floats, reading: Floats, count: Ints, used: Ints
+    ) -> None:
+        for index, readings in set(zip(used.tolist(), count.tolist(), strict=True)):
+            sensor = system.inspections[index] if system.inspections else _EXACT
+            if readings != 1:  # a mean is less noisy; with no usable reading, all that is learnt is that the unit works
+                sensor = sensor.with_noise(sensor.noise / readings**0.5 if readings else LARGEST)
+            these = (used == index) & (count == readings)
+            # A simulated policy never meets an exact reading past failure, but a record can hold one and go on.
+            seen = reading[these] if sensor.noise else np.minimum(reading[these], system.degradation.failure_level)
+            tracker.observe(rows[these], age[these], sensor, seen)
