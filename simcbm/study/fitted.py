@@ -1,9 +1,57 @@
 """The `[fit]` table, which `simcbm fit` leaves in the scenarios that it writes."""
 
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simcbm.arrays import Floats, Values
 from simcbm.models.system import System
-from simcbm.models.table import Table
+from simcbm.models.table import Real, Table
+
+# The name of the inspection that took the records.
+INSPECTION = "recorded"
+# Errors are normal in these parameters themselves, and in the logarithm of every other.
+EXPONENTS = ("time_exponent", "n")
 
 
 class Fitted(Table):
+    records: str = ""
+    """The file that was fitted."""
+    readings_fall: bool = False
+    """Whether a reading falls with damage. A model's level always rises."""
+    reading_at_zero: Real = 0.0
+    """The reading that stands for level 0."""
+    placeholder_costs: dict[str, Real] = Field(default_factory=dict)
+    """The costs that were made up, by dotted key."""
+    model: str = ""
+    estimates: dict[str, Real] = Field(default_factory=dict)
+    """Keys of [degradation], and the inspection's noise_sd, as they were fitted."""
+    covariance: list[list[Real]] = Field(default_factory=list)
+    """Of the estimates in their order, each as a logarithm unless it is one of the `EXPONENTS`."""
+
+    @model_validator(mode="after")
+    def _covariance_is_square(self) -> Self:
+        size = len(self.estimates)
+        if self.covariance and [len(row) for row in self.covariance] != [size] * size:
+            raise ValueError(f"covariance must have {size} rows of {size} numbers, one for each estimate. Fit again")
+        return self
+
+    def to_level(self, reading: Values) -> Floats:
+        """The model's level for a reading in the records."""
+        return np.asarray(self.reading_at_zero - reading if self.readings_fall else reading - self.reading_at_zero)
+
+    def from_level(self, level: Values) -> Floats:
+        return np.asarray(self.reading_at_zero - level if self.readings_fall else self.reading_at_zero + level)
+
     def warnings(self, system: System) -> list[str]:
-        return []
+        costs = {f"maintenance.{key}": value for key, value in system.maintenance}
+        for name, inspection in zip(system.inspection_names, system.inspections, strict=True):
+            costs[f"inspection.{name}.cost"] = inspection.cost
+        unedited = [key for key, value in self.placeholder_costs.items() if costs.get(key) == value]
+        if not unedited:
+            return []
+        return [
+            f"these costs are placeholders, so the result is only an example: {', '.join(unedited)}. "
+            "Put in your own; where one happens to be right, delete its line under [fit.placeholder_costs]"
+        ]
