@@ -10,7 +10,11 @@ if TYPE_CHECKING:
     from simcbm.errors import InputError, SimcbmWarning
     from simcbm.models.stepped import SteppedDegradation
     from simcbm.policies.base import Decision, Interval, Policy, Reliability, Units
+    from simcbm.records.advising import advise
+    from simcbm.records.fitting import fit
+    from simcbm.report import plots
     from simcbm.study.running import run
+    from simcbm.study.sweeping import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,7 +26,11 @@ __all__ = [
     "SimcbmWarning",
     "SteppedDegradation",
     "Units",
+    "advise",
+    "fit",
+    "plots",
     "run",
+    "sweep",
 ]
 
 _HOMES = {
@@ -37,6 +45,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("simcbm.report.plots")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"simcbm.{module}"), name)

@@ -1,8 +1,25 @@
 """Numbers and names as people read them, for the terminal and the report alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table of text, by heading. Columns are right-aligned unless named in `left`; an empty one is not shown."""
+
+    cells: Mapping[str, Sequence[str]]
+    left: Sequence[str] = ()
+
+    @property
+    def headings(self) -> list[str]:
+        return [heading for heading, cells in self.cells.items() if any(cells)]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(self.cells[heading] for heading in self.headings), strict=True))
 
 
 def number(value: float | None, digits: int = 4) -> str:

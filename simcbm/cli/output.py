@@ -4,7 +4,7 @@ import json
 import math
 import shlex
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -34,7 +34,7 @@ def print_json(rows: list[dict[str, Any]]) -> None:
     print(json.dumps(_strict(rows), indent=2, default=str, allow_nan=False))
 
 
-def print_table(title: str, columns: dict[str, Sequence[str]], left: Sequence[str] = ()) -> None:
+def print_table(title: str, columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> None:
     """Columns by heading, right-aligned unless named in `left`. An empty column is left out; no cell is cut short."""
     from rich import box
     from rich.console import Console

@@ -1,6 +1,9 @@
 """`simcbm run`."""
 
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 from simcbm.cli.options import (
     ClusterOption,
@@ -22,26 +25,34 @@ def run(
     cluster: ClusterOption = None,
     out: OutOption = None,
     as_json: JsonOption = False,
+    uncertainty: Annotated[
+        bool, Option("--uncertainty", help="On a fitted scenario, cost the best policy across the fit's uncertainty.")
+    ] = False,
 ) -> None:
     """Search each policy's parameters, evaluate it, and rank them."""
     from simcbm.cli.ranking import print_ranking
-    from simcbm.files import require_writable
     from simcbm.simulation.workers import workers
     from simcbm.study.document import load_document, parse_assignments
-    from simcbm.study.ranking import run_document
-    from simcbm.study.results import RESULTS_FILE, write_results
+    from simcbm.study.results import RESULTS_FILE
+    from simcbm.study.running import check_folder, run_in_full, save
 
     document = load_document(scenario, parse_assignments(assignments or []))
     folder = out or Path("results", document.name)
-    require_writable(folder)
+    check_folder(folder)
     with workers(jobs, cluster), progress_shown() as progress:
-        outcome = run_document(document, policy, progress)
+        outcome = run_in_full(document, policy, uncertainty, progress)
     outcome.command = command_line()
-    if as_json:
-        print_json(outcome.rows)
-    else:
-        print_ranking(outcome)
-    for note in outcome.notes:
-        remark(f"warning: {note}")
-    write_results(outcome, folder / RESULTS_FILE)
-    remark(f"Wrote {folder / RESULTS_FILE}")
+    try:
+        save(outcome, folder)
+    finally:  # a full disk must not cost the user the numbers
+        if as_json:
+            print_json(outcome.rows)
+        else:
+            print_ranking(outcome)
+        for note in outcome.notes:
+            remark(f"warning: {note}")
+
+    from simcbm.report.pages import REPORT_FILE, write_report
+
+    write_report(outcome, folder / REPORT_FILE)
+    remark(f"Wrote {folder / RESULTS_FILE} and {folder / REPORT_FILE}")

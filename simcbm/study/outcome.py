@@ -33,6 +33,15 @@ def cost_column(row: Row) -> str:
     return "cost_rate" if row.get("total_cost") is None else "total_cost"
 
 
+def cost_parts(row: Row) -> dict[str, str]:
+    """The columns that the cost splits into, by the name of the part."""
+    suffix = f"_{cost_column(row).removeprefix('total_')}"
+    columns = [
+        key for key in row if key.endswith(suffix) and "." not in key and not key.startswith(("exact_", "total_"))
+    ]
+    return {key.removesuffix(suffix).replace("_", " "): key for key in columns}
+
+
 def cost_columns(estimate: Estimate, exact: float | None, bound: float | None, seed: int) -> Row:
     rate, total = (estimate.cost, None) if estimate.long_run else (None, estimate.cost)
     low, high = estimate.interval

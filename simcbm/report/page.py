@@ -1,0 +1,66 @@
+"""One self-contained HTML page, from plain parts. Everything that reaches the template is escaped."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simcbm import __version__
+from simcbm.files import written_atomically
+from simcbm.formatting import Columns
+
+MAX_TABLE_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    draw: Callable[[Axes], object]
+    height: float = 3.1
+
+    @property
+    def address(self) -> str:
+        """The plot as a data URL. It is as narrow as a phone, and a wide screen shows two side by side."""
+        svg = io.BytesIO()
+        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "simcbm"}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the reader's browser supplies the letters
+            figure = Figure(figsize=(4.8, self.height), layout="constrained")
+            self.draw(figure.subplots())
+            figure.savefig(svg, format="svg", metadata={"Date": None})
+        return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    text: str = ""
+    table: Columns | None = None
+    pictures: Sequence[Picture] = ()
+    folded: bool = False
+    """Whether the table is long enough to hide until asked for."""
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    verdict: Sequence[str]
+    """The recommendation, then the sentences that back it."""
+    sections: Sequence[Section]
+    notes: Sequence[str] = ()
+    inputs: str = ""
+    command: str = ""
+    kind: str = "Maintenance policies"
+
+    def write(self, path: Path) -> None:
+        environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+        template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+        html = template.render(page=self, version=__version__, most_rows=MAX_TABLE_ROWS)
+        with written_atomically(path) as scratch:
+            scratch.write_text(html, "utf-8", errors="replace")

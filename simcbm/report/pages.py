@@ -1,0 +1,123 @@
+"""The pages of a run and of a sweep."""
+
+import itertools
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from simcbm.formatting import Columns, number, percent, setting, settings
+from simcbm.report import policy_plots
+from simcbm.report.page import Page, Picture, Section
+from simcbm.report.tables import breakdown_table, plain_table, ranking_table
+from simcbm.report.wording import cost_name, recommendation
+from simcbm.study.outcome import Outcome, cost_column
+
+REPORT_FILE = "report.html"
+_MOST_CURVES = 8
+
+
+def write_report(outcome: Outcome, path: Path) -> None:
+    sweep = "varied" in outcome.details
+    verdict, sections = _sweep(outcome) if sweep else (recommendation(outcome), _run(outcome))
+    kind = "Maintenance policies" + (f", across {' and '.join(outcome.details['varied'])}" if sweep else "")
+    inputs = as_toml(outcome.scenario)
+    Page(outcome.scenario["title"], verdict, sections, outcome.notes, inputs, outcome.command, kind).write(path)
+
+
+def as_toml(tables: dict[str, Any]) -> str:
+    try:
+        return tomli_w.dumps(tables)
+    except TypeError:  # a user's own class may hold values that TOML cannot
+        return repr(tables)
+
+
+def _run(outcome: Outcome) -> list[Section]:
+    rows, details = outcome.rows, outcome.details
+    height = 1.5 + 0.36 * len(rows)
+    overview = [
+        Picture("Costs with their 95% intervals.", partial(policy_plots.ranking, outcome), height),
+        Picture("What each cost is made of.", partial(policy_plots.cost_split, outcome), height),
+    ]
+    method = f"Each policy was judged on {rows[0]['histories']:,} or more simulated histories that no search had seen."
+    if len({row["histories"] for row in rows}) == 1:
+        method = method.replace(" or more", "")
+    sections = [
+        Section("Ranking", method, ranking_table(rows), overview),
+        Section("Where the money goes", table=breakdown_table(rows)),
+    ]
+    if (profile := details.get("profile")) and profile["parameters"]:
+        text = f"The extra cost of {profile['policy']} when one parameter moves and the others stay."
+        pictures = [
+            Picture(
+                f"Chosen: {name} {setting(line['best'])}.",
+                partial(policy_plots.cost_profile, outcome, parameter=name),
+                2.7,
+            )
+            for name, line in profile["parameters"].items()
+        ]
+        sections.append(Section("How much the parameters matter", text, pictures=pictures))
+    if history := details.get("history"):
+        caption = "A simulated history of typical length. The true level is drawn straight between visits."
+        picture = Picture(caption, partial(policy_plots.history, outcome), 3.5)
+        sections.append(Section(f"{history['policy']} at work", pictures=[picture]))
+    for label, steps in details.get("instructions", {}).items():
+        sections.append(Section(f"How to follow {label}", table=plain_table(steps), folded=len(steps) > 15))
+    return sections
+
+
+def _sweep(outcome: Outcome) -> tuple[list[str], list[Section]]:
+    rows, varied = outcome.rows, outcome.details["varied"]
+    winners = [row for row in rows if row["rank"] == 1]
+    (leader, wins), *others = Counter(row["policy"] for row in winners).most_common()
+    where = f"at {wins} of the {len(winners)} points" if others else "at every point tried"
+    verdict = [f"Use {leader}{' in most cases' if others else ''}: it is the cheapest {where}."]
+    if others:
+        verdict[0] = f"The best policy depends on the case: {leader} is the cheapest {where}."
+        verdict.append(f"Elsewhere it is {' or '.join(label for label, _ in others)}.")
+    if savers := [row for row in winners if row["baseline"] != row["policy"]]:
+        savings, margin = [row["saving"] for row in savers], 196 * max(row["saving_std_error"] for row in savers)
+        over = " or ".join(dict.fromkeys(row["baseline"] for row in savers))
+        verdict.append(
+            f"The best policy saves {percent(min(savings))} to {percent(max(savings))} over {over}, "
+            f"give or take at most {margin:.1f} points."
+        )
+    if close := sum(row["too_close_to_next"] for row in winners):
+        verdict.append(f"At {close} of {len(winners)} points the runner-up is too close to tell apart.")
+
+    values = {key: list(dict.fromkeys(row[key] for row in rows)) for key in varied}
+    along = max(varied, key=lambda key: len(values[key]))
+    held = [key for key in varied if key != along]
+    slices = [
+        dict(zip(held, each, strict=True))
+        for each in itertools.islice(itertools.product(*map(values.get, held)), _MOST_CURVES + 1)
+    ]
+    pictures = [
+        Picture(
+            f"With {settings(where)}." if where else f"The {cost_name(outcome)} along {along}.",
+            partial(policy_plots.sweep_curves, outcome, key=along, where=where),
+            3.5,
+        )
+        for where in slices[:_MOST_CURVES]
+    ]
+    text = "Each policy is searched afresh at each point. Bands are 95% intervals."
+    if len(slices) > _MOST_CURVES:
+        text += f" The first {_MOST_CURVES} slices of the grid are drawn."
+    return verdict, [
+        Section("Cost across the sweep", text, pictures=pictures),
+        Section("The best policy at each point", table=_sweep_table(winners, varied), folded=len(winners) > 30),
+        Section("Every result", table=_sweep_table(rows, varied), folded=True),
+    ]
+
+
+def _sweep_table(rows: list[dict[str, Any]], varied: list[str]) -> Columns:
+    columns = {key.replace(".", ".\u200b"): [setting(row[key]) for row in rows] for key in varied}
+    columns |= {
+        "policy": [row["policy"] for row in rows],
+        "cost": [number(row[cost_column(row)]) for row in rows],
+        "95% interval": [f"{number(row['ci_low'])} to {number(row['ci_high'])}" for row in rows],
+        "parameters": [settings(row["parameters"]) for row in rows],
+    }
+    return Columns(columns, left=("policy", "parameters"))

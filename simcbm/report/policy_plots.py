@@ -1,0 +1,171 @@
+"""Plots of a run or a sweep. Each draws on the axis that it is given, and returns it."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from simcbm.errors import InputError, suggest
+from simcbm.formatting import number, setting
+from simcbm.report.style import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    MARKERS,
+    ORANGE,
+    SKY,
+    VERMILION,
+    finish,
+    literal,
+    with_unit,
+)
+from simcbm.report.wording import cost_name, unit_of
+from simcbm.study.outcome import Outcome, Row, cost_column, cost_parts
+from simcbm.study.results import RESULTS_FILE, read_results
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What `simcbm.run` or `simcbm.sweep` returned, or the folder that either wrote.
+Results: TypeAlias = "Outcome | pd.DataFrame | str | os.PathLike[str]"
+
+
+def outcome_of(results: Results) -> Outcome:
+    if isinstance(results, Outcome):
+        return results
+    if isinstance(results, str | os.PathLike):
+        return read_results(Path(results, RESULTS_FILE))
+    if "scenario" not in results.attrs:
+        raise InputError("plot the table that simcbm.run or simcbm.sweep returned, or the folder that it wrote")
+    rows = results.astype(object).where(results.notna(), None).to_dict("records")
+    return Outcome(rows, results.attrs["scenario"], details=results.attrs["details"])
+
+
+def detail(outcome: Outcome, topic: str) -> Any:
+    if topic not in outcome.details:
+        raise InputError(f"these results hold no {topic} to plot")
+    return outcome.details[topic]
+
+
+def _one_row_each(ax: Axes, rows: list[Row]) -> None:
+    ax.set_yticks(range(len(rows)), [literal(row["policy"], 18) for row in rows])
+    ax.set_ylim(len(rows) - 0.4, -0.7)
+    ax.tick_params(axis="y", length=0)
+
+
+def ranking(results: Results, ax: Axes) -> Axes:
+    """Each policy's cost with its 95% interval, and the bound."""
+    outcome = outcome_of(results)
+    for place, row in enumerate(outcome.rows):
+        cost, colour = row[cost_column(row)], GREY if place else BLUE
+        ax.errorbar(cost, place, xerr=row["ci_high"] - cost, fmt="o", markersize=4, color=colour, capsize=4)
+        ax.annotate(number(cost), (cost, place), (0, 7), textcoords="offset points", ha="center", fontsize="small")
+    if (bound := outcome.rows[0]["lower_bound"]) is not None:
+        ax.axvline(bound, color=VERMILION, linestyle="--", linewidth=1, label="no policy can cost less")
+    _one_row_each(ax, outcome.rows)
+    ax.margins(x=0.12)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    return finish(ax, cost_name(outcome), "", grid="x")
+
+
+def cost_split(results: Results, ax: Axes) -> Axes:
+    """Where each policy's money goes."""
+    outcome = outcome_of(results)
+    left = np.zeros(len(outcome.rows))
+    for colour, (part, column) in zip(COLOURS, cost_parts(outcome.rows[0]).items(), strict=False):
+        width = np.array([row[column] or 0 for row in outcome.rows], dtype=float)
+        if width.any():
+            ax.barh(range(left.size), width, 0.6, left, color=colour, edgecolor="white", label=part)
+        left += width
+    _one_row_each(ax, outcome.rows)
+    return finish(ax, cost_name(outcome), "", grid="x")
+
+
+def cost_profile(results: Results, ax: Axes, parameter: str | None = None) -> Axes:
+    """The extra cost of moving one parameter of the best searched policy; by default, its first."""
+    outcome = outcome_of(results)
+    profiles = detail(outcome, "profile")["parameters"]
+    parameter = parameter or next(iter(profiles), "")
+    if parameter not in profiles:
+        raise InputError(f"'{parameter}' was not searched. {suggest(parameter, profiles)}")
+    line = profiles[parameter]
+    values, best = _on_axis(line["values"]), _on_axis([*line["values"], line["best"]])[-1]
+    ax.axhspan(0, 0.01, color=SKY, alpha=0.25, linewidth=0, label="within 1%")
+    ax.plot(values, line["extra_cost"], "o-", color=BLUE, markersize=4)
+    ax.plot([best], [0], "*", color=VERMILION, markersize=13, label="chosen")
+    if max(line["extra_cost"]) > 0.3:  # a cliff to one side would flatten the part that matters
+        ax.set_ylim(min(*line["extra_cost"], 0) - 0.015, 0.3)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    if not isinstance(best, str):
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=all(value == int(value) for value in values)))
+    return finish(ax, with_unit(parameter.replace("_", " "), unit_of(parameter, outcome.scenario)), "extra cost")
+
+
+def history(results: Results, ax: Axes) -> Axes:
+    """One simulated history under the best policy: the true level, the readings, the belief and the actions."""
+    outcome = outcome_of(results)
+    events, model = detail(outcome, "history")["events"], outcome.scenario["degradation"]
+    path: list[tuple[float, float]] = []
+    for event in events:
+        if event["event"] == "repair":
+            path.append((event["time"], event["found"]))
+        path.append((event["time"], event["level"]))
+        if event["event"] == "replacement" and event is not events[-1]:
+            path.append((event["time"], model["initial_level"]))
+    ax.plot(*zip(*path, strict=True), color=INK, linewidth=1.2, label="true level")
+    ax.axhline(model["failure_level"], color=VERMILION, linestyle="--", linewidth=1, label="failure level")
+
+    def column(kind: str, key: str) -> list[float]:
+        return [event[key] for event in events if event["event"] == kind]
+
+    times, low, high = (column("inspection", key) for key in ("time", "low", "high"))
+    if not np.allclose(low, high, rtol=1e-4, atol=0):
+        width = float(np.clip(120 / len(times), 1, 8))
+        ax.vlines(times, low, high, color=SKY, linewidth=width, alpha=0.7, label="filter, 90%")
+    if times:
+        ax.plot(times, column("inspection", "reading"), "o", color=BLUE, markersize=3.5, label="reading")
+    for kind, marker, colour in (("repair", "^", GREEN), ("replacement", "s", ORANGE), ("failure", "X", VERMILION)):
+        if times := column(kind, "time"):
+            ax.plot(times, column(kind, "level"), marker, color=colour, markersize=8, zorder=1.9, label=kind)
+    time, level = (with_unit(quantity, unit_of(quantity, outcome.scenario)) for quantity in ("time", "level"))
+    return finish(ax, time, level)
+
+
+def sweep_curves(results: Results, ax: Axes, key: str | None = None, where: dict[str, Any] | None = None) -> Axes:
+    """Each policy's cost along one varied key, with the others at `where`, or else at their first values."""
+    outcome = outcome_of(results)
+    varied = detail(outcome, "varied")
+    key = key or varied[0]
+    if key not in varied:
+        raise InputError(f"'{key}' was not varied. {suggest(key, varied)}")
+    held = {other: outcome.rows[0][other] for other in varied if other != key} | (where or {})
+    rows = [row for row in outcome.rows if all(row[other] == value for other, value in held.items())]
+    places = list(zip(_on_axis([row[key] for row in rows]), rows, strict=True))
+    if places and not isinstance(places[0][0], str):
+        places.sort(key=lambda pair: pair[0])
+    for n, label in enumerate(sorted({row["policy"] for row in outcome.rows})):
+        x, mine = (
+            [x for x, row in places if row["policy"] == label],
+            [row for _, row in places if row["policy"] == label],
+        )
+        colour, marker = COLOURS[n % len(COLOURS)], MARKERS[n % len(MARKERS)]
+        costs = [row[cost_column(row)] for row in mine]
+        ax.plot(x, costs, color=colour, marker=marker, markersize=4, label=f" {literal(label, 18)}")
+        ax.fill_between(
+            x, [row["ci_low"] for row in mine], [row["ci_high"] for row in mine], color=colour, alpha=0.2, linewidth=0
+        )
+    if bounds := {x: row["lower_bound"] for x, row in places if row["lower_bound"] is not None}:
+        ax.plot(list(bounds), list(bounds.values()), color=GREY, linestyle="--", linewidth=1, label="bound")
+    return finish(ax, key, cost_name(outcome))
+
+
+def _on_axis(values: list[Any]) -> list[Any]:
+    """Numbers as they are; if any is not one, all as names."""
+    if all(type(value) in (int, float) and np.isfinite(value) for value in values):
+        return values
+    return [literal(setting(value), 14) for value in values]

@@ -1,0 +1,39 @@
+"""The look that all plots share."""
+
+import textwrap
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from simcbm.formatting import printable
+
+# Okabe & Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+INK, GREY = "#222222", "#8a8a8a"
+COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, INK)
+MARKERS = "osD^vPX"
+
+
+def literal(text: object, width: int = 60) -> str:
+    """Users' text, which matplotlib must not read as mathematics, cut to fit."""
+    line = printable(str(text)).replace("\n", " ")
+    return (line if len(line) <= width else f"{line[: width - 1]}…").replace("$", r"\$")
+
+
+def with_unit(quantity: str, unit: str) -> str:
+    return f"{quantity} ({unit})" if unit else quantity
+
+
+def finish(ax: Axes, x: str, y: str, grid: Any = "y") -> Axes:
+    """Label the axes, and put a key to whatever has a label above them."""
+    ax.set_xlabel(textwrap.fill(literal(x, 110), 55))
+    ax.set_ylabel(textwrap.fill(literal(y, 80), 40))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis=grid, color="#e6e6e6")
+    ax.set_axisbelow(True)
+    labels = ax.get_legend_handles_labels()[1]
+    if labels:
+        columns = max(1, min(len(labels), 4, 56 // (max(map(len, labels)) + 4)))
+        layout = {"columnspacing": 1.0, "handletextpad": 0.4, "handlelength": 1.4, "borderaxespad": 0.2}
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, frameon=False, fontsize="small", **layout)
+    return ax
