@@ -29,7 +29,7 @@ Solver = Callable[[System, Any, float, int, Budget], Cycle]
 # By exact type, since a subclass may decide otherwise.
 _PERIODIC = (PeriodicInspection, PreciseInspection, RoughInspection, TwoStageInspection)
 _FINENESSES = 7
-_ROUGH_BUDGET, _BUDGET = 5e6, 6e7
+_ROUGH_BUDGET, _BUDGET = 5e6, 5e7
 
 
 def exact_cost_rate(system: System, policy: Policy, *, rough: bool = False) -> float | None:
@@ -43,7 +43,7 @@ def exact_cost_rate(system: System, policy: Policy, *, rough: bool = False) -> f
     if isinstance(policy, StaticRepair) and _stalls(system, policy):
         return math.inf
     paces, shares = system.degradation.pace_classes()
-    budget = Budget((_ROUGH_BUDGET if rough else _BUDGET) * min(paces.size, 2))
+    budget = Budget(_ROUGH_BUDGET * min(paces.size, 4) if rough else _BUDGET)
 
     def rate_at(fineness: int) -> float:
         cycle = mixed([solver(system, policy, pace, fineness, budget) for pace in paces.tolist()], shares)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from simcbm.arrays import Floats
+from simcbm.arrays import Bools, Floats
 from simcbm.exact.accuracy import Budget, UnsolvedError
 from simcbm.exact.wear import Wear
 from simcbm.models.processes import Process
@@ -25,10 +25,10 @@ class Lattice:
         self.wear, self.points = Wear(model, pace, budget), 12 + 8 * fineness
         span = model.span / float(self.wear.level_unit)
         # By the end of a life the level has spread by sqrt(span), which must cover many cells.
-        cells = math.ceil(max(_FEWEST_CELLS * min(span, 1) ** (not model.monotone), 24 * math.sqrt(span), 24))
-        cells *= 2**fineness
+        fewest = _FEWEST_CELLS if model.monotone else min(_FEWEST_CELLS, 24 * (1 + span))
+        cells = math.ceil(max(fewest, 24 * math.sqrt(span))) * 2**fineness
         below = 0 if model.monotone else math.ceil(_DEPTH * cells / span)
-        if cells + below > _MOST_NODES:
+        if cells + below > _MOST_NODES / (1 if fineness else 2):  # a finer grid must check the first
             raise UnsolvedError
         self.width = model.span / cells
         self.levels = model.initial_level + self.width * np.arange(-below, cells + 1)
@@ -54,7 +54,7 @@ class Lattice:
         moved[-1] = mass @ self._survival - moved[:-1].sum()
         return moved, float(mass @ self._uptime)
 
-    def _prepare(self, age: float, occupied: Floats) -> None:
+    def _prepare(self, age: float, occupied: Bools) -> None:
         nodes, room = self.levels.size, self.room[occupied]
         cells = np.arange(nodes + 1) if self.model.monotone else np.arange(-nodes, 2 * nodes)
         self._growth = fft.rfft(self.wear.node_weights(self.width * cells, age, self.interval), self._length)

@@ -25,6 +25,8 @@ from simcbm.models.system import System
 from simcbm.policies.adaptive import AdaptiveRepair, StaticRepair
 
 _MOST_CELLS = 1000
+# The longest life in standard units, with repairs and without. Steadier wear needs too many cells.
+_LONGEST_REPAIRED, _LONGEST = 600, 25_000
 # The least share of a distance that is told from 0.
 _THIN = 1e-7
 # Stretches are worked out this many at a time, to bound memory.
@@ -38,8 +40,9 @@ def repair_cycle(
     model, rule = system.degradation, rule_of(system, policy)
     assert isinstance(model, Process)
     span = model.span / float(Wear(model, pace, budget).level_unit)
-    cells = 2 * math.ceil(max(6, 0.7 * math.sqrt(span))) * 2**fineness * (1 if rule.repairable_below else 3)
-    if 2 * cells > _MOST_CELLS:
+    fewest, longest = (6, _LONGEST_REPAIRED) if rule.repairable_below else (18, _LONGEST)
+    cells = 2 * math.ceil(max(fewest, 0.7 * math.sqrt(span))) * 2**fineness
+    if span > longest or 2 * cells > _MOST_CELLS:
         raise UnsolvedError
     cycles = [_Chain(system, model, rule, pace, count, budget).cycle() for count in (cells, 2 * cells)]
     return mixed(cycles, np.array([-1, 4]) / 3)

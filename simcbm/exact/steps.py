@@ -14,7 +14,7 @@ from simcbm.exact.wear import gauss_rule, period_ends
 from simcbm.models.stepped import MAX_LIFE_STEPS, SteppedDegradation
 
 _SHOCKS = np.linspace(-7, 7, 57)
-_FEWEST_CELLS, _MOST_CELLS = 160, 1300
+_FEWEST_CELLS, _MOST_CELLS = 160, 2600
 # Mass that no longer matters.
 GONE = 1e-11
 
@@ -34,13 +34,14 @@ class Steps:
         self.step, self.period, self.budget = model.step, period, budget
         self.steps = max(round(interval / model.step), 1)
         self.interval = self.steps * model.step
+        self.spacing: Floats
         if _is_certain(model):
             self.levels = _path(model, pace)
             self.spacing, self._matrix = np.zeros(self.levels.size), sparse.eye_array(self.levels.size, k=-1).tocsr()
         else:
             self.levels = _nodes(model, pace, fineness)
-            budget.spend(self.levels.size**2)
-            self.spacing, self._matrix = np.gradient(self.levels), _transitions(model, pace, fineness)
+            self.spacing, self._matrix = np.asarray(np.gradient(self.levels)), _transitions(model, pace, fineness)
+            budget.spend(10 * self._matrix.nnz)
         self.new = (np.arange(self.levels.size) == 0).astype(float)
 
     def leg(self, mass: Floats, number: int) -> tuple[Floats, float]:
@@ -101,13 +102,15 @@ def _nodes(model: SteppedDegradation, pace: float, fineness: int) -> Floats:
 
     # The life, in steps, and its spread, which must cover several cells.
     life, spread = along(1 / mean), np.sqrt(along(variance / mean**3)[-1])
-    cells = max(_FEWEST_CELLS, 12 * life[-1] / spread) * 2**fineness
-    if not 0 < life[-1] < np.inf or not cells <= _MOST_CELLS:
+    cells = max(_FEWEST_CELLS, 5 * life[-1] / spread) * 2**fineness
+    # Room is left for the finer grid that checks the first.
+    if not 0 < life[-1] < np.inf or not cells <= _MOST_CELLS / (1 if fineness else 2):
         raise UnsolvedError
     usual = np.maximum(growth[:, _SHOCKS.size // 2], mean / 1000)
     near_ends = along(1 / (wear + usual[0] / 4) + 1 / (1 - wear + usual[-1] / 4))
     position = 0.35 * wear / wear[-1] + 0.4 * life / life[-1] + 0.25 * near_ends / near_ends[-1]
-    return model.initial_level + model.span * np.interp(np.linspace(0, 1, math.ceil(cells) + 1), position, wear)
+    even = np.linspace(0, 1, math.ceil(cells) + 1)
+    return np.asarray(model.initial_level + model.span * np.interp(even, position, wear))
 
 
 def _fatal_shocks(model: SteppedDegradation, pace: float, levels: Floats) -> Floats:
@@ -142,7 +145,9 @@ def _transitions(model: SteppedDegradation, pace: float, fineness: int) -> Any:
     # Mass goes to four nodes, keeping three moments. On two it would spread a little more at every step.
     first = np.clip(np.searchsorted(levels, end) - 2, 0, levels.size - 4)
     around, matrix = [levels[first + n] for n in range(4)], np.zeros(levels.size**2)
-    for n, node in enumerate(around):
-        share = math.prod(((end - other) / (node - other) for other in around if other is not node), start=chance)
+    for n in range(4):
+        share = chance.copy()
+        for other in around[:n] + around[n + 1 :]:
+            share *= (end - other) / (around[n] - other)
         matrix += np.bincount(((first + n) * levels.size + origin).ravel(), share.ravel(), matrix.size)
     return sparse.csr_array(matrix.reshape(levels.size, levels.size))

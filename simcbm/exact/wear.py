@@ -45,7 +45,7 @@ class Wear:
         return self.law.survival(room / self.level_unit, self.clock(age, wait))
 
     def node_weights(self, rises: Floats, age: float, wait: Values) -> Floats:
-        self.budget.spend(rises.size)
+        self.budget.spend(2 * rises.size)
         return self.law.node_weights(rises / self.level_unit, self.clock(age, wait))
 
     def uptime(self, room: Floats, age: float, wait: Values, period: float | None, points: int) -> Floats:

@@ -26,6 +26,12 @@ from simcbm.study.space import Point, PolicySpace
 # Each round of a race: its share of the first round's points, of the last round's histories, and its most particles.
 _ROUNDS = ((1, 1 / 40, 128), (0.6, 1 / 16, 128), (0.4, 1 / 8, 256), (0.22, 1 / 3, 256), (0.08, 1, 512))
 _POLISHED_STARTS = 2
+# The simulation that shows whether a point with no exact cost could be among the best.
+_GLANCE = {"histories": 500, "particles": 128, "precision": None}
+
+
+class _NoExactCostError(Exception):
+    """There is none at a point that matters, so the search must simulate."""
 
 
 def exact_cost(system: System, policy: Policy, *, rough: bool = False) -> float | None:
@@ -50,10 +56,9 @@ def search(
     """The best policy in the space, for the system as that policy believes it to be."""
     if not space.axes:
         return space.at(())
-    corners = [space.point([position] * len(space.axes)) for position in (0, 1)]
-    if all(_exact_at(space, system, corner) is not None for corner in corners):
-        cost, best = _search_exact(space, system, progress)
-    else:
+    try:
+        cost, best = _search_exact(space, system, settings, progress)
+    except _NoExactCostError:
         cost, best = _race(space, system, settings, progress)
     if math.isinf(cost):
         raise NeverRenewedError("a unit is never renewed at any point tried. Widen the ranges")
@@ -76,9 +81,8 @@ def _quasirandom(count: int, dimensions: int) -> Floats:
     return np.asarray((0.5 + np.arange(count)[:, None] / ratio ** np.arange(1, dimensions + 1)) % 1)
 
 
-def _ranked(costs: Iterable[float | None], points: Sequence[Point]) -> list[tuple[float, Point]]:
-    known = (math.inf if cost is None else cost for cost in costs)
-    return sorted(zip(known, points, strict=True), key=lambda pair: pair[0])
+def _ranked(costs: Iterable[float], points: Sequence[Point]) -> list[tuple[float, Point]]:
+    return sorted(zip(costs, points, strict=True), key=lambda pair: pair[0])
 
 
 def _exact_at(space: PolicySpace, system: System, point: Point) -> float | None:
@@ -123,9 +127,20 @@ def _neighbours(space: PolicySpace, leaders: list[Point], radius: float) -> Iter
                 yield (*leader[:n], axis.moved(leader[n], distance), *leader[n + 1 :])
 
 
-def _search_exact(space: PolicySpace, system: System, progress: Callable[[float], None]) -> tuple[float, Point]:
+def _search_exact(
+    space: PolicySpace, system: System, settings: Simulation, progress: Callable[[float], None]
+) -> tuple[float, Point]:
+    if _exact_at(space, system, space.point([0.5] * len(space.axes))) is None:
+        raise _NoExactCostError
     points = _design(space, 200 if space.size <= 200 else 24 * len(space.axes))
-    ranking = _ranked(spread(partial(_exact_at, space, system), [(point,) for point in points]), points)
+    costs = dict(zip(points, spread(partial(_exact_at, space, system), [(point,) for point in points]), strict=True))
+    solved = {point: cost for point, cost in costs.items() if cost is not None}
+    ranking = _ranked(solved.values(), list(solved))
+    # The far ends of a range can be beyond the solvers. That does no harm where they are plainly dear.
+    glance = partial(_simulated_at, space, system, settings.model_copy(update=_GLANCE))
+    unsolved = [(point,) for point in points if point not in solved]
+    if 2 * len(solved) < len(points) or min(spread(glance, unsolved), default=math.inf) < 1.2 * ranking[0][0]:
+        raise _NoExactCostError
     progress(0.3)
     if len(points) < space.size and math.isfinite(ranking[0][0]):
         starts = [(space, system, point) for _, point in ranking[:_POLISHED_STARTS]]
@@ -166,7 +181,9 @@ def _polish(space: PolicySpace, system: System, start: Point, reach: float) -> t
 
     def cost_at(angles: Floats) -> float:
         cost = _exact_at(space, system, point_at(angles))
-        return math.inf if cost is None else cost
+        if cost is None:
+            raise _NoExactCostError
+        return cost
 
     origin = np.arccos([np.clip(1 - 2 * space.axes[n].position(start[n]), -1, 1) for n in free])
     if not free or math.isinf(cost_at(origin)):
