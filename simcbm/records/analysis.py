@@ -1,0 +1,116 @@
+"""The whole job of fitting, and its result, from which the table, the DataFrame and the report are all made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simcbm.arrays import Floats
+from simcbm.errors import InputError, suggest
+from simcbm.models.degradation import Degradation
+from simcbm.records.history import Records
+from simcbm.records.inference.backtest import Backtest, backtest
+from simcbm.records.inference.candidate import FAMILIES
+from simcbm.records.inference.comparison import compare
+from simcbm.records.inference.doubts import doubts
+from simcbm.records.inference.estimate import Estimate
+from simcbm.records.inference.forecast import life_of_new_unit
+from simcbm.records.inference.likelihood import Likelihood
+from simcbm.records.inference.sample import sample_of
+from simcbm.study.fitted import Fitted
+from simcbm.study.outcome import Progress, Row, quietly
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Each reading less its forecast from those before, in standard deviations. Positive is more damage."""
+
+    unit: list[str]
+    age: Floats
+    value: Floats
+
+
+@dataclass(frozen=True)
+class Analysis:
+    records: Records
+    rows: list[Row]
+    """As docs/fitting.md describes them, best first."""
+    notes: list[str]
+    """What was assumed or left out. The reader's own are in `records.notes`."""
+    warnings: list[str]
+    """Reasons to doubt the result."""
+    estimates: list[Estimate]
+    """One for each row."""
+    backtest: Backtest | None
+
+    @property
+    def degradation(self) -> Degradation:
+        """The best model, like all that follows."""
+        return self.estimates[0].degradation
+
+    @property
+    def noise_sd(self) -> float:
+        return self.estimates[0].parameters.get("noise_sd", 0.0)
+
+    @property
+    def mapping(self) -> Fitted:
+        """Its `to_level` and `from_level` go between readings and the model's level."""
+        return self.estimates[0].candidate.mapping(self.estimates[0].sample)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        best, sample = self.estimates[0], self.estimates[0].sample
+        filtered = Likelihood(best.candidate, sample).filtered(best.summit.point, classes=65)
+        values = np.concatenate([filtered.residuals(life) for life in range(len(sample.paths))])
+        return Residuals([path.unit for path in sample.paths for _ in path.age], sample.age * sample.time_scale, values)
+
+
+def analyse(
+    records: Records,
+    failure_level: float,
+    *,
+    initial_level: float | None = None,
+    models: Sequence[str] | None = None,
+    with_backtest: bool = False,
+    progress: Progress = quietly,
+) -> Analysis:
+    for name in models or ():
+        if name not in FAMILIES:
+            raise InputError(f"--model: there is no model '{name}'. {suggest(str(name), FAMILIES)}")
+    families, share = [name for name in FAMILIES if not models or name in models], 0.5 if with_backtest else 1.0
+    try:
+        sample, notes = sample_of(records, failure_level, initial_level)
+        estimates, left_out = compare(sample, families, lambda doing, done: progress(doing, share * done))
+    except InputError as error:
+        raise InputError(f"{records.origin}: {error}") from None
+
+    rows, warnings, tested = [_row(found, estimates[0], records) for found in estimates], doubts(estimates), None
+    if with_backtest:
+        tested, remarks = backtest(estimates[0], lambda doing, done: progress(doing, share + share * done))
+        rows = [rows[0] | tested.columns(), *(row | dict.fromkeys(tested.columns()) for row in rows[1:])]
+        notes, warnings = notes + remarks, warnings + tested.doubts()
+    return Analysis(records, rows, notes + left_out, warnings, estimates, tested)
+
+
+def _row(found: Estimate, best: Estimate, records: Records) -> Row:
+    candidate, model = found.candidate, found.degradation
+    low, median, high = life_of_new_unit(model, found.sample.time_scale).tolist()
+    return {
+        "model": candidate.family,
+        "power_law_time": candidate.power_time,
+        "unit_effects": candidate.unit_effects,
+        "sensor_noise": candidate.sensor_noise,
+        "log_likelihood": found.log_likelihood,
+        "aic": found.aic,
+        "delta_aic": found.aic - best.aic,
+        "parameters": found.parameters,
+        "intervals": found.intervals(),
+        "step": model.time_step or None,
+        "life_low": low,
+        "life_median": median,
+        "life_high": high,
+        "units": len({life.unit for life in records.lives if life.reading.size}),
+        "readings": sum(life.reading.size for life in records.lives),
+        "readings_fitted": found.sample.age.size,
+    }

@@ -1,0 +1,81 @@
+"""`simcbm.fit`: which model of wear the records bear out, and its parameters."""
+
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simcbm.errors import InputError, warn
+from simcbm.records.analysis import analyse
+from simcbm.records.reading import RecordSource, read_records
+from simcbm.records.scenario_file import check_request, write_scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def fit(
+    records: RecordSource,
+    failure_level: float,
+    *,
+    initial_level: float | None = None,
+    models: Sequence[str] | str | None = None,
+    backtest: bool = False,
+    scenario: str | os.PathLike[str] | None = None,
+    costs: Mapping[str, float] | None = None,
+    overwrite: bool = False,
+    unit: Sequence[str] | str | None = None,
+    time: str | None = None,
+    reading: str | None = None,
+    replaced: str | None = None,
+    layout: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> "pd.DataFrame":
+    """Fit each model by maximum likelihood. One row for each, best first by AIC.
+
+    `records` is a path or a DataFrame; `unit` to `sheet` say how to read it, and what was guessed is in
+    `attrs["records_notes"]`. `failure_level` and `initial_level` are what a failed and a new unit read. `models`
+    limits the families. Nothing is written unless `scenario` names a file, which takes its inspection_cost,
+    preventive_cost, corrective_cost and downtime_cost_rate from `costs`. An edited file is kept unless `overwrite`.
+    """
+    import pandas as pd
+
+    path = None if scenario is None else Path(scenario)
+    given = {name: _number(name, cost) for name, cost in (costs or {}).items()}
+    check_request(path, given, overwrite, records)
+    history = read_records(
+        records,
+        unit=unit,
+        time=time,
+        reading=reading,
+        replaced=replaced,
+        layout=layout,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    analysis = analyse(
+        history,
+        _number("failure_level", failure_level),
+        initial_level=None if initial_level is None else _number("initial_level", initial_level),
+        models=[models] if isinstance(models, str) else models,
+        with_backtest=backtest,
+    )
+    for note in history.notes + analysis.notes + analysis.warnings:
+        warn(note)
+    if path is not None:
+        write_scenario(analysis, path, given)
+    frame = pd.DataFrame(analysis.rows)
+    frame.attrs = {"records_notes": history.notes, "notes": analysis.notes + analysis.warnings}
+    return frame
+
+
+def _number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name}: must be a number, not {value!r}")
+    return float(value)

@@ -1,0 +1,98 @@
+"""One model to be fitted: its free parameters, and the scenario's model that they stand for.
+
+Every family is fitted in the same terms, which are nearly uncorrelated: the mean `rate` of growth, its `variation`
+about that mean, and where they apply an `exponent`, the sensor's `noise` and the `pace_sd` between units.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcbm.arrays import Floats
+from simcbm.kernels.likelihood import GAMMA, INVERSE_GAUSSIAN, PARIS, WIENER, Law
+from simcbm.models.degradation import Degradation
+from simcbm.models.system import MODELS
+from simcbm.records.inference.sample import Sample
+from simcbm.study.fitted import Fitted
+
+FAMILIES = {"gamma": GAMMA, "inverse_gaussian": INVERSE_GAUSSIAN, "wiener": WIENER, "paris": PARIS}
+# A crack of 0 never grows, so a Paris model starts from at least this share of the way to failure.
+_SMALLEST_CRACK = 1e-3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    family: str
+    power_time: bool = False
+    sensor_noise: bool = False
+    unit_effects: bool = False
+    step: float = 0.0
+    """Paris only, in the sample's time."""
+
+    @property
+    def names(self) -> list[str]:
+        """Of the free parameters. A point holds the exponent itself, and the logarithm of each other one."""
+        optional = {"exponent": self.power_time or self.step, "noise": self.sensor_noise, "pace_sd": self.unit_effects}
+        return ["rate", "variation", *(name for name, free in optional.items() if free)]
+
+    def point(self, values: dict[str, float]) -> Floats:
+        return np.array([values[name] if name == "exponent" else math.log(values[name]) for name in self.names])
+
+    def values(self, point: Floats) -> dict[str, float]:
+        free = {name: x if name == "exponent" else math.exp(x) for name, x in zip(self.names, point, strict=True)}
+        return {"exponent": 1.0, "noise": 0.0, "pace_sd": 0.0} | {name: float(x) for name, x in free.items()}
+
+    def limits(self, sample: Sample) -> tuple[Floats, Floats]:
+        # Rounding is noise too. Were less allowed, readings with no growth would have an infinite density.
+        least_noise = max(sample.rounding / math.sqrt(12), 1e-4 * float(np.abs(sample.growth).mean()))
+        low = {"rate": 1e-9, "variation": 1e-3, "exponent": 0.0 if self.step else 0.1, "noise": least_noise}
+        high = {"rate": 1e6, "variation": 30.0, "exponent": 9.0, "noise": 100.0}
+        return self.point(low | {"pace_sd": 1e-3}), self.point(high | {"pace_sd": 2.0})
+
+    def law(self, sample: Sample, point: Floats) -> Law:
+        values = self.values(point)
+        rate, power, origin = values["rate"], values["exponent"], crack_origin(sample)
+        if self.step:
+            rate /= (origin + 0.25) ** power  # `rate` is the speed a quarter of the way to failure
+        noise = values["noise"] ** 2, values["pace_sd"], max(sample.rounding**2 / 6, 1e-20)
+        return Law(FAMILIES[self.family], rate, values["variation"], *noise, power, origin, self.step)
+
+    def mapping(self, sample: Sample) -> Fitted:
+        """How readings stand to this model's level."""
+        falls = sample.failure_reading < sample.new_reading
+        shifted = falls or (bool(self.step) and sample.new_reading < 0)
+        return Fitted(readings_fall=falls, reading_at_zero=sample.new_reading if shifted else 0.0)
+
+    def parameters(self, sample: Sample, point: Floats) -> dict[str, float]:
+        """The estimates under a scenario's keys, in the units of the file."""
+        law, exponent = self.law(sample, point), self.values(point)["exponent"]
+        clock = sample.time_scale ** (1 if self.step else exponent)
+        rate, dispersion = law.rate * sample.span / clock, law.variation**2 * clock
+        if self.family == "gamma":
+            found = {"shape": 1 / dispersion, "rate": 1 / (dispersion * rate)}
+        elif self.family == "inverse_gaussian":
+            found = {"mean_rate": rate, "shape": rate / dispersion}
+        elif self.family == "wiener":
+            found = {"drift": rate, "diffusion_sd": rate * math.sqrt(dispersion)}
+        else:
+            variance = math.log1p(law.variation**2 / self.step)
+            c = rate / sample.span**exponent * math.exp(-variance / 2)
+            found = {"c": c, "n": 2 * exponent, "noise_variance": variance}
+        found |= {"time_exponent": exponent} if self.power_time else {}
+        found |= {"unit_rate_sd": law.pace_sd} if self.unit_effects else {}
+        return found | ({"noise_sd": math.sqrt(law.noise_variance) * sample.span} if self.sensor_noise else {})
+
+    def degradation(self, sample: Sample, point: Floats) -> Degradation:
+        new, failed = self.mapping(sample).to_level(sample.reading_at(np.array([0.0, 1.0]))).tolist()
+        table = self.parameters(sample, point) | {"initial_level": new, "failure_level": failed}
+        table.pop("noise_sd", None)
+        if self.step:
+            table |= {"initial_level": crack_origin(sample) * sample.span, "step": self.step * sample.time_scale}
+        return MODELS[self.family].model_validate({key: float(f"{value:.12g}") for key, value in table.items()})
+
+
+def crack_origin(sample: Sample) -> float:
+    """A new crack, as a share of the way to failure."""
+    rising = sample.failure_reading > sample.new_reading
+    return max(sample.new_reading / sample.span if rising else 0.0, _SMALLEST_CRACK)

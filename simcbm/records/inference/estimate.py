@@ -1,0 +1,120 @@
+"""Fit one candidate, and say how sure its parameters are."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from simcbm.arrays import Bools, Floats
+from simcbm.models.degradation import Degradation
+from simcbm.records.inference.candidate import Candidate
+from simcbm.records.inference.climbing import Summit, climb, curvature_at
+from simcbm.records.inference.likelihood import Likelihood
+from simcbm.records.inference.sample import Sample
+from simcbm.study.fitted import EXPONENTS
+
+# A large sample is first fitted on this many of its lives, and its curvature is measured on this many.
+_PILOT_LIVES, _CURVATURE_LIVES = 150, 1000
+_Z_95 = 1.959964
+# A parameter whose logarithm has a larger standard error than this is not determined by the records.
+_VAGUE = 1.5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    candidate: Candidate
+    sample: Sample
+    summit: Summit
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.candidate.values(self.summit.point)
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of the readings in the file's own unit."""
+        return self.summit.height - self.sample.age.size * math.log(self.sample.span)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.summit.point.size - 2 * self.log_likelihood
+
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        return self.candidate.parameters(self.sample, self.summit.point)
+
+    @cached_property
+    def degradation(self) -> Degradation:
+        return self.candidate.degradation(self.sample, self.summit.point)
+
+    @cached_property
+    def _at_limit(self) -> Bools:
+        low, high = self.candidate.limits(self.sample)
+        return (self.summit.point <= low) | (self.summit.point >= high)
+
+    def point_covariance(self, ridge: float = 0.0) -> Floats:
+        """The inverse of the curvature. A parameter at its limit is held there."""
+        free, covariance = np.ix_(~self._at_limit, ~self._at_limit), np.zeros_like(self.summit.curvature)
+        covariance[free] = np.linalg.inv((self.summit.curvature + ridge * np.eye(len(covariance)))[free])
+        return covariance
+
+    @cached_property
+    def vague(self) -> Bools:
+        """Which coordinates of the point the records do not determine."""
+        return self._at_limit | (np.diag(self.point_covariance()) > _VAGUE**2)
+
+    @cached_property
+    def _jacobian(self) -> Floats:
+        """Of the parameters, on the scales of `Fitted.covariance`, by the point."""
+
+        def scaled(point: Floats) -> Floats:
+            parameters = self.candidate.parameters(self.sample, point)
+            return np.array([value if name in EXPONENTS else math.log(value) for name, value in parameters.items()])
+
+        point = self.summit.point
+        return np.array([scaled(point + move) - scaled(point - move) for move in 1e-5 * np.eye(point.size)]).T / 2e-5
+
+    def covariance(self, ridge: float = 0.0) -> Floats:
+        return self._jacobian @ self.point_covariance(ridge) @ self._jacobian.T
+
+    def intervals(self) -> dict[str, list[float] | None]:
+        """95% Wald intervals. None for a parameter that the records do not determine."""
+        errors, intervals = np.sqrt(np.abs(np.diag(self.covariance()))), dict[str, list[float] | None]()
+        exponent = np.array([name == "exponent" for name in self.candidate.names])
+        for (name, value), error, slopes in zip(self.parameters.items(), errors, self._jacobian, strict=True):
+            margin = _Z_95 * float(error)
+            # An exponent at its limit is a fair value to hold; any other vague coordinate spoils what rests on it.
+            spoiled = self.vague & (np.abs(slopes) > 1e-6) & ~(exponent & self._at_limit)
+            if spoiled.any() or not 0 < margin < 100:
+                intervals[name] = None
+            elif name in EXPONENTS:
+                intervals[name] = [max(value - margin, 0.0), value + margin]
+            else:
+                intervals[name] = [value * math.exp(-margin), value * math.exp(margin)]
+        return intervals
+
+
+def estimate(candidate: Candidate, sample: Sample, guesses: list[dict[str, float]]) -> Estimate:
+    """Climb from the likeliest of the guesses."""
+    pilot, share = _part(sample, _PILOT_LIVES)
+    likelihood = Likelihood(candidate, pilot)
+    starts = [np.clip(candidate.point(guess), *candidate.limits(sample)) for guess in guesses]
+    summit = climb(likelihood, max(starts, key=lambda start: Likelihood(candidate, pilot).settle(start)))
+    curvature = curvature_at(likelihood, summit.point) / share
+    if share < 1:
+        part, share = _part(sample, _CURVATURE_LIVES)
+        likelihood = Likelihood(candidate, part)
+        summit = climb(likelihood, summit.point, curvature * share, tolerance=0.02)
+        curvature = curvature_at(likelihood, summit.point) / share
+    if share < 1:
+        summit = climb(Likelihood(candidate, sample), summit.point, curvature, tolerance=0.1)
+    return Estimate(candidate, sample, replace(summit, curvature=curvature))
+
+
+def _part(sample: Sample, lives: int) -> tuple[Sample, float]:
+    """About this many lives, spread through the sample, and their share of its readings."""
+    if len(sample.paths) < 2 * lives:
+        return sample, 1.0
+    part = sample.only(np.linspace(0, len(sample.paths) - 1, lives).astype(int))
+    return part, part.age.size / sample.age.size

@@ -1,0 +1,71 @@
+"""Forecasts from a fitted model. They move particles with the simulator's own code, and not the likelihood's."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from simcbm.arrays import Floats, Keys
+from simcbm.kernels.streams import Purpose, derive, history_keys
+from simcbm.models.degradation import Degradation
+
+QUANTILES = (0.05, 0.5, 0.95)
+_NEW_PARTICLES = 20_000
+# Records go on past failure, so readings are forecast on a model that fails this many spans away.
+_FAR = 50.0
+# Each wait at which failures are counted is this much longer than the last.
+_WAIT_RATIO = 1.03
+# In typical records' lengths, and in steps. A life that is longer still is given as infinite.
+_LONGEST_WAIT, _MOST_STEPS = 1e6, 20_000
+
+
+def life_of_new_unit(model: Degradation, time_scale: float) -> Floats:
+    """The `QUANTILES` of the life, over all paces."""
+    if model.time_step:  # simulated, as the model's own tables take seconds to build
+        pace = model.pace_quantile((np.arange(_NEW_PARTICLES) + 0.5) / _NEW_PARTICLES)[None]
+        return remaining_life(model, np.zeros_like(pace), pace, np.zeros(1), time_scale)[0]
+    paces, shares = model.pace_classes()
+
+    def excess(log_age: float, probability: float) -> float:
+        clock = model.elapsed(0.0, time_scale * math.exp(log_age))
+        return float(shares @ model.failure_probability(model.initial_level, clock, paces)) - probability
+
+    def quantile(probability: float, reach: float = math.log(_LONGEST_WAIT)) -> float:
+        if excess(-reach, probability) >= 0:
+            return 0.0
+        return math.exp(brentq(excess, -reach, reach, (probability,))) if excess(reach, probability) > 0 else math.inf
+
+    return time_scale * np.array([quantile(probability) for probability in QUANTILES])
+
+
+def remaining_life(model: Degradation, wear: Floats, pace: Floats, age: Floats, time_scale: float) -> Floats:
+    """For clouds of (units, particles) that still work, the `QUANTILES` of the wait until failure."""
+    wear, pace, keys = np.minimum(wear, 1 - 1e-6).astype(np.float32), pace.astype(np.float32), _keys(age.size)
+    longest = _MOST_STEPS * model.time_step or _LONGEST_WAIT * time_scale
+    waits, failed = [0.0], [np.zeros(age.size)]
+    while (rows := np.flatnonzero(failed[-1] <= QUANTILES[-1])).size and waits[-1] < longest:
+        wait = float(model.round_wait(max(waits[-1] * (_WAIT_RATIO - 1), time_scale / 500)))
+        elapsed = model.elapsed(age[rows] + waits[-1], np.full(rows.size, wait))
+        model.advance_clouds(wear, pace, rows, elapsed, derive(keys[rows], Purpose.PARTICLE_GROWTH, len(waits)))
+        waits.append(waits[-1] + wait)
+        failed.append((wear >= 1).mean(axis=1))
+    return np.array([np.interp(QUANTILES, curve, waits, right=np.inf) for curve in np.transpose(failed)])
+
+
+def later_wear(model: Degradation, wear: Floats, pace: Floats, age: float, later: Floats, noise: float) -> Floats:
+    """From one cloud, the `QUANTILES` of the wear that will be read at each later age."""
+    endless = model.model_copy(update={"failure_level": model.initial_level + _FAR * model.span})
+    clouds, paces = (np.tile(values.astype(np.float32), (later.size, 1)) for values in (wear / _FAR, pace))
+    elapsed = model.elapsed(age, later - age)
+    endless.advance_clouds(clouds, paces, np.arange(later.size), elapsed, _keys(later.size))
+    return np.quantile(_FAR * clouds + noise * shuffled_scores(wear.size, 0), QUANTILES, axis=1).T
+
+
+def shuffled_scores(count: int, seed: int) -> Floats:
+    """Standard normal values with no sampling error in their spread."""
+    return np.asarray(np.random.default_rng(seed).permutation(ndtri((np.arange(count) + 0.5) / count)))
+
+
+def _keys(count: int) -> Keys:
+    return history_keys(0, Purpose.EVALUATION, 0, count)

@@ -1,0 +1,182 @@
+"""Write a fit as a scenario that a person can read, edit and run."""
+
+import hashlib
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from simcbm.errors import InputError, suggest, warn
+from simcbm.files import read_limited, written_atomically
+from simcbm.formatting import number
+from simcbm.models.table import LARGEST
+from simcbm.records.analysis import Analysis
+from simcbm.records.inference.estimate import Estimate
+from simcbm.study.document import MAX_SCENARIO_BYTES
+from simcbm.study.fitted import INSPECTION
+from simcbm.study.outcome import Row
+
+# Costs that were not given stand in these ratios to those that were. Downtime is for the length of a median life.
+_PLACEHOLDERS = {"preventive_cost": 100, "corrective_cost": 400, "inspection_cost": 2, "downtime_cost_rate": 2000}
+_SEAL = "# simcbm fit replaces this file only while it is unedited. Checksum: "
+
+
+def check_request(path: Path | None, costs: Mapping[str, float], overwrite: bool, records: object) -> None:
+    """Refuse before the work is done."""
+    for name, cost in costs.items():
+        if name not in _PLACEHOLDERS:
+            raise InputError(f"there is no cost '{name}'. {suggest(name, _PLACEHOLDERS)}")
+        option = f"--{name.replace('_', '-')}"
+        if not 0 <= cost <= LARGEST:
+            raise InputError(f"{option}: must be a finite number, 0 or more, not {cost:g}")
+        if path is None:
+            raise InputError(f"{option}: costs go into a scenario. Add --scenario OUT.toml")
+    if path is None or not os.path.exists(path):  # noqa: PTH110
+        return
+    if not path.is_file():
+        raise InputError(f"{path}: this is not an ordinary file. Give --scenario a file name, such as fitted.toml")
+    if isinstance(records, str | os.PathLike) and Path(records).exists() and path.samefile(records):
+        raise InputError(f"{path}: these are the records. Give --scenario another name, such as fitted.toml")
+    if not overwrite and not _unedited(path):
+        raise InputError(
+            f"{path}: this file has been edited, or simcbm fit did not write it. Choose another name, or add "
+            "--overwrite to lose what it holds"
+        )
+
+
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def _unedited(path: Path) -> bool:
+    if path.stat().st_size > MAX_SCENARIO_BYTES:
+        return False
+    text = read_limited(path, MAX_SCENARIO_BYTES).decode(errors="replace").replace("\r\n", "\n")
+    body, _, checksum = text.rpartition(_SEAL)
+    return not text or checksum.strip() == _checksum(body)
+
+
+def write_scenario(analysis: Analysis, path: Path, costs: Mapping[str, float]) -> None:
+    text = _scenario_text(analysis, *_best_to_simulate(analysis), costs)
+    with written_atomically(path) as scratch:
+        scratch.write_text(f"{text}{_SEAL}{_checksum(text)}\n", encoding="utf-8")
+
+
+def _best_to_simulate(analysis: Analysis) -> tuple[Estimate, Row]:
+    reason = "its life is too long to tell"
+    for rank, (found, row) in enumerate(zip(analysis.estimates, analysis.rows, strict=True), start=1):
+        try:
+            found.degradation.longest_clock()
+        except InputError as error:
+            reason = str(error)
+            continue
+        if 0 < row["life_median"] < math.inf:
+            if rank > 1:
+                warn(f"the scenario holds model {rank} of the table, as those above cannot be simulated ({reason})")
+            return found, row
+    raise InputError(f"{analysis.records.origin}: no fitted model can be simulated ({reason})")
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _line(key: str, value: Any, comment: str = "") -> str:
+    if isinstance(value, str):  # a file's name may hold bytes that are no text
+        value = value.encode(errors="replace").decode()
+    return tomli_w.dumps({key: value}).rstrip() + (f"  # {comment}" if comment else "")
+
+
+def _scenario_text(analysis: Analysis, found: Estimate, row: Row, given: Mapping[str, float]) -> str:
+    records = analysis.records
+    estimates = {name: _rounded(value, 7) for name, value in found.parameters.items()}
+    costs = _costs(given, row["life_median"])
+
+    def estimated(name: str) -> str:
+        interval = row["intervals"][name]
+        return _line(name, estimates[name], " to ".join(map(number, interval)) if interval else "not determined")
+
+    def cost(name: str, key: str = "") -> str:
+        return _line(key or name, costs[name], "" if name in given else "PLACEHOLDER")
+
+    model, mapping = found.degradation, found.candidate.mapping(found.sample)
+    shifted = mapping.readings_fall or mapping.reading_at_zero
+    lines = [
+        _line("title", f"Fitted to {Path(records.origin).name}"),
+        "\n[units]",
+        _line("time", records.time_name),
+        _line("level", f"change in {records.reading_name}" if shifted else records.reading_name),
+        f"\n# Fitted to {row['readings']} readings of {row['units']} units. Beside each estimate is its 95% interval.",
+        f"# The median life is {number(row['life_median'])}; "
+        f"9 lives in 10 are between {number(row['life_low'])} and {number(row['life_high'])}.",
+        *([f"# Levels and thresholds are distances from a reading of {mapping.reading_at_zero:g}."] if shifted else []),
+        "[degradation]",
+        _line("model", model.name),
+        _line("initial_level", model.initial_level),
+        _line("failure_level", model.failure_level),
+        *(estimated(name) for name in estimates if name != "noise_sd"),
+        *([_line("step", model.time_step, "c and noise_variance hold for this step only")] if model.time_step else []),
+        f"\n[inspection.{INSPECTION}]",
+        *(['sensor = "gaussian"', estimated("noise_sd")] if "noise_sd" in estimates else ['sensor = "perfect"']),
+        cost("inspection_cost", "cost"),
+        "\n[maintenance]",
+        _line("on_failure", "next_visit", 'or "immediate", where a failure is seen and put right at once'),
+        *map(cost, ("preventive_cost", "corrective_cost", "downtime_cost_rate")),
+        "\n[simulation]\nhistories = 4000\nparticles = 1000\nseed = 1",
+        *_policies(found, row),
+        "\n# What simcbm advise and simcbm run need to know about the fit.",
+        "[fit]",
+        _line("records", Path(records.origin).name),
+        _line("readings_fall", mapping.readings_fall),
+        _line("reading_at_zero", mapping.reading_at_zero),
+        _line("model", model.name),
+        # The ridge keeps what the records leave open within a factor of about e, so that draws stay models.
+        "covariance = [",
+        *(f"    {[_rounded(value, 8) for value in values]}," for values in found.covariance(ridge=1.0)),
+        "]\n\n[fit.estimates]",
+        *(_line(name, value) for name, value in estimates.items()),
+        "\n# simcbm run warns while a cost still has the value listed here.",
+        "[fit.placeholder_costs]",
+        *(_line(_dotted(name), value) for name, value in costs.items() if name not in given),
+    ]
+    return "\n".join(lines) + "\n\n"
+
+
+def _dotted(cost: str) -> str:
+    return f"inspection.{INSPECTION}.cost" if cost == "inspection_cost" else f"maintenance.{cost}"
+
+
+def _costs(given: Mapping[str, float], life: float) -> dict[str, float]:
+    usual = _PLACEHOLDERS | {"downtime_cost_rate": _PLACEHOLDERS["downtime_cost_rate"] / life}
+    scale = next((given[name] / usual[name] for name in usual if given.get(name)), 1.0)
+    return {name: float(given.get(name, _rounded(scale * cost, 3))) for name, cost in usual.items()}
+
+
+def _policies(found: Estimate, row: Row) -> list[str]:
+    model, life = found.degradation, row["life_median"]
+    digits = 3 + max(round(math.log10(abs(model.failure_level) / model.span + 1)), 0)
+
+    def searched(name: str, low: float, high: float, digits: int = 2) -> str:
+        return f"{name} = {{ min = {_rounded(low, digits)}, max = {_rounded(high, digits)} }}"
+
+    soonest, latest = max(row["life_low"], life / 10), min(row["life_high"], 3 * life)
+    interval = searched("interval", soonest / 25, latest)
+    threshold = searched("threshold", *model.level_at(np.array([0.1, 1.0])), digits)
+    return [
+        "\n# A number is fixed. A range is searched.",
+        "[policy.BR]  # never inspect; replace at a fixed age",
+        searched("interval", soonest / 5, 1.5 * latest),
+        "\n[policy.PIR]  # inspect at a fixed interval; replace above a threshold",
+        interval,
+        threshold,
+        "\n[policy.DR]  # inspect at a fixed interval; replace when that is cheapest",
+        interval,
+        "\n[policy.QIR]  # inspect as late as keeps this reliability; replace above a threshold",
+        searched("reliability", 0.7, 0.99999, 5),
+        threshold,
+        "\n[policy.OPTIMAL]  # choose each action and each wait by dynamic programming",
+    ]
