@@ -111,7 +111,7 @@ def urgency(row: Row) -> tuple[bool, bool, float | date, bool, float]:
 
 
 def _in_file(level: float, scenario: Scenario) -> float:
-    return level
+    return float(scenario.fitted.from_level(level)) if scenario.fitted else level
 
 
 def _doubts(visits: Visits, scenario: Scenario, sensor: Inspection) -> list[str]:

@@ -21,6 +21,7 @@ from simcbm.records.reading import RecordSource, read_records
 from simcbm.records.replay import Replay, Verdict, Visits, visits_from
 from simcbm.simulation.workers import spread, workers
 from simcbm.study.document import Document, Source, load_document
+from simcbm.study.fitted import INSPECTION
 from simcbm.study.outcome import Progress, quietly
 from simcbm.study.scenario import Scenario, scenario_from
 
@@ -113,7 +114,7 @@ def advise_document(
         )
         notes += warnings
         policy.check(system)
-        behind = named if named is not None else _inspection_behind(system, policy, notes)
+        behind = named if named is not None else _inspection_behind(system, bool(scenario.fitted), policy, notes)
         if policy.decide_on == "true_state":
             notes.append(f"{label} decides on the true state, which records do not show. It was given the estimate")
         replay = Replay(system, policy, policy.agent(policy.believed(system)), scenario.simulation, behind)
@@ -138,12 +139,14 @@ def _require_plausible_ages(records: Records, system: System, clock: Clock) -> N
         )
 
 
-def _inspection_behind(system: System, policy: Policy, notes: list[str]) -> int | None:
+def _inspection_behind(system: System, fitted: bool, policy: Policy, notes: list[str]) -> int | None:
     """Which inspection gave the readings, where the user did not say. None leaves it to the policy's own orders."""
     used, names = set(policy.inspections_used(system)), system.inspection_names
     if not names:
         notes.append("The scenario has no [inspection.NAME] table, so the readings were taken as exact")
         return None
+    if fitted and INSPECTION in names:
+        return names.index(INSPECTION)
     if len(used) > 1:
         notes.append(
             "Each reading was taken to be from the inspection that the policy orders. If not, give --inspection"
@@ -161,7 +164,7 @@ def _current_lives(records: Records, scenario: Scenario, sensor: Inspection, clo
     for life in records.lives:
         start = clock.between(first.setdefault(life.unit, life), life)
         if life.current:
-            level = life.reading
+            level = scenario.fitted.to_level(life.reading) if scenario.fitted else life.reading
             failure_level = scenario.system.degradation.failure_level
             lives.append((life, visits_from(life.age / clock.scale, level, sensor, failure_level, start)))
     return lives

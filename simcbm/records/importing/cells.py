@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -71,7 +72,9 @@ def is_number(cell: Any) -> bool:
 
 
 def name_of(cell: Any) -> str:
-    """As the user sees it: a workbook holds unit 101 as 101.0."""
+    """As the user sees it: a workbook holds unit 101 as 101.0, and all kinds of space look alike."""
+    if isinstance(cell, str):
+        return " ".join(unicodedata.normalize("NFC", cell).split())
     if isinstance(cell, datetime):
         return cell.date().isoformat() if cell.time() == time() else cell.isoformat(" ")
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -10,11 +10,11 @@ from contextlib import suppress
 from itertools import islice
 
 from simcbm.errors import InputError
-from simcbm.records.importing.sheet import Sheet, padded, require_within_limits
+from simcbm.records.importing.sheet import Sheet, padded, quoted, require_within_limits
 
 # Where two split the lines equally well, the earlier wins: the comma in "1;0,5" is a decimal mark.
 _SEPARATORS = "\t;|, "
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _SAMPLE_SIZE = 200, 1_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,13 +28,17 @@ _CODE_PAGES = [f"cp{page}" for page in (1250, 1251, 1252, 1253, 1254, 1255, 1256
 def split_text(content: bytes, encoding: str | None, notes: list[str]) -> Sheet:
     text = _decode(content, encoding, notes).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     text = text.replace("\ufeff", "").replace("\u200b", "")
-    if re.search("[\0-\x08]", text):
-        raise InputError("this is not text, a workbook or Parquet. Save it as CSV, or name its --encoding")
+    if control := re.search("[\0-\x08]", text):
+        row = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"this is not a workbook or Parquet, and row {row} holds the byte {ord(control[0])}, which is not text. "
+            "Save it as CSV, or name its --encoding"
+        )
     first_row = 1
     if declared := re.match(r'"?sep=([^"\n])"?\n', text):  # Excel's own way to name the separator
         separator, text, first_row = declared[1], text[declared.end() :], 2
     else:
-        separator = max(_SEPARATORS, key=lambda separator: _agreement(text[:1_000_000], separator))
+        separator = max(_SEPARATORS, key=lambda separator: _agreement(text[:_SAMPLE_SIZE], separator))
     require_within_limits(text.count("\n"), 1)
 
     rows: list[list[str]] = []
@@ -79,9 +83,16 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     except ValueError:
         if chosen:
             raise InputError(f"this is not {chosen} text. Save it as CSV in UTF-8, or name its --encoding") from None
+    lenient = content.decode("utf-8", errors="replace")
+    broken = lenient.count("\ufffd")
+    if len(lenient) - len(lenient.encode("ascii", errors="ignore")) > 4 * broken:
+        row = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise InputError(f"row {row} is not UTF-8, as the rest is. Retype its names, or give --encoding")
     guess = _code_page(content)
-    notes.append(f"The file is not UTF-8, so it was read as {guess}. If names look wrong, give --encoding")
-    return content.decode(guess, errors="backslashreplace")
+    text = content.decode(guess, errors="backslashreplace")
+    example = next((cell for cell in re.split("[,;\t\r\n]", text[:_SAMPLE_SIZE]) if not cell.isascii()), "")
+    notes.append(f"The file is not UTF-8, so it was read as {guess}. If {quoted(example)} looks wrong, give --encoding")
+    return text
 
 
 def _evident_encoding(content: bytes) -> str | None:
@@ -98,7 +109,7 @@ def _code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     words = b" ".join(
-        dict.fromkeys(word for word in re.split(rb"[,;\t\r\n]", content[:1_000_000]) if not word.isascii())
+        dict.fromkeys(word for word in re.split(rb"[,;\t\r\n]", content[:_SAMPLE_SIZE]) if not word.isascii())
     )
     # Western text has its accents one or two at a time, and too few of them for statistics to beat the usual page.
     if not re.search(rb"[\x80-\xff]{3}|(?:[\x80-\xff][\x40-\xff]){3}", words):

@@ -1,5 +1,6 @@
 """Choose the columns of a long table. A guess is made only where one column fits; otherwise the user is asked."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NoReturn
@@ -72,35 +73,34 @@ def guess_time(free: Sequence[Column], unit: Sequence[Column]) -> Column:
     return found[0]
 
 
-def guess_unit(free: Sequence[Column], time: Column, notes: list[str]) -> list[Column]:
+def guess_unit(free: Sequence[Column], time: Column) -> list[Column]:
     """Empty where the file is about one unit."""
     rows, free = time.cells.size, [column for column in free if not _counts_rows(column, time)][:_MOST_CANDIDATES]
     headed = [column for column in free if column.role in _NAMING]
-    unheaded = [column for column in free if column.role is None and groups(column) > 1]
-    texts = [column for column in unheaded if not column.mostly(is_time)]
     repeating = [column for column in headed if groups(column) < rows]
-    if found := repeating or headed:
-        unit = [max(found, key=lambda column: (groups(column) > 1, column.role is Role.UNIT, groups(column)))]
-    else:
-        unit = []
-    if groups(*unit) == 1 and (found := _naming(texts, time) or _naming(unheaded, time, numbers=True)):
-        if len(found) > 1 and groups(*found) > max(map(groups, found)):
-            ask("the unit", "--unit", found, ", once for each column that is part of its name")
+    unheaded = [column for column in free if column.role is None and groups(column) > 1]
+    unit = sorted(repeating or headed, key=lambda each: (groups(each) > 1, each.role is Role.UNIT, groups(each)))[-1:]
+    if groups(*unit) == 1 and (found := _look_like_names(unheaded, time)):
+        if groups(*found) > max(map(groups, found)):
+            _ask_unit(found)
         unit = [max(found, key=groups)]
-    if not unit and groups(time) < rows and (found := [column for column in unheaded if groups(column) < rows / 2]):
-        ask("the unit", "--unit", found, ", once for each column that is part of its name")
 
     # Another column is part of the name if it tells apart readings that would share a unit and a time.
-    for column in [*repeating, *(texts if unit and unit[0].role is Role.PLACE else [])]:
+    for column in repeating:
         if groups(*unit, column, time) > groups(*unit, time):
             unit.append(column)
-        elif column in repeating and groups(*unit, column) > groups(*unit):
-            ask("the unit", "--unit", [*unit, column], ", once for each column that is part of its name")
-    if unit and groups(*unit, time) < rows:
-        for column in unheaded:
-            if groups(*unit, column, time) == rows and groups(*unit, column) <= rows / 2:
-                notes.append(f"Column {column.label} tells repeated readings apart. If it names units, add a --unit")
+        elif groups(*unit, column) > groups(*unit):
+            _ask_unit([*unit, column])
+    # Where the heading does not say so, such a column may as well number repeated readings of one unit.
+    if (visits := groups(*unit, time)) < 0.7 * rows:
+        splitting = [each for each in unheaded if groups(*unit, each, time) > visits]
+        if found := [each for each in splitting if groups(*unit, each) <= rows / 2 and not _is_measured(each)]:
+            _ask_unit([*unit, *found])
     return sorted(unit, key=lambda column: column.number)
+
+
+def _ask_unit(candidates: Sequence[Column]) -> NoReturn:
+    ask("the unit", "--unit", candidates, ", once for each column that is part of its name")
 
 
 def guess_reading(free: Sequence[Column], unit: Sequence[Column], time: Column) -> Column:
@@ -123,13 +123,19 @@ def _varying(columns: list[Column], unit: Sequence[Column]) -> list[Column]:
     return [column for column in columns if groups(*unit, column) > units] or columns
 
 
-def _naming(columns: Sequence[Column], time: Column, numbers: bool = False) -> list[Column]:
-    """Those whose content looks like the names of units."""
+def _look_like_names(columns: Sequence[Column], time: Column) -> list[Column]:
+    """Text with no gaps; or else numbers that repeat, and that account for the times that repeat."""
     rows, times = time.cells.size, groups(time)
-    if numbers:  # only if they repeat, and account for times that repeat
-        return [each for each in columns if times < rows and groups(each) <= rows / 2 and groups(each, time) == rows]
-    full = [column for column in columns if "" not in column.cells]
-    return [column for column in full if groups(column, time) > times] or full
+    texts = [column for column in columns if not column.mostly(is_time) and "" not in column.cells]
+    if texts or times == rows:
+        return [column for column in texts if groups(column, time) > times] or texts
+    return [column for column in columns if groups(column) <= rows / 2 and groups(column, time) == rows]
+
+
+def _is_measured(column: Column) -> bool:
+    """Rounded readings repeat too, but names and positions come back about equally often."""
+    counts = Counter(column.cells).values()
+    return column.mostly(is_number) and max(counts) > 3 * min(counts)
 
 
 def _counts_rows(column: Column, time: Column) -> bool:

@@ -29,6 +29,7 @@ class Role(Enum):
     )
     UNIT = (
         "unit specimen spec serial sn asset item sample component part device machine equipment tag subject "
+        "pump motor bearing belt blade pipe valve engine turbine wheel tool battery vehicle "
         "einheit anlage probe unite unidad equipo"
     )
 
@@ -40,7 +41,11 @@ _WEAK = {
     Role.READING: "y mm",
 }
 _DATE_WORDS = {"date", "datum", "fecha", "timestamp", "datetime", "дата"}
-_NUMBERED = re.compile(r"(?P<before>[^\W\d_]*)[ _=]*(?P<number>\d[\d.,]*)[ _]*(?P<after>[^\W\d_]*)")
+_NUMBERED = re.compile(
+    r"(?P<before>[^\W\d_]*)[ _=]*"
+    r"(?P<number>\d(?:[\d.,]|[ '\u2019](?=\d{3}))*(?:[eE][-+]?\d+)?)"
+    r"[ _]*(?P<after>[^\W\d_]*)"
+)
 
 
 def words_in(heading: str) -> set[str]:

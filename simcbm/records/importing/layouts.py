@@ -13,7 +13,7 @@ from simcbm.records.importing.cells import Series, decimal_mark_shown, is_number
 from simcbm.records.importing.dates import is_time
 from simcbm.records.importing.guessing import Choice, groups
 from simcbm.records.importing.headings import Role, time_in
-from simcbm.records.importing.sheet import Cells
+from simcbm.records.importing.sheet import Cells, quoted
 from simcbm.records.importing.table import Column, Table, labels, rows_named
 
 LAYOUTS = ("long", "unit-columns", "unit-rows")
@@ -111,7 +111,7 @@ def _long(table: Table, given: Choice, notes: list[str]) -> Entries:
     choice = replace(given, replaced=given.replaced or guessing.guess_replaced(given.rest(table)))
     time = choice.time or guessing.guess_time(choice.rest(table) or table.columns, choice.unit)
     choice = replace(choice, time=time)
-    unit = choice.unit or guessing.guess_unit(choice.rest(table), time, notes)
+    unit = choice.unit or guessing.guess_unit(choice.rest(table), time)
     choice = replace(choice, unit=unit)
     blank = [column for column in table.columns if not column.distinct and column.role is Role.READING]
     reading = choice.reading or guessing.guess_reading(choice.rest(table) or blank, unit, time)
@@ -123,6 +123,9 @@ def _long(table: Table, given: Choice, notes: list[str]) -> Entries:
     if guesses:
         notes.append(f"Guessed the columns: {' '.join(guesses)}")
     if not unit:
+        empty = [column for column in table.columns if column.role is Role.UNIT and not column.distinct]
+        if empty and groups(time) < table.rows.size:
+            raise InputError(f"column {empty[0].label} is empty, yet the times repeat. Fill in the names of the units")
         notes.append("No column names a unit, so all the readings are of one. If they are not, give --unit")
     if unused := replace(choice, reading=reading).rest(table):
         notes.append(f"Columns not used: {labels(unused)}")
@@ -177,7 +180,9 @@ def _unit_rows(table: Table, choice: Choice, notes: list[str]) -> Entries:
         raise InputError(f"in the layout unit-rows, row {table.top_row} must hold the times, and it has none. {_ASK}")
     others = [column for column in table.columns if column not in timed]
     if strays := [column for column in others if timed[0].number < column.number < timed[-1].number]:
-        raise InputError(f"row {table.top_row}, column {strays[0].number}: {strays[0].label} is not a time. Correct it")
+        raise InputError(
+            f"row {table.top_row}, column {strays[0].number}: {quoted(strays[0].heading)} is not a time. Correct it"
+        )
     leading = [column for column in others if column.number < timed[0].number and column.distinct]
     unit = choice.unit or [column for column in others if column.role in (Role.UNIT, Role.PLACE)] or leading[:1]
     if not choice.unit and groups(*unit) < table.rows.size:

@@ -83,10 +83,18 @@ def _cut_at_restarts(log: _Log) -> list[Life]:
 
 
 def _sense(logs: list[_Log]) -> float:
-    """1 where readings rise with damage, and -1 where they fall. Small steps outnumber the jumps back."""
-    steps = [np.diff(log.reading[np.lexsort((log.reading, log.time))]) for log in logs]
-    later = [np.diff(np.sort(log.time)) > 0 for log in logs]
-    return -1.0 if np.nansum(np.sign(np.concatenate(steps)[np.concatenate(later)])) < 0 else 1.0
+    """1 where readings rise with damage, and -1 where they fall.
+
+    The steps that no replacement touches decide. If they cannot, the way that readings lie from the first one does.
+    """
+    steps = away = 0.0
+    for log in logs:
+        rows = np.lexsort((log.reading, log.time))
+        time, reading = log.time[rows], log.reading[rows]
+        clear = ~np.isin(time, log.time[log.replaced])
+        steps += np.nansum(np.sign(np.diff(reading))[clear[1:] & clear[:-1] & (np.diff(time) > 0)])
+        away += np.nansum(reading - reading[np.argmax(np.isfinite(reading))])
+    return -1.0 if (steps or away) < 0 else 1.0
 
 
 def _cut_at_marks(log: _Log, dated: bool, sense: float, sides: Counter[str]) -> list[Life]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simcbm.arrays import Ints
+from simcbm.arrays import Bools, Ints
 from simcbm.errors import InputError, suggest
 from simcbm.records.importing.cells import Series, is_missing, is_number, name_of
 from simcbm.records.importing.dates import is_time
@@ -17,6 +17,9 @@ from simcbm.records.importing.sheet import Cells, Sheet, listed, quoted
 
 _TITLE_ROWS = 60
 _SAMPLE_CELLS = 60
+_MEASURE = re.compile(r"[(\[].*|[-=:+]{3,}|[mcµμun]m|in|inch(es)?|mils?|%|°[CF]|db|ohms?", re.IGNORECASE)
+_TOTALS = {"total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "mean", "average", "avg", "median"}
+_SPREADS = {"min", "max", "minimum", "maximum", "sd", "std", "stdev", "count"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,7 @@ class Table:
     @cached_property
     def columns(self) -> list[Column]:
         return [
-            Column(" ".join(name_of(heading).split()), int(number), cells, self.rows)
+            Column(name_of(heading), int(number), cells, self.rows)
             for heading, number, cells in zip(self.top, self.numbers, self.body.T, strict=True)
         ]
 
@@ -125,6 +128,9 @@ def table_in(sheet: Sheet, named: Sequence[str], notes: list[str]) -> Table:
     if remarks := [row for row in np.flatnonzero((cells != "").sum(axis=1) == 1) if _is_remark(cells[row])]:
         notes.append(f"Left out {rows_named(rows[remarks])}, with only a remark")
         keep[remarks] = False
+    if (summaries := _summaries(cells)).any():
+        notes.append(f"Left out {rows_named(rows[summaries])}, with a total or an average")
+        keep &= ~summaries
     cells, rows = cells[keep], rows[keep]
 
     if not rows.size:
@@ -163,13 +169,21 @@ def _holds_measures(row: Cells) -> bool:
     texts = [name_of(cell) for cell in row if cell != ""]
     if any(char.isdigit() for text in texts for char in text):
         return False
-    return any(role_of(text) is Role.TIME or text[0] in "([" for text in texts) or not "".join(texts).strip("-=:+")
+    return any(_MEASURE.fullmatch(text) or (text.islower() and role_of(text) is Role.TIME) for text in texts)
+
+
+def _summaries(cells: Cells) -> Bools:
+    """Rows that open with a word such as "Total". "Max" could be a name, so it counts only beside such a row."""
+    first = cells[np.arange(len(cells)), np.argmax(cells != "", axis=1)]
+    words = [cell.lower().rstrip(":") if isinstance(cell, str) else "" for cell in first]
+    known = set() if _TOTALS.isdisjoint(words) else _TOTALS | _SPREADS
+    return np.array([word in known for word in words], bool)
 
 
 def _is_remark(row: Cells) -> bool:
     """A lone cell may also be the name of a unit with no readings, but names are short."""
     text = name_of(next(cell for cell in row if cell != ""))
-    return not is_time(text) and bool(re.match(r"# |//|\*|\(|.*: |(\S+\s+){2}[a-z]", text[:200]))
+    return not is_time(text) and bool(re.match(r"# |//|```|[-=_]{3}|\*|\(|.*: |(\S+\s+){2}[a-z]", text[:200]))
 
 
 def _require_headed(heading: Cells, cells: Cells, rows: Ints) -> None:
