@@ -32,6 +32,9 @@ def fit(
     model: Annotated[
         list[str] | None, Option(metavar="NAME", help="Only gamma, inverse_gaussian, wiener or paris. May be repeated.")
     ] = None,
+    every: Annotated[
+        int | None, Option(metavar="N", help="Fit one reading in N. Default: all, unless growth comes in spells.")
+    ] = None,
     backtest: Annotated[bool, Option("--backtest", help="Forecast each unit from a fit to the others.")] = False,
     scenario: Annotated[Path | None, Option(metavar="OUT.toml", help="Write the best model as a scenario.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the scenario even if it has been edited.")] = False,
@@ -80,7 +83,13 @@ def fit(
         remark(note)
     with progress_shown() as progress:
         analysis = analyse(
-            history, failure_level, initial_level=initial_level, models=model, with_backtest=backtest, progress=progress
+            history,
+            failure_level,
+            initial_level=initial_level,
+            models=model,
+            every=every,
+            with_backtest=backtest,
+            progress=progress,
         )
     if as_json:
         print_json(analysis.rows)

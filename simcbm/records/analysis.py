@@ -17,7 +17,8 @@ from simcbm.records.inference.doubts import doubts
 from simcbm.records.inference.estimate import Estimate
 from simcbm.records.inference.forecast import life_of_new_unit
 from simcbm.records.inference.likelihood import Likelihood
-from simcbm.records.inference.sample import sample_of
+from simcbm.records.inference.sample import Sample, sample_of
+from simcbm.records.inference.thinning import spacing_for, thinned
 from simcbm.study.fitted import Fitted
 from simcbm.study.outcome import Progress, Row, quietly
 
@@ -61,7 +62,7 @@ class Analysis:
     @cached_property
     def residuals(self) -> Residuals:
         best, sample = self.estimates[0], self.estimates[0].sample
-        filtered = Likelihood(best.candidate, sample).filtered(best.summit.point, classes=65)
+        filtered = Likelihood(best.candidate, sample).filtered(best.summit.point)
         values = np.concatenate([filtered.residuals(life) for life in range(len(sample.paths))])
         return Residuals([path.unit for path in sample.paths for _ in path.age], sample.age * sample.time_scale, values)
 
@@ -72,16 +73,19 @@ def analyse(
     *,
     initial_level: float | None = None,
     models: Sequence[str] | None = None,
+    every: int | None = None,
     with_backtest: bool = False,
     progress: Progress = quietly,
 ) -> Analysis:
     for name in models or ():
         if name not in FAMILIES:
             raise InputError(f"--model: there is no model '{name}'. {suggest(str(name), FAMILIES)}")
+    if every is not None and (type(every) is not int or every < 1):
+        raise InputError(f"--every: must be a whole number, 1 or more, not {every!r}")
     families, share = [name for name in FAMILIES if not models or name in models], 0.5 if with_backtest else 1.0
     try:
         sample, notes = sample_of(records, failure_level, initial_level)
-        estimates, left_out = compare(sample, families, lambda doing, done: progress(doing, share * done))
+        estimates, left_out = _compare_at(every, sample, families, lambda doing, done: progress(doing, share * done))
     except InputError as error:
         raise InputError(f"{records.origin}: {error}") from None
 
@@ -91,6 +95,19 @@ def analyse(
         rows = [rows[0] | tested.columns(), *(row | dict.fromkeys(tested.columns()) for row in rows[1:])]
         notes, warnings = notes + remarks, warnings + tested.doubts()
     return Analysis(records, rows, notes + left_out, warnings, estimates, tested)
+
+
+def _compare_at(
+    every: int | None, sample: Sample, families: list[str], progress: Progress
+) -> tuple[list[Estimate], list[str]]:
+    estimates, notes = compare(thinned(sample, every or 1), families, progress)
+    if every is None and (every := spacing_for(estimates[0])) > 1:
+        estimates, notes = compare(thinned(sample, every), families, progress)
+        notes.append(
+            f"growth comes in fast and slow spells that outlast the time between readings, so 1 reading in {every} "
+            f"was fitted ({estimates[0].sample.age.size:,} in all). --every 1 fits them all, and forecasts too narrowly"
+        )
+    return estimates, notes
 
 
 def _row(found: Estimate, best: Estimate, records: Records) -> Row:

@@ -21,6 +21,7 @@ def fit(
     *,
     initial_level: float | None = None,
     models: Sequence[str] | str | None = None,
+    every: int | None = None,
     backtest: bool = False,
     scenario: str | os.PathLike[str] | None = None,
     costs: Mapping[str, float] | None = None,
@@ -39,8 +40,9 @@ def fit(
 
     `records` is a path or a DataFrame; `unit` to `sheet` say how to read it, and what was guessed is in
     `attrs["records_notes"]`. `failure_level` and `initial_level` are what a failed and a new unit read. `models`
-    limits the families. Nothing is written unless `scenario` names a file, which takes its inspection_cost,
-    preventive_cost, corrective_cost and downtime_cost_rate from `costs`. An edited file is kept unless `overwrite`.
+    limits the families, and `every` fits one reading in so many. Nothing is written unless `scenario` names a file,
+    which takes its inspection_cost, preventive_cost, corrective_cost and downtime_cost_rate from `costs`. An edited
+    file is kept unless `overwrite`.
     """
     import pandas as pd
 
@@ -64,6 +66,7 @@ def fit(
         _number("failure_level", failure_level),
         initial_level=None if initial_level is None else _number("initial_level", initial_level),
         models=[models] if isinstance(models, str) else models,
+        every=every,
         with_backtest=backtest,
     )
     for note in history.notes + analysis.notes + analysis.warnings:

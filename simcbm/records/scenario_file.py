@@ -134,9 +134,9 @@ def _scenario_text(analysis: Analysis, found: Estimate, row: Row, given: Mapping
         _line("readings_fall", mapping.readings_fall),
         _line("reading_at_zero", mapping.reading_at_zero),
         _line("model", model.name),
-        # The ridge keeps what the records leave open within a factor of about e, so that draws stay models.
         "covariance = [",
-        *(f"    {[_rounded(value, 8) for value in values]}," for values in found.covariance(ridge=1.0)),
+        # The ridge keeps what the records leave open within a factor of about e, so that draws stay models.
+        *(f"    {[_rounded(value, 10) for value in values]}," for values in found.covariance(ridge=1.0)),
         "]\n\n[fit.estimates]",
         *(_line(name, value) for name, value in estimates.items()),
         "\n# simcbm run warns while a cost still has the value listed here.",

@@ -33,7 +33,7 @@ class Likelihood:
         """How far a parameter may move before the quadrature must follow."""
         return min(0.005, 0.2 * float(np.median(self.peaks[:, 1])))
 
-    def filtered(self, point: Floats, classes: int) -> "Filtered":
+    def filtered(self, point: Floats, classes: int = 65) -> "Filtered":
         return Filtered(self.sample, *self._arguments(point), classes)
 
     def _arguments(self, point: Floats) -> tuple[kernel.Law, Floats, Floats]:

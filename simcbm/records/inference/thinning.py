@@ -1,0 +1,47 @@
+"""Fit at the spacing on which growth is as forgetful as the models take it to be.
+
+Every model here draws each stretch of growth afresh. Real wear has fast and slow spells, and readings taken closer
+together than these last show too little scatter: summed over a life, it would promise far too narrow a forecast.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from simcbm.records.inference.estimate import Estimate, estimate
+from simcbm.records.inference.likelihood import Likelihood
+from simcbm.records.inference.sample import Path, Sample
+
+_FEWEST_READINGS = 10
+_HARMLESS_CORRELATION = 0.1
+_MOST_LIVES = 1000
+
+
+def thinned(sample: Sample, every: int) -> Sample:
+    """Keeps each life's last age, and every so many before it."""
+
+    def thin(path: Path) -> Path:
+        kept = np.isin(path.age, np.unique(path.age)[::-every])
+        return replace(path, age=path.age[kept], wear=path.wear[kept])
+
+    return replace(sample, paths=[thin(path) for path in sample.paths]) if every > 1 else sample
+
+
+def spacing_for(best: Estimate) -> int:
+    """Doubles while one surprise foretells the next, as long as a typical life keeps enough readings."""
+    sample, found, every = best.sample, best, 1
+    ages = np.median([np.unique(path.age).size for path in sample.paths])
+    while ages >= 2 * every * _FEWEST_READINGS and _surprises_persist(found):
+        every *= 2
+        found = estimate(best.candidate, thinned(sample, every), [found.values])
+    return every
+
+
+def _surprises_persist(found: Estimate) -> bool:
+    filtered = Likelihood(found.candidate, found.sample).filtered(found.summit.point)
+    residuals = [filtered.residuals(life) for life in range(min(len(found.sample.paths), _MOST_LIVES))]
+    pairs = np.hstack([[values[:-1], values[1:]] for values in residuals])
+    with np.errstate(invalid="ignore"):
+        correlation = np.corrcoef(pairs)[0, 1]
+    return bool(correlation > max(_HARMLESS_CORRELATION, 3 / math.sqrt(pairs.shape[1])))
