@@ -137,3 +137,11 @@ def test_a_policy_that_assumes_no_noise_takes_readings_as_true():
     mistaken = estimate_of(system, changed(policy, assumed_noise_sd=0), histories=500).cost
     assert mistaken == estimate_of(system, changed(policy, decide_on="reading"), histories=500).cost
     assert mistaken != estimate_of(system, policy, histories=500, particles=200).cost
+
+
+def test_a_crack_with_no_noise_fails_at_the_step_that_arithmetic_gives():
+    model, level, life = changed(CRACK, initial_level=0.3, c=0.004, n=2.5, noise_variance=0.0), 0.3, 0
+    while level < 6:
+        level, life = level + 0.004 * (3.9 * level**0.5) ** 2.5, life + 1
+    estimate = estimate_of(system_of(model), BR(interval=life + 3), histories=10)
+    assert estimate.cost == pytest.approx((100 + 3 * 250) / (life + 3))

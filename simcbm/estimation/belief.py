@@ -1,7 +1,7 @@
 """What a policy believes about a batch of working units. Every answer has one row for each unit."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,10 @@ class Belief(ABC):
     @abstractmethod
     def level_quantiles(self, probabilities: list[float]) -> Floats:
         """As (units, probabilities)."""
+
+    @abstractmethod
+    def part(self, units: Ints) -> "Belief":
+        """The same belief, about some of the units."""
 
     @cached_property
     def _failure(self) -> Floats:
@@ -76,6 +80,9 @@ class KnownState(Belief):
     def level_quantiles(self, probabilities: list[float]) -> Floats:
         return np.repeat(self.level[:, None], len(probabilities), axis=1)
 
+    def part(self, units: Ints) -> Belief:
+        return replace(self, age=self.age[units], level=self.level[units], pace=self.pace[units])
+
     def _reliable_clock(self, reliability: float) -> Floats:
         elapsed = self.average(self.prognosis.fine_grid, self.prognosis.reliable_clock(reliability))[:, 0]
         step = self.prognosis.model.time_step
@@ -102,3 +109,6 @@ class Clouds(Belief):
 
     def level_quantiles(self, probabilities: list[float]) -> Floats:
         return self.prognosis.model.level_at(np.quantile(self.wear[self.rows], probabilities, axis=1).T)
+
+    def part(self, units: Ints) -> Belief:
+        return replace(self, age=self.age[units], level=self.level[units], rows=self.rows[units])

@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 
 from simcbm.arrays import Floats, Ints, Keys, Values
 from simcbm.errors import InputError
+from simcbm.kernels.streams import Purpose, uniforms
 from simcbm.models.grid import StateGrid
 from simcbm.models.table import Real, Table
 
@@ -109,11 +110,23 @@ class Degradation(Table):
     def advance_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
         """Move clouds of particles in place. `kernels.growth` describes the arguments."""
 
-    def clock_to_failure(self, probability: Values, level: Values, pace: Values = 1.0) -> Floats:
+    @property
+    def precise(self) -> bool:
+        """Whether `failure_probability` is precise enough to book costs by."""
+        return True
+
+    def failure_time(self, level: Floats, age: Floats, wait: Floats, pace: Floats, keys: Keys, leg: Ints) -> Floats:
+        """How far into the wait the units failed, for units that `advance` took to failure. From the exact law."""
+        chance = uniforms(keys, Purpose.FAILURE_TIME, leg) * self.failure_probability(
+            level, self.elapsed(age, wait), pace
+        )
+        return np.minimum(self.wait_for(age, self.clock_to_failure(chance, level, pace, halvings=28)), wait)
+
+    def clock_to_failure(self, probability: Values, level: Values, pace: Values = 1.0, halvings: int = 44) -> Floats:
         """The least elapsed clock at which `failure_probability` reaches `probability`."""
         high = np.full(np.broadcast(probability, level, pace).shape, self.longest_clock())
         low = np.zeros_like(high)
-        for _ in range(44):
+        for _ in range(halvings):
             middle = (low + high) / 2
             reached = self.failure_probability(level, middle, pace) >= probability
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)

@@ -20,6 +20,8 @@ MAX_LIFE_STEPS = 20_000
 _MAX_TABLE_CELLS = 40_000_000
 _LARGEST_SHOCK = 8.5
 _ROUNDING = 1e-9
+# With next to no noise, failure is a cliff that the table blurs, and only the paths themselves can be trusted.
+_STEEPEST_PRECISE = 0.15
 
 
 class SteppedDegradation(Degradation):
@@ -39,7 +41,18 @@ class SteppedDegradation(Degradation):
         return np.asarray(np.where(np.greater(wait, 0), np.maximum(np.rint(wait / self.step), 1), 0) * self.step)
 
     def _level_axis(self) -> tuple[float, float, float]:
-        return min(self.initial_level / self.span, 1.0) if self.initial_level > 0 else 0.01, 1e-4, 0.0
+        # Near failure, nodes crowd down to the size of a small step.
+        small_step = self._growth(self.failure_level - 1e-9 * self.span, -2.0) / self.span
+        low_pad = min(self.initial_level / self.span, 1.0) if self.initial_level > 0 else 0.01
+        return low_pad, min(small_step, 1.0) if small_step > 1e-4 else 1e-4, 0.0
+
+    def _growth(self, level: float, shock: float) -> float:
+        return float(self.move(np.array([level]), np.array([shock]), 1.0)[0]) - level
+
+    def _table_levels(self) -> int:
+        """Steady growth makes failure a steep front, which needs more nodes, and a narrow matrix, which affords them."""
+        steady = self._growth(self.initial_level, 3.0) < 10 * self._growth(self.initial_level, -3.0)
+        return 384 if self.unit_rate_sd else 2000 if steady else 768
 
     def move(self, level: Floats, shock: Floats, pace: Values) -> Floats:
         with np.errstate(over="ignore"):
@@ -68,17 +81,30 @@ class SteppedDegradation(Degradation):
         low, high = table.take(cell), table.take(cell + 1)
         return np.asarray(low + (position - below) * (high - low))
 
+    @property
+    def precise(self) -> bool:
+        return _steepest_cell(self) < _STEEPEST_PRECISE
+
     def advance(self, level: Floats, age: Floats, wait: Floats, pace: Floats, keys: Keys, leg: Ints) -> Floats:
-        # Shocks are keyed by the age, not the leg, so that every policy meets the very same path.
-        level, first = level.copy(), np.rint(age / self.step).astype(int)
+        return self._walk(level, age, wait, pace, keys)[0]
+
+    def failure_time(self, level: Floats, age: Floats, wait: Floats, pace: Floats, keys: Keys, leg: Ints) -> Floats:
+        return self._walk(level, age, wait, pace, keys)[1]
+
+    def _walk(self, level: Floats, age: Floats, wait: Floats, pace: Floats, keys: Keys) -> tuple[Floats, Floats]:
+        """The level and the time at which each unit stops: at the end of its wait, or at failure.
+
+        Shocks are keyed by the age, not the leg, so that every policy meets the very same path.
+        """
+        level, first, worked = level.copy(), np.rint(age / self.step).astype(int), np.zeros(level.size)
         steps = np.floor(wait / self.step + _ROUNDING)
         moving, taken = np.flatnonzero(steps > 0), 0
         while moving.size:
             shock = normals(keys[moving], Purpose.GROWTH, first[moving] + taken)
             level[moving] = moved = self.move(level[moving], shock, pace[moving])
-            taken += 1
+            worked[moving] = taken = taken + 1
             moving = moving[(steps[moving] > taken) & (moved < self.failure_level)]
-        return level
+        return level, worked * self.step
 
     def advance_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
         for row, steps, key in zip(rows, elapsed / self.step, keys, strict=True):
@@ -91,7 +117,7 @@ class SteppedDegradation(Degradation):
             wear[row] = np.minimum(self.wear_at(level), FAILED)
 
 
-def _one_step(model: SteppedDegradation, grid: StateGrid, pace: float) -> tuple[Floats, Any]:
+def one_step(model: SteppedDegradation, grid: StateGrid, pace: float) -> tuple[Floats, Any]:
     """The chance of failing in one step from each node, and the matrix that averages a function over the survivors.
 
     The function is read between nodes by cubics. Straight lines would add a little variance at every step.
@@ -123,11 +149,11 @@ def _one_step(model: SteppedDegradation, grid: StateGrid, pace: float) -> tuple[
 @lru_cache(maxsize=4)
 def _failure_table(model: SteppedDegradation) -> tuple[StateGrid, Floats]:
     """The chance of having failed, as (paces, steps, levels), by backward recursion until failure is certain."""
-    grid = model.grid(384 if model.unit_rate_sd else 768)
+    grid = model.grid(model._table_levels())
     most_steps = min(MAX_LIFE_STEPS, _MAX_TABLE_CELLS // (grid.paces * grid.levels))
     histories = []
     for pace in grid.pace:
-        fails_now, survives = _one_step(model, grid, pace)
+        fails_now, survives = one_step(model, grid, pace)
         failed = [np.zeros(grid.levels)]
         while failed[-1][0] < 1 - 1e-7:
             if len(failed) > most_steps:
@@ -141,3 +167,9 @@ def _failure_table(model: SteppedDegradation) -> tuple[StateGrid, Floats]:
     for by_step, history in zip(table, histories, strict=True):
         by_step[: len(history)] = history
     return grid, table
+
+
+@lru_cache(maxsize=64)
+def _steepest_cell(model: SteppedDegradation) -> float:
+    """The most that the chance of failure changes from one level node to the next."""
+    return max(float(np.abs(np.diff(by_step)).max()) for by_step in _failure_table(model)[1])

@@ -92,7 +92,7 @@ def _sweep(outcome: Outcome) -> tuple[list[str], list[Section]]:
     held = [key for key in varied if key != along]
     slices = [
         dict(zip(held, each, strict=True))
-        for each in itertools.islice(itertools.product(*map(values.get, held)), _MOST_CURVES + 1)
+        for each in itertools.islice(itertools.product(*(values[key] for key in held)), _MOST_CURVES + 1)
     ]
     pictures = [
         Picture(

@@ -131,7 +131,16 @@ def history(results: Results, ax: Axes) -> Axes:
         ax.plot(times, column("inspection", "reading"), "o", color=BLUE, markersize=3.5, label="reading")
     for kind, marker, colour in (("repair", "^", GREEN), ("replacement", "s", ORANGE), ("failure", "X", VERMILION)):
         if times := column(kind, "time"):
-            ax.plot(times, column(kind, "level"), marker, color=colour, markersize=8, zorder=1.9, label=kind)
+            ax.plot(
+                times,
+                column(kind, "level"),
+                marker,
+                color=colour,
+                markersize=11,
+                fillstyle="none",
+                markeredgewidth=2,
+                label=kind,
+            )
     time, level = (with_unit(quantity, unit_of(quantity, outcome.scenario)) for quantity in ("time", "level"))
     return finish(ax, time, level)
 

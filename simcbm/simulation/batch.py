@@ -12,7 +12,7 @@ from simcbm.kernels.streams import Purpose, derive, normals, uniforms
 from simcbm.models.system import System
 from simcbm.policies.base import Policy, Units
 from simcbm.simulation.ledger import Ledger
-from simcbm.simulation.legs import expected_outcome, failure_times
+from simcbm.simulation.legs import Legs, expected_outcome, failure_times
 from simcbm.simulation.settings import Simulation
 
 
@@ -49,21 +49,20 @@ class Batch:
 
     def degrade(self, rows: Ints, wait: Floats, visited: Bools) -> tuple[Bools, Floats]:
         """Run the units for one leg. Returns which failed, and the failures that were booked."""
-        keys, leg, immediate = self.keys[rows], self.legs[rows], self.site.on_failure == "immediate"
-        start = self.level[rows], self.age[rows], wait, self.pace[rows]
-        self.level[rows] = level = self.model.advance(*start, keys, leg)
-        failed, draw = level >= self.model.failure_level, uniforms(keys, Purpose.FAILURE_TIME, leg)
+        legs = Legs(self.level[rows], self.age[rows], wait, self.pace[rows], self.keys[rows], self.legs[rows])
+        self.level[rows] = level = self.model.advance(*legs)
+        failed, immediate = level >= self.model.failure_level, self.site.on_failure == "immediate"
 
         failures, lost, expected = failed.astype(float), np.zeros(rows.size), np.zeros(rows.size, bool)
-        if self.settings.estimator == "expected":
-            chance, time_left, expected = expected_outcome(self.system, *start, draw)
+        if self.settings.estimator == "expected" and self.model.precise:
+            chance, time_left, expected = expected_outcome(self.system, legs)
             failures, lost = np.where(expected, chance, failures), np.where(expected, time_left, 0.0)
         uptime, took = wait - lost, wait
         # The moment of failure is costly to draw, and matters only if it is booked or the clock goes on from it.
         timed = np.flatnonzero(failed if immediate and self.site.horizon else failed & ~expected)
         if timed.size:
             moment = wait.copy()
-            moment[timed] = failure_times(self.system, *(values[timed] for values in (*start, draw)))
+            moment[timed] = failure_times(self.system, legs.pick(timed))
             uptime, took = np.where(expected, uptime, moment), moment if immediate else wait
 
         self.ledger.uptime[rows] += uptime

@@ -71,7 +71,7 @@ def evaluate(trial: Trial, progress: Callable[[int, int], None] = lambda done, t
         if estimate.totals["length"] <= 0:
             raise NeverRenewedError("the policy replaces a unit as soon as it is new, so no time passes. Let it wait")
         if settings.precision and estimate.std_error > settings.precision * estimate.cost:
-            wanted = _histories_for(settings.precision, estimate)
+            wanted = histories_for(settings.precision, estimate)
     return estimate
 
 
@@ -79,7 +79,7 @@ def _whole_blocks(histories: float) -> int:
     return BLOCK * math.ceil(histories / BLOCK)
 
 
-def _histories_for(precision: float, estimate: Estimate) -> int:
+def histories_for(precision: float, estimate: Estimate) -> int:
     needed = 1.05 * estimate.histories * (estimate.std_error / (precision * estimate.cost)) ** 2
     if needed > MAX_HISTORIES:
         raise InputError(
