@@ -1,0 +1,41 @@
+"""The filter alone, against the same filter in other libraries. Each gets an environment of its own, and one core."""
+
+import json
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+from bench.measuring import Measurement, one_core
+
+# How many times faster simcbm should be, by package.
+PEERS = {"particles": 10, "jax": 5, "progpy": None}
+
+
+def _python_with(package: str) -> str:
+    home = Path(sys.prefix, "peers", package)
+    python, ready = home / "bin" / "python", home / "ready"
+    if not ready.exists():
+        print(f"Installing {package} into {home}", file=sys.stderr)
+        venv.create(home, with_pip=True, clear=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", "--disable-pip-version-check", package], check=True)
+        ready.touch()
+    return str(python)
+
+
+def _figures(python: str, name: str) -> dict[str, float]:
+    script = Path(__file__).with_name("peers") / f"with_{name}.py"
+    with one_core():
+        return json.loads(subprocess.check_output([python, script], text=True).splitlines()[-1])
+
+
+def measure(yard: float) -> list[Measurement]:
+    pythons = {name: _python_with(name) for name in PEERS}
+    ours = _figures(sys.executable, "simcbm")
+    rows = [Measurement("The filter alone", ours["ns"], "ns a particle-step")]
+    for name, target in PEERS.items():
+        theirs = _figures(pythons[name], name)
+        if abs(theirs["level"] / ours["level"] - 1) > 0.02:
+            raise RuntimeError(f"{name} ends at level {theirs['level']}, and simcbm at {ours['level']}")
+        rows.append(Measurement(f"The filter against {name}", theirs["ns"] / ours["ns"], "times faster", target))
+    return rows
