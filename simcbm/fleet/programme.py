@@ -1,0 +1,119 @@
+"""The integer programme that plans one epoch (Roux, Fang & Barros, eq. 2).
+
+Give each unit at most one job at one step, so that the jobs' gains, less a fee for each step on which the crew goes
+out, are greatest, and no step holds more than its capacity. A gain is what the job saves over leaving the unit alone
+for the epoch. A failed unit may be left alone too, so there is always a solution.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from simcbm.arrays import Bools, Floats, Ints
+from simcbm.fleet.site import Job, Site
+from simcbm.kernels.crew import search_plans
+
+_MOST_SEARCHED_STEPS = 10
+
+
+@dataclass(frozen=True)
+class Programmes:
+    """Independent epochs, one to a row. An option is job * steps + step."""
+
+    gains: Floats
+    """(epochs, units, options)."""
+    sizes: Ints
+    """(epochs, units, jobs)."""
+    fees: Floats
+    """(epochs, steps)."""
+    capacity: Ints
+    """(epochs, steps)."""
+
+    def worth(self, actions: Ints) -> Floats:
+        steps = self.fees.shape[1]
+        chosen = actions[..., None] == np.arange(1, self.gains.shape[2] + 1)
+        out = chosen.reshape(len(actions), -1, steps).any(axis=1)
+        return np.asarray((self.gains * chosen).sum(axis=(1, 2)) - (self.fees * out).sum(axis=1))
+
+
+@dataclass(frozen=True)
+class WorkPlans:
+    actions: Ints
+    """(epochs, units): 0 for no job, or else the option plus 1."""
+    cut_short: Bools
+    """Where the time limit stopped HiGHS, so that a better plan may exist."""
+
+
+def solve(programmes: Programmes, site: Site) -> WorkPlans:
+    """A call to HiGHS takes milliseconds, so epochs that a short exact search can settle do not go to it."""
+    gains, sizes, fees, capacity = programmes.gains, programmes.sizes, programmes.fees, programmes.capacity
+    actions, proved = np.zeros(gains.shape[:2], np.int64), np.zeros(len(gains), bool)
+    if site.solver == "auto" and fees.shape[1] <= _MOST_SEARCHED_STEPS:
+        actions, proved = search_plans(gains, sizes, fees, capacity, _rotas(fees.shape[1]))
+    for epoch in np.flatnonzero(~proved):
+        plan, proved[epoch] = _highs(gains[epoch], sizes[epoch], fees[epoch], capacity[epoch], site.time_limit)
+        if plan is not None:
+            actions[epoch] = plan
+    return WorkPlans(actions, ~proved)
+
+
+@cache
+def _rotas(steps: int) -> Bools:
+    """Every set of steps, the smallest first: they are quick to search, and rule out most of the rest."""
+    rotas = (np.arange(1, 2**steps)[:, None] >> np.arange(steps) & 1).astype(bool)
+    return rotas[np.argsort(rotas.sum(axis=1), kind="stable")]
+
+
+def _undominated(gains: Floats, loads: Ints, most_jobs: int) -> Bools:
+    """An option is needless if more units than a plan can hold gain more from the same option at the same load."""
+    useful = gains > 0
+    for load in np.unique(loads) if most_jobs < len(gains) else ():
+        rivals = np.where(loads == load, gains, 0)
+        place = np.argsort(np.argsort(-rivals, axis=0, kind="stable"), axis=0)
+        useful &= (loads != load) | (place < most_jobs)
+    return useful
+
+
+def _highs(gains: Floats, sizes: Ints, fees: Floats, capacity: Ints, time_limit: float) -> tuple[Ints | None, bool]:
+    """The best plan found, if any, and whether it is proved best."""
+    steps, actions = fees.size, np.zeros(len(gains), np.int64)
+    loads = np.repeat(sizes, steps, axis=1)
+    gains = gains * _undominated(gains, loads, int((capacity // sizes.min()).sum()))
+    # Units that are alike share whole-number variables, or the solver would try them in every order.
+    _, sample, group, counts = np.unique(np.hstack([gains, sizes]), True, True, True, axis=0)
+    owner, option = np.nonzero(gains[sample])
+    if not owner.size:
+        return actions, True
+    gain, load, step = gains[sample][owner, option], loads[sample][owner, option], option % steps
+
+    column, shape = np.arange(owner.size), owner.size + steps
+    one_job = sparse.coo_array((np.ones(owner.size), (owner, column)), shape=(sample.size, shape))
+    work = np.zeros((steps, shape))
+    work[step, column] = load
+    work[:, owner.size :] = -np.diag(np.minimum(capacity, work[:, : owner.size] @ counts[owner]))
+    found = milp(
+        np.append(-gain, np.minimum(fees, 2 * gain @ counts[owner])) / gain.max(),
+        integrality=np.ones(shape),
+        bounds=Bounds(0, np.append(counts[owner], np.ones(steps))),
+        constraints=[LinearConstraint(one_job, ub=counts), LinearConstraint(sparse.coo_array(work), ub=0)],
+        options={"time_limit": time_limit, "presolve": False},
+    )
+    if found.x is None:
+        return None, False
+    taken = np.rint(found.x[: owner.size]).astype(int)
+    for alike in np.unique(owner[taken > 0]):
+        jobs = np.repeat(option[owner == alike], taken[owner == alike])
+        actions[np.flatnonzero(group.ravel() == alike)[: jobs.size]] = jobs + 1
+    return actions, found.status == 0
+
+
+def job_and_step(actions: Ints, steps: int) -> tuple[Ints, Ints]:
+    """Both are -1 where there is no job."""
+    return (actions - 1) // steps, np.where(actions > 0, (actions - 1) % steps, -1)
+
+
+def action_of(job: Job, step: Ints, steps: int) -> Ints:
+    return np.where(step >= 0, 1 + job * steps + step, 0)
