@@ -6,7 +6,7 @@ from numpy import float32, int32
 from simcbm.arrays import Floats, Ints
 from simcbm.kernels.jit import Scalar, inline, vector_kernel
 
-NEGLIGIBLE = float32(1e-6)
+_NEGLIGIBLE, _UNSEEN = float32(1e-6), float32(1e-7)
 
 
 @inline
@@ -28,7 +28,7 @@ def propagate(belief: Floats, moves: Floats, looks: Ints) -> Floats:
     ahead = np.zeros((looks.size, paces, levels), float32)
     for pace in range(paces):
         for level in range(levels):
-            if belief[pace, level] > NEGLIGIBLE:
+            if belief[pace, level] > _NEGLIGIBLE:
                 for i, look in enumerate(looks):
                     _add_scaled(ahead[i, pace], belief[pace, level], moves[pace, level, look])
     return ahead
@@ -48,13 +48,13 @@ def least_by_reading(beliefs: Floats, likelihood: Floats, table: Floats, plans: 
         by_level[:], mass[:] = 0, 0
         for pace in range(paces):
             for level in range(levels):
-                if beliefs[i, pace, level] > NEGLIGIBLE:
+                if beliefs[i, pace, level] > _NEGLIGIBLE:
                     mass[level] += beliefs[i, pace, level]
                     _add_scaled(by_level[level], beliefs[i, pace, level], table[pace, level])
         for reading, chances in enumerate(likelihood):
             total[:], possible = 0, False
             for level in range(levels):
-                if chances[level] * mass[level] > 0:
+                if chances[level] * mass[level] > _UNSEEN:
                     possible = True
                     _add_scaled(total, chances[level], by_level[level])
             if possible:

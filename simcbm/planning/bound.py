@@ -13,15 +13,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simcbm.arrays import Floats
-from simcbm.models.processes import Process
+from simcbm.models.processes import Process, Wiener
 from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.system import System
-from simcbm.planning.long_run.cycle import Cycle, Resolution
+from simcbm.planning.long_run.cycle import Cycle
 from simcbm.planning.long_run.informed import Informed, least_rate
+from simcbm.planning.long_run.nodes import Resolution
 
-# An error that shrinks as spacing ** p is 1 / (2 ** p - 1) times the change on halving. p is at least 1, except that
-# it is 1/2 for the waits of a Wiener process that is inspected all the time.
-_SAFETY, _WAIT_SAFETY = 1.5, 2.5
+# An error that shrinks as spacing ** p is 1 / (2 ** p - 1) times the change on halving. p is usually 2, and at worst
+# 1/2, for a Wiener process that is inspected all the time.
+_SAFETY = 2.5
+# A rate that rises as the grid gets finer is already too low.
+_RISING_SAFETY = 0.25
+# On a level grid half as fine, the false variance of a life grows by at least this share. A replacement is planned up to
+# this many standard deviations early.
+_BLUR_GROWTH, _EARLY_BY = 1.0, 4.0
 _LEAST_MARGIN, _MOST_MARGIN = 2e-4, 0.2
 
 
@@ -31,7 +37,7 @@ def lower_bound(system: System) -> float | None:
     model, site = system.degradation, system.maintenance
     if site.horizon or not isinstance(model, Process | SteppedDegradation):
         return None
-    if system.repair and model.ages:  # repairs can carry the age past any grid
+    if system.repair and model.ages and model.unit_rate_sd:  # five dimensions would take too long
         return None
     if not site.planned_replacement_cost or not _idle_rate(system):
         return 0.0
@@ -51,37 +57,57 @@ def _idle_rate(system: System) -> float:
 
 
 def _rate_and_margin(system: System) -> tuple[float, float]:
-    model = system.degradation
-    fine, every = _resolution(system)
-    coarser = [(replace(fine, levels=fine.levels // 2), _SAFETY), (replace(fine, waits=fine.waits // 2), _WAIT_SAFETY)]
-    if model.ages or system.repair:
-        coarser.append((replace(fine, ages=fine.ages // 2, restored=fine.restored // 2), _SAFETY))
-    price = min((inspection.cost for inspection in system.inspections), default=None)
+    model, ceiling = system.degradation, _idle_rate(system)
+    fine, every = _effort(system)
+    coarser = [replace(fine, levels=fine.levels // 2), replace(fine, looks=fine.looks // 2)]
+    coarser += [replace(fine, ages=fine.ages // 2)] if model.ages else []
+    coarser += [replace(fine, restored=fine.restored // 2)] if system.repair else []
     paces, shares = model.pace_classes()
-    weights, rates, ceiling = _thinned(shares, every), [], _idle_rate(system)
-    for resolution in [*(resolution for resolution, _ in coarser), fine]:
-        units = [Informed(Cycle(system, np.array([pace]), resolution), 0, price) for pace in paces[::every]]
-        rates.append(least_rate(units, weights, ceiling, rates[-1] if rates else None))
+    rates: list[float] = []
+    spreads: list[float] = []
+    for resolution in [*coarser, fine]:
+        units = [_informed(system, pace, resolution) for pace in paces[::every].tolist()]
+        rates.append(least_rate(units, _thinned(shares, every), ceiling, rates[-1] if rates else None))
+        spreads.append(units[len(units) // 2].cycle.life_sd())
         if not all(unit.settled for unit in units):
             return rates[-1], np.inf
     rate = rates.pop()
-    margin = sum(safety * abs(other - rate) for other, (_, safety) in zip(rates, coarser, strict=True))
     if every > 1:
         cost, length = np.array([unit.new_totals for unit in units[::2]]).T @ _thinned(shares, 2 * every)
-        margin += _SAFETY * abs(min(cost / length, ceiling) - rate)
-    return rate, float(margin + _LEAST_MARGIN * rate)
+        rates.append(rate + abs(min(cost / length, ceiling) - rate))  # this error may have either sign
+    changes = np.array(rates) - rate
+    share = _LEAST_MARGIN + (_blur(spreads[0], spreads[-1]) if model.time_step else 0.0)
+    return rate, float(np.maximum(_SAFETY * changes, -_RISING_SAFETY * changes).sum() + share * rate)
 
 
-def _resolution(system: System) -> tuple[Resolution, int]:
-    """And the step between the pace classes that are solved."""
+def _blur(coarse_sd: float, fine_sd: float) -> float:
+    """The share of a life that may be given up to a spread that only the level grid puts there.
+
+    Halving can miss this cost: once the spread is worth an inspection, more of it costs no more.
+    """
+    true_variance = np.clip(fine_sd**2 - (coarse_sd**2 - fine_sd**2) / _BLUR_GROWTH, 0, fine_sd**2)
+    return float(_EARLY_BY * (fine_sd - np.sqrt(true_variance)))
+
+
+def _informed(system: System, pace: float, resolution: Resolution) -> Informed:
+    model, price = system.degradation, min((inspection.cost for inspection in system.inspections), default=None)
+    if isinstance(model, Wiener):  # so that the grid reaches as far under the new level as this pace can fall
+        model, pace = model.model_copy(update={"drift": model.drift * pace, "unit_rate_sd": 0.0}), 1.0
+    return Informed(Cycle(replace(system, degradation=model), np.array([pace]), resolution), 0, price)
+
+
+def _effort(system: System) -> tuple[Resolution, int]:
+    """The finest grids, and the step between the pace classes that are solved."""
     model = system.degradation
-    if not model.unit_rate_sd:
-        if system.repair:
-            return Resolution(96, 192, 3, 1, 20), 1
-        return (Resolution(128, 256, 4, 24, 1) if model.ages else Resolution(192, 384, 3, 1, 1)), 1
-    if system.repair or model.ages:
-        return Resolution(64, 192, 4, 14, 10), 4
-    return Resolution(96, 256, 4, 1, 1), 1 if model.time_step else 2
+    return {
+        (False, False, False): (Resolution(192, 128, 3), 1),
+        (False, True, False): (Resolution(128, 64, 4, ages=24), 1),
+        (False, False, True): (Resolution(96, 64, 3, restored=20), 1),
+        (False, True, True): (Resolution(64, 40, 3, ages=14, restored=12), 1),
+        (True, False, False): (Resolution(96, 64, 4), 1 if model.time_step else 2),
+        (True, True, False): (Resolution(64, 48, 4, ages=14), 4),
+        (True, False, True): (Resolution(64, 48, 3, restored=10), 4),
+    }[bool(model.unit_rate_sd), model.ages, system.repair is not None]
 
 
 def _thinned(shares: Floats, every: int) -> Floats:

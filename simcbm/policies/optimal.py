@@ -7,13 +7,15 @@ import numpy as np
 
 from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
-from simcbm.estimation.belief import Belief, Clouds, KnownState
 from simcbm.models.processes import Process
 from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.system import System
 from simcbm.planning.long_run.library import MAINTAIN
 from simcbm.planning.long_run.strategy import Strategy, strategy_for
 from simcbm.policies.base import Decision, Policy, Units
+
+# Where being under repair is cheaper than running, the plans would put off the end of a cycle without limit.
+_MOST_VISITS = 2000
 
 
 class Optimal(Policy):
@@ -59,37 +61,33 @@ class Follower:
         system, strategy, model = units.system, self.strategy, units.system.degradation
         restored = model.wear_at(units.restored_level)
         ages, restorations = _nearest(strategy.ages, units.age), _nearest(strategy.restored, restored)
-        # A free and instant replacement of a new unit would be made for ever.
-        must_run = (units.age == 0) & (system.maintenance.planned_replacement_cost == 0)
+        free_renewal = (units.age == 0) & (system.maintenance.planned_replacement_cost == 0)
         clock, limit, inspection = np.empty(ages.size), np.empty(ages.size), np.empty(ages.size, int)
         stages = ages * strategy.restored.size + restorations
         for stage in np.unique(stages).tolist():
             plans, these = strategy.plans[divmod(stage, strategy.restored.size)], np.flatnonzero(stages == stage)
-            averages = _part(units.belief, these).average(plans.grid, plans.table)
-            averages[must_run[these], 0] = np.inf
+            averages = units.belief.part(these).average(plans.grid, plans.table)
+            # Renewing a new unit for nothing, or repairing one that has not worn, could go on for ever.
+            idle_repair = ~units.just_inspected[these] & (averages[:, -1] > restored[these])
+            averages[free_renewal[these] | idle_repair, 0] = np.inf
             best = averages[:, :-1].argmin(axis=1)
             clock[these], inspection[these], limit[these] = plans.clock[best], plans.inspection[best], averages[:, -1]
 
         # The plans are for the pace at the nearest restored node, and a faster unit wears as much in less time.
         added_pace = system.pace_per_restored_level * model.span
         clock *= (1 + added_pace * strategy.restored[restorations]) / (1 + added_pace * restored)
-        now = clock == 0
-        may_repair = (system.repair is not None) & (limit > restored) & (units.just_inspected | ~now)
+        visits = np.zeros(ages.size, int) if units.memory is None else units.memory + 1
+        spent = visits >= _MOST_VISITS
+        now, may_repair = (clock == 0) | spent, (limit > restored) & ~spent
         return Decision(
             wait=model.wait_for(units.age, clock),
             replace_now=now,
             replace_then=~now & (inspection == MAINTAIN),
             inspection=self.inspections[inspection],
             repair_below=np.where(may_repair, model.level_at(limit), -np.inf),
+            memory=visits,
         )
 
 
 def _nearest(nodes: Floats, values: Floats) -> Ints:
     return np.searchsorted((nodes[1:] + nodes[:-1]) / 2, values)
-
-
-def _part(belief: Belief, units: Ints) -> Belief:
-    if isinstance(belief, Clouds):
-        return replace(belief, age=belief.age[units], level=belief.level[units], rows=belief.rows[units])
-    assert isinstance(belief, KnownState)
-    return replace(belief, age=belief.age[units], level=belief.level[units], pace=belief.pace[units])

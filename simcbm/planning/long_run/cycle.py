@@ -5,34 +5,30 @@ pair of nodes of those two is a *stage*, and where neither matters there is one 
 model's clock, so the same transitions serve every age.
 """
 
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from simcbm.arrays import Floats
+from simcbm.estimation.prognosis import spread_of_life
 from simcbm.models.system import System
-from simcbm.planning.long_run.transitions import between, shared_between, transitions
+from simcbm.planning.long_run.nodes import (
+    Resolution,
+    age_nodes,
+    between,
+    landing_ages,
+    level_grid,
+    lives_at,
+    shared_between,
+    wait_menu,
+)
+from simcbm.planning.long_run.transitions import failure_chances, transitions
 
 Stage: TypeAlias = tuple[int, int]
 
-# Waits are evenly spaced up to this share of the quickest median life, and then grow in proportion.
-_EVEN_WAITS = 1 / 16
-_MOST_WAITS = 1.8
 # A wait of this many of the longest lives stands for never coming back.
 _NEVER = 1000
-
-
-@dataclass(frozen=True)
-class Resolution:
-    levels: int
-    waits: int
-    """For a single pace. Paces that differ widely get more."""
-    stride: int
-    """An inspection or a repair may follow every `stride`-th wait. A replacement may follow any."""
-    ages: int
-    restored: int
 
 
 def net(totals: Floats, rate: float) -> Floats:
@@ -40,38 +36,27 @@ def net(totals: Floats, rate: float) -> Floats:
 
 
 class Cycle:
-    """With `may_abandon`, the last wait is so long that the unit is as good as left for ever."""
+    """The units have these `paces` of their own. With `may_abandon`, the last wait is as good as never coming back."""
 
     def __init__(self, system: System, paces: Floats, resolution: Resolution, may_abandon: bool = False) -> None:
-        self.system, self.model, self.site, self.paces = system, system.degradation, system.maintenance, paces
-        model, grid = self.model, self.model.grid(resolution.levels)
-        self.grid = replace(grid, high_pad=max(grid.high_pad, 0.02), paces=1, slowest=1.0, fastest=1.0)
+        model = system.degradation
+        self.system, self.model, self.site, self.paces = system, model, system.maintenance, paces
+        self.grid = level_grid(model, resolution.levels)
         self.restored = np.linspace(0, 1, resolution.restored if system.repair else 1)
         self.added_pace = system.pace_per_restored_level * model.span * self.restored
         self.replacement = np.array([self.site.planned_replacement_cost, self.site.replacement_time])
 
-        life = float(model.clock_to_failure(0.5, model.initial_level, paces[-1] + self.added_pace[-1]))
-        longest = float(model.clock_to_failure(1 - 1e-6, model.initial_level, paces[0]))
-        reach = np.arcsinh(longest / life / _EVEN_WAITS)
-        count = resolution.stride * round(resolution.waits * np.clip(reach / 5, 1, _MOST_WAITS) / resolution.stride)
-        menu = model.round_wait(life * _EVEN_WAITS * np.sinh(reach * np.arange(1, count + 1) / count))
-        self.clock = np.unique(menu)
-        self.looks = np.unique(np.searchsorted(self.clock, menu[resolution.stride - 1 :: resolution.stride]))
+        lives = lives_at(model, float(paces[0]), float(paces[-1] + self.added_pace[-1]))
+        self.clock, self.looks = wait_menu(model, lives, resolution)
         if may_abandon and self.site.on_failure != "immediate":
-            never = model.elapsed(0.0, _NEVER * model.wait_for(0.0, longest))
-            self.clock = np.append(self.clock, never)
+            self.clock = np.append(self.clock, model.elapsed(0.0, _NEVER * model.wait_for(0.0, lives.longest)))
             self.looks = np.append(self.looks, self.clock.size - 1)
         # A crew that may repair needs the transitions, which are held only for the looks.
         self.stops = self.looks if system.repair else np.arange(self.clock.size)
-        self.ages = self._age_nodes(life, longest * (4 if system.repair else 1), resolution.ages)
+        self.ages = age_nodes(model, lives, resolution.ages, repairs=system.repair is not None)
+        self.landing = landing_ages(model, lives, self.ages, self.clock[self.looks])
         self._laws: dict[float, tuple[Floats, Floats, Floats]] = {}
         self._legs: dict[tuple[int, float], tuple[Floats, Floats]] = {}
-
-    def _age_nodes(self, life: float, longest: float, count: int) -> Floats:
-        if not self.model.ages:
-            return np.zeros(1)
-        typical, oldest = self.model.wait_for(0.0, np.array([life, longest]))
-        return np.asarray(typical / 4 * np.sinh(np.linspace(0, np.arcsinh(4 * oldest / typical), count)))
 
     @property
     def stages(self) -> list[Stage]:
@@ -82,23 +67,24 @@ class Cycle:
         """A known level, as weights on the nodes."""
         return shared_between(self.grid.wear, wear)
 
-    @cached_property
-    def landing(self) -> Floats:
-        """The weight of each age node after each look, as (ages, looks, ages)."""
-        ages = self.ages[:, None]
-        return shared_between(self.ages, ages + self.model.wait_for(ages, self.clock[self.looks]))
-
     def _law(self, stage: Stage) -> tuple[Floats, Floats, Floats]:
-        added = float(self.added_pace[stage[1]])
+        added, levels = float(self.added_pace[stage[1]]), self.grid.levels
         if added not in self._laws:
-            level, paces = self.model.level_at(self.grid.wear), self.paces + added
-            failure = np.array([self.model.failure_probability(level, self.clock[:, None], pace) for pace in paces])
-            moves = np.empty((paces.size, level.size, self.looks.size, level.size), np.float32)
-            survival = 1 - failure[:, self.looks]
-            for index, pace in enumerate(paces):
-                moves[index] = transitions(self.model, self.grid, self.clock[self.looks], pace, survival[index])
-            self._laws[added] = failure, moves, np.ones_like(survival) if self.site.on_failure == "hidden" else survival
+            failure = np.empty((self.paces.size, self.clock.size, levels))
+            moves = np.empty((self.paces.size, levels, self.looks.size, levels), np.float32)
+            for index, pace in enumerate((self.paces + added).tolist()):
+                failure[index] = failure_chances(self.model, self.grid, self.clock, pace)
+                survival = 1 - failure[index, self.looks]
+                moves[index] = transitions(self.model, self.grid, self.clock[self.looks], pace, survival)
+            unpaid = failure[:, self.looks] * (self.site.on_failure != "hidden")
+            self._laws[added] = failure, moves, 1 - unpaid
         return self._laws[added]
+
+    def life_sd(self) -> float:
+        """Of a new unit at the first pace, as the grids have it, and as a share of its median life."""
+        failure = np.append(0.0, self._law((0, 0))[0][0] @ self.at(0.0))
+        clock = np.append(0.0, self.clock)
+        return float(spread_of_life(clock, failure, self.model.time_step) / clock[np.argmax(failure >= 0.5)])
 
     def moves(self, stage: Stage) -> Floats:
         """The chance of working at each level after each look, as (paces, levels, looks, levels)."""
@@ -145,7 +131,7 @@ class Cycle:
         before, draws = self.restored[:, None, None], (np.arange(64) + 0.5) / 64
         below, above, upper = between(self.restored, before + np.maximum(self.grid.wear[:, None] - before, 0) * draws)
         weights = np.zeros((*below.shape[:2], self.restored.size))
-        stage, level, _ = np.indices(below.shape, sparse=True)
+        stage, level = np.indices(below.shape)[:2]
         np.add.at(weights, (stage, level, below), (1 - upper) / draws.size)
         np.add.at(weights, (stage, level, above), upper / draws.size)
         return weights
@@ -154,7 +140,7 @@ class Cycle:
         """1 at the levels that a repair would lower, and 0 at the rest."""
         return np.asarray(self.grid.wear > self.restored[stage[1]] + 1e-6, dtype=float)
 
-    def repair_extra(self, stage: Stage, restarts: Floats, rate: float) -> Floats:
+    def repair_extra(self, stage: Stage, restarts: Floats) -> Floats:
         """What repairing adds to the totals of replacing, by the level found, as (2, paces, levels).
 
         `restarts` holds the totals from just after a repair at this age, as (2, paces, restored).
@@ -162,8 +148,7 @@ class Cycle:
         repair, before = self.system.repair, self.restored[stage[1]]
         assert repair is not None
         duration = repair.duration(before * self.model.span, np.maximum(self.grid.wear, before) * self.model.span)
-        # A repair that paid for itself just by taking time would be made for ever.
-        cost = np.maximum(repair.cost + self.site.planned_stop_cost_rate * duration, rate * duration)
+        cost = repair.cost + self.site.planned_stop_cost_rate * duration
         own = np.array([cost, duration]) - self.replacement[:, None]
         return np.asarray(own[:, None] + restarts @ self.restoring[stage[1]].T)
 

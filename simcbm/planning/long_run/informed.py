@@ -37,9 +37,9 @@ class Informed:
     def new_totals(self) -> Floats:
         return np.asarray(self.totals[:, 0, 0] @ self.starts[0])
 
-    def repair_extra(self, stage: Stage, rate: float) -> Floats:
+    def repair_extra(self, stage: Stage) -> Floats:
         restarts = (self.totals[:, stage[0]] * self.starts).sum(axis=-1)
-        return self.cycle.repair_extra(stage, restarts[:, None], rate)[:, 0]
+        return self.cycle.repair_extra(stage, restarts[:, None])[:, 0]
 
     def _immediate(self, stage: Stage) -> Floats:
         """The totals of each action, before any repair and up to the next decision, as (2, actions, levels)."""
@@ -61,7 +61,7 @@ class Informed:
             ahead = cycle.landing[age] @ net(totals[:, :, restored], rate)
             return np.asarray((moves @ ahead.astype(np.float32)[..., None])[..., 0])
 
-        later = [np.zeros((1 + cycle.stops.size, cycle.grid.levels))]
+        later: list[Floats] = [np.zeros((1 + cycle.stops.size, cycle.grid.levels))]
         if cycle.system.repair:
             later = [net(self.extra[:, age, restored], rate)[None] * cycle.worn(stage), expected(self.extra)]
         return np.concatenate(later if self.price is None else [*later, expected(self.totals)])
@@ -72,7 +72,7 @@ class Informed:
         immediate_net, levels = net(immediate, rate), np.arange(self.cycle.grid.levels)
         for iteration in range(_MOST_ITERATIONS):
             if self.cycle.system.repair:
-                extra = self.repair_extra(stage, rate)
+                extra = self.repair_extra(stage)
                 self.extra[here] = extra * (net(extra, rate) < 0)
             values = immediate_net + self._later(stage, rate)
             choice = values.argmin(axis=0)

@@ -57,7 +57,7 @@ class Planner:
         self.rate = float(np.min(cost[length > 0] / length[length > 0]))
 
     def repair_extra(self, stage: Stage) -> Floats:
-        return self.cycle.repair_extra(stage, self.restarts[:, stage[0]], self.rate)
+        return self.cycle.repair_extra(stage, self.restarts[:, stage[0]])
 
     def _refresh(self, stage: Stage) -> None:
         """Bring the plans that do not inspect up to date with what a repair is worth, and all with the rate."""
@@ -92,7 +92,7 @@ class Planner:
         cycle, landing = self.cycle, self.cycle.landing[stage[0], looks]
         ahead = propagate(belief, cycle.moves(stage), looks)
         later = np.zeros((looks.size, len(self._readings)))
-        for age in np.flatnonzero(landing.any(axis=0)):
+        for age in np.flatnonzero(landing.any(axis=0)).tolist():
             library, these = self.libraries[age, stage[1]], np.flatnonzero(landing[:, age])
             least = least_by_reading(ahead[these], self._readings, library.table, library.size)
             later[these] += landing[these, age, None] * least
@@ -109,7 +109,7 @@ class Planner:
         ahead += 1e-7 * belief.sum(axis=1, keepdims=True)
         later = np.zeros((2, *belief.shape), np.float32)
         readings, levels = np.nonzero(sensor)
-        for age in np.flatnonzero(landing):
+        for age in np.flatnonzero(landing).tolist():
             library = self.libraries[age, stage[1]]
             by_level = (ahead.T[:, None] @ library.table[..., : library.size].swapaxes(0, 1))[:, 0]
             plans, chosen = np.unique((sensor @ by_level).argmin(axis=1), return_inverse=True)

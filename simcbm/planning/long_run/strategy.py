@@ -11,14 +11,17 @@ from simcbm.kernels.streams import Purpose
 from simcbm.models.grid import StateGrid
 from simcbm.models.system import System
 from simcbm.planning.long_run.beliefs import reached_beliefs, spread_beliefs
-from simcbm.planning.long_run.cycle import Cycle, Resolution, Stage, net
+from simcbm.planning.long_run.cycle import Cycle, Stage, net
 from simcbm.planning.long_run.informed import Informed, least_rate
 from simcbm.planning.long_run.library import MAINTAIN
+from simcbm.planning.long_run.nodes import Resolution, shared_between
 from simcbm.planning.long_run.point_based import Planner
-from simcbm.planning.long_run.transitions import shared_between
 
-_SPREAD_ROUNDS, _ROUNDS = 3, 10
-_SPREAD_BELIEFS, _REACHED_BELIEFS = 240, 200
+_SPREAD_ROUNDS, _MOST_ROUNDS = 2, 14
+_SPREAD_BELIEFS, _REACHED_BELIEFS = 240, 160
+# Planning stops when three rounds together lower the rate by less than this share.
+_SETTLED = 3e-4
+_TOKEN_PRICE = 3e-5
 
 
 @dataclass(frozen=True)
@@ -50,10 +53,17 @@ def strategy_for(system: System, informed: bool) -> Strategy:
     resolution, every, room = _effort(system)
     paces, shares = (values[::every] for values in system.degradation.pace_classes())
     with threadpool_limits(1):  # threads would change the rounding, and so now and then a choice
-        cycle = Cycle(system, paces, resolution, may_abandon=True)
+        cycle = Cycle(_none_free(system), paces, resolution, may_abandon=True)
         shares = shares / shares.sum()
         rate, plans = _plan_on_states(cycle, shares) if informed else _plan_on_beliefs(cycle, shares, room)
     return Strategy(rate, cycle.ages, cycle.restored, plans)
+
+
+def _none_free(system: System) -> System:
+    """A token price keeps a free inspection from being made when there is nothing to learn."""
+    token = _TOKEN_PRICE * system.maintenance.planned_replacement_cost
+    priced = (inspection.model_copy(update={"cost": max(inspection.cost, token)}) for inspection in system.inspections)
+    return replace(system, inspections=tuple(priced))
 
 
 def _effort(system: System) -> tuple[Resolution, int, int]:
@@ -61,14 +71,14 @@ def _effort(system: System) -> tuple[Resolution, int, int]:
     model = system.degradation
     differ, ages, repairs = bool(model.unit_rate_sd), model.ages, system.repair is not None
     return {
-        (False, False, False): (Resolution(160, 240, 3, 1, 1), 1, 160),
-        (False, True, False): (Resolution(96, 192, 4, 20, 1), 1, 64),
-        (False, False, True): (Resolution(96, 192, 3, 1, 28), 1, 64),
-        (False, True, True): (Resolution(64, 144, 3, 14, 10), 1, 32),
-        (True, False, False): (Resolution(112, 200, 5, 1, 1), 1, 256),
-        (True, True, False): (Resolution(72, 120, 4, 14, 1), 2, 96),
-        (True, False, True): (Resolution(64, 144, 3, 1, 10), 3, 96),
-        (True, True, True): (Resolution(48, 120, 3, 10, 6), 4, 32),
+        (False, False, False): (Resolution(128, 80, 3), 1, 160),
+        (False, True, False): (Resolution(96, 48, 4, ages=24), 1, 64),
+        (False, False, True): (Resolution(96, 64, 3, restored=28), 1, 64),
+        (False, True, True): (Resolution(64, 48, 3, ages=14, restored=10), 1, 32),
+        (True, False, False): (Resolution(112, 40, 3), 1, 256),
+        (True, True, False): (Resolution(72, 30, 3, ages=14), 2, 96),
+        (True, False, True): (Resolution(64, 48, 3, restored=10), 4, 96),
+        (True, True, True): (Resolution(48, 40, 3, ages=10, restored=6), 4, 32),
     }[differ, ages, repairs]
 
 
@@ -83,7 +93,7 @@ def _plan_on_states(cycle: Cycle, shares: Floats) -> tuple[float, dict[Stage, Pl
     plans = {}
     for stage in cycle.stages:
         values = np.array([unit.action_values(stage, rate).T for unit in units])
-        extra = np.array([net(unit.repair_extra(stage, rate), rate) for unit in units]) if cycle.system.repair else None
+        extra = np.array([net(unit.repair_extra(stage), rate) for unit in units]) if cycle.system.repair else None
         plans[stage] = _plans(cycle, stage, values, extra, clock, inspection)
     return rate, plans
 
@@ -92,8 +102,12 @@ def _plan_on_beliefs(cycle: Cycle, shares: Floats, room: int) -> tuple[float, di
     planner, random = Planner(cycle, shares, room), np.random.default_rng(Purpose.PLANNING)
     for _ in range(_SPREAD_ROUNDS):
         planner.improve(spread_beliefs(planner, int(np.clip(_SPREAD_BELIEFS // len(cycle.stages), 6, 60)), random))
-    for _ in range(_ROUNDS):
+    rates = [np.inf] * 3
+    for _ in range(_MOST_ROUNDS):
         planner.improve(reached_beliefs(planner, _REACHED_BELIEFS, random))
+        if rates[-3] - planner.rate <= _SETTLED * planner.rate:
+            break
+        rates.append(planner.rate)
     plans = {}
     for stage, library in planner.libraries.items():
         library.reprice(planner.rate)
@@ -106,7 +120,7 @@ def _plan_on_beliefs(cycle: Cycle, shares: Floats, room: int) -> tuple[float, di
 def _plans(cycle: Cycle, stage: Stage, values: Floats, extra: Floats | None, clock: Floats, inspection: Ints) -> Plans:
     """`values` is (paces, levels, plans), and `extra` the net cost of repairing over replacing, as (paces, levels)."""
     wear, paces = cycle.grid.wear, cycle.paces + cycle.added_pace[stage[1]]
-    limits = np.zeros(paces.size) if extra is None else np.array([_repair_limit(wear, row) for row in extra])
+    limits = np.full(paces.size, -1.0) if extra is None else np.array([_repair_limit(wear, row) for row in extra])
     table = np.dstack([values, np.repeat(limits[:, None], wear.size, axis=1)])
     grid = replace(cycle.grid, paces=paces.size, slowest=float(paces[0]), fastest=float(paces[-1]))
     table = np.tensordot(shared_between(np.log(paces), np.log(grid.pace)), table, 1)
@@ -117,6 +131,6 @@ def _repair_limit(wear: Floats, extra: Floats) -> float:
     """The highest wear at which a repair is the cheaper."""
     cheaper = np.flatnonzero(extra < 0)
     if not cheaper.size:
-        return float(wear[0])
+        return -1.0
     last = slice(cheaper[-1], cheaper[-1] + 2)
     return float(np.interp(0.0, extra[last], wear[last]))

@@ -12,34 +12,22 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from simcbm.arrays import Floats, Ints, Values
+from simcbm.arrays import Floats
 from simcbm.models.degradation import Degradation
 from simcbm.models.grid import StateGrid
 from simcbm.models.processes import Wiener
-from simcbm.models.stepped import SteppedDegradation, _one_step
+from simcbm.models.stepped import SteppedDegradation, one_step
+from simcbm.planning.long_run.nodes import between, shared_between
 
 _RISES = 640
 _NEGLIGIBLE = 1e-12
 _SLIVER = 1e-6
 
 
-def between(nodes: Floats, points: Values) -> tuple[Ints, Ints, Floats]:
-    """The nodes below and above each point, and the share of the upper one. A point outside goes to the end."""
-    position = np.interp(points, nodes, np.arange(nodes.size))
-    below = np.asarray(position).astype(int)
-    return below, np.minimum(below + 1, nodes.size - 1), np.asarray(position - below)
-
-
-def shared_between(nodes: Floats, points: Values) -> Floats:
-    """The weights of straight-line interpolation, as (*points, nodes)."""
-    below, _, upper = between(nodes, points)
-    return np.asarray(np.maximum(1 - np.abs((below + upper)[..., None] - np.arange(nodes.size)), 0))
-
-
 def transitions(model: Degradation, grid: StateGrid, clock: Floats, pace: float, survival: Floats) -> Floats:
     """As float32 (levels, waits, levels). Each row sums to `survival`, which is (waits, levels)."""
     if isinstance(model, SteppedDegradation):
-        moves = _by_steps(model, grid, np.rint(clock / model.step).astype(int), pace)
+        moves = _by_steps(model, grid, clock, pace, shared_between(grid.wear, _twice_as_fine(grid).wear))
     else:
         moves = _by_increments(model, grid, clock, pace)
     moves[moves < _NEGLIGIBLE] = 0
@@ -48,22 +36,38 @@ def transitions(model: Degradation, grid: StateGrid, clock: Floats, pace: float,
     return moves
 
 
-def _by_steps(model: SteppedDegradation, grid: StateGrid, steps: Ints, pace: float) -> Floats:
-    """Chain the one-step law on a grid twice as fine, by repeated squaring."""
-    fine = replace(grid, levels=2 * grid.levels - 1)
-    powers = [_one_step(model, fine, pace)[1].toarray().astype(np.float32)]
-    reached = shared_between(grid.wear, fine.wear).astype(np.float32)
-    moves = np.zeros((grid.levels, steps.size, grid.levels), np.float32)
-    for wait, gap in enumerate(np.diff(steps, prepend=0).tolist()):
-        for bit in range(gap.bit_length()):
-            if bit == len(powers):
-                powers.append(_product(powers[-1], powers[-1]))
-            if gap >> bit & 1:
-                reached = _product(powers[bit], reached)
-        moves[:, wait] = reached[::2]
+def failure_chances(model: Degradation, grid: StateGrid, clock: Floats, pace: float) -> Floats:
+    """As (waits, levels). A stepped model's own table is passed over, as its error would not shrink with the grid."""
+    if not isinstance(model, SteppedDegradation):
+        return model.failure_probability(model.level_at(grid.wear), clock[:, None], pace)
+    working = np.ones((_twice_as_fine(grid).levels, 1))
+    return np.clip(1 - _by_steps(model, grid, clock, pace, working)[..., 0].T.astype(float), 0, 1)
+
+
+def _twice_as_fine(grid: StateGrid) -> StateGrid:
+    return replace(grid, levels=2 * grid.levels - 1)
+
+
+def _by_steps(model: SteppedDegradation, grid: StateGrid, clock: Floats, pace: float, functions: Floats) -> Floats:
+    """The means over the survivors of functions given as columns on the finer grid, as (levels, waits, columns)."""
+    means, reached = np.zeros((grid.levels, clock.size, functions.shape[1]), np.float32), functions.astype(np.float32)
+    for wait, steps in enumerate(np.diff(np.rint(clock / model.step).astype(int), prepend=0).tolist()):
+        for doublings in range(steps.bit_length()):
+            if steps >> doublings & 1:
+                reached = _product(_steps(model, grid, pace, doublings), reached)
+        means[:, wait] = reached[::2]
         if not reached.any():
             break
-    return moves
+    return means
+
+
+@lru_cache(maxsize=32)
+def _steps(model: SteppedDegradation, grid: StateGrid, pace: float, doublings: int) -> Floats:
+    """The matrix of 2 ** doublings steps on the finer grid."""
+    if not doublings:
+        return np.asarray(one_step(model, _twice_as_fine(grid), pace)[1].toarray(), dtype=np.float32)
+    half = _steps(model, grid, pace, doublings - 1)
+    return _product(half, half)
 
 
 def _product(left: Floats, right: Floats) -> Floats:

@@ -1,0 +1,117 @@
+"""Where to put the nodes of level, age and wait. All scale with the model's own lives, so units do not matter."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from simcbm.arrays import Floats, Ints, Values
+from simcbm.models.degradation import Degradation
+from simcbm.models.grid import StateGrid
+
+# Waits are evenly spaced up to this share of the shortest median life, and then grow in proportion.
+_EVEN_WAITS = 1 / 16
+# A life whose early tail is shorter than this share of it calls for more finely timed replacements.
+_SHARP_LIFE = 0.25
+# A repair takes back half of the wear on average, so a cycle with repairs runs for about two lives.
+_LIVES_WITH_REPAIRS = 4
+
+
+@dataclass(frozen=True)
+class Resolution:
+    levels: int
+    looks: int
+    """Waits after which to inspect or repair. Paces that differ widely get up to twice as many."""
+    stops_per_look: int
+    """Waits after which to replace, for each of those. A life that is nearly certain gets up to three times as many."""
+    ages: int = 1
+    restored: int = 1
+
+
+@dataclass(frozen=True)
+class Lives:
+    """Of a new unit, on the model's clock."""
+
+    early: float
+    """At the fastest pace, 1% fail before this,"""
+    shortest: float
+    """and half before this."""
+    typical: float
+    longest: float
+    """At the slowest pace, one in a million outlives this."""
+
+    @property
+    def early_tail(self) -> float:
+        return 1 - self.early / self.shortest
+
+
+@lru_cache(maxsize=64)
+def lives_at(model: Degradation, slowest: float, fastest: float) -> Lives:
+    paces = np.array([fastest, fastest, np.sqrt(slowest * fastest), slowest])
+    return Lives(*model.clock_to_failure(np.array([0.01, 0.5, 0.5, 1 - 1e-6]), model.initial_level, paces).tolist())
+
+
+@lru_cache(maxsize=8)
+def level_grid(model: Degradation, levels: int) -> StateGrid:
+    """A stepped model blurs the level a little at every step, so its cells should all take about as long to cross."""
+    grid = replace(model.grid(levels), paces=1, slowest=1.0, fastest=1.0)
+    if not model.time_step:
+        return grid
+    # Erratic growth needs fine cells near failure too.
+    high_pad = 10.0 if lives_at(model, 1.0, 1.0).early_tail < 2 * _SHARP_LIFE else 0.05
+    wear = model.grid(64).wear
+    remaining = model.clock_to_failure(0.5, model.level_at(wear))
+    trials = [replace(grid, low_pad=pad, high_pad=high_pad) for pad in np.geomspace(grid.low_pad, 10, 40).tolist()]
+    return min(trials, key=lambda trial: np.ptp(trial.level_position(wear) / levels + remaining / remaining[0]))
+
+
+def wait_menu(model: Degradation, lives: Lives, resolution: Resolution) -> tuple[Floats, Ints]:
+    """Every wait on the clock, and which of them are the looks."""
+    even = lives.shortest * _EVEN_WAITS
+    looks = round(resolution.looks * np.clip(np.arcsinh(lives.longest / even) / 5, 1, 2))
+    sharpness = _SHARP_LIFE / max(lives.early_tail, _SHARP_LIFE / 3)
+    stride = round(resolution.stops_per_look * max(sharpness, 1))
+    waits = model.round_wait(_widening(even, lives.longest, looks * stride))
+    clock = np.unique(waits)
+    return clock, np.unique(np.searchsorted(clock, [waits[0], *waits[stride - 1 :: stride]]))
+
+
+def age_nodes(model: Degradation, lives: Lives, count: int, repairs: bool) -> Floats:
+    """Near new they are evenly spaced in the age or on the clock, whichever puts them closer."""
+    if not model.ages:
+        return np.zeros(1)
+    last = lives.longest * (_LIVES_WITH_REPAIRS if repairs else 1)
+    short, oldest = model.wait_for(0.0, np.array([lives.shortest, last]))
+    by_clock = model.wait_for(0.0, _widening(lives.shortest / 4, last, count - 1))
+    return np.append(0.0, np.minimum(_widening(short / 4, oldest, count - 1), by_clock))
+
+
+def landing_ages(model: Degradation, lives: Lives, ages: Floats, clock: Floats) -> Floats:
+    """The weight of each age node after each wait from each, as (ages, waits, ages).
+
+    Age matters only through how long a stretch of wear takes, so that is the scale on which to interpolate.
+    """
+    later = ages[:, None] + model.wait_for(ages[:, None], clock)
+    at_nodes, at_ends = model.wait_for(ages, lives.typical / 2), model.wait_for(later, lives.typical / 2)
+    if np.ptp(at_nodes) < 1e-6 * at_nodes.max():
+        return shared_between(ages, later)
+    sign = np.sign(at_nodes[-1] - at_nodes[0])
+    return shared_between(sign * at_nodes, sign * at_ends)
+
+
+def _widening(even: float, last: float, count: int) -> Floats:
+    """Points up to `last`, evenly spaced until about `even` and in proportion from there on."""
+    return np.asarray(even * np.sinh(np.arcsinh(last / even) * np.arange(1, count + 1) / count))
+
+
+def between(nodes: Floats, points: Values) -> tuple[Ints, Ints, Floats]:
+    """The nodes below and above each point, and the share of the upper one. A point outside goes to the end."""
+    position = np.interp(points, nodes, np.arange(nodes.size))
+    below = np.asarray(position).astype(int)
+    return below, np.minimum(below + 1, nodes.size - 1), np.asarray(position - below)
+
+
+def shared_between(nodes: Floats, points: Values) -> Floats:
+    """The weights of straight-line interpolation, as (*points, nodes)."""
+    below, _, upper = between(nodes, points)
+    return np.asarray(np.maximum(1 - np.abs((below + upper)[..., None] - np.arange(nodes.size)), 0))
