@@ -7,14 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from simcbm.api.advising import advise
+    from simcbm.api.fitting import fit
+    from simcbm.api.running import run
+    from simcbm.api.sweeping import sweep
     from simcbm.errors import InputError, SimcbmWarning
     from simcbm.models.stepped import SteppedDegradation
     from simcbm.policies.base import Decision, Interval, Policy, Reliability, Units
-    from simcbm.records.advising import advise
-    from simcbm.records.fitting import fit
     from simcbm.report import plots
-    from simcbm.study.running import run
-    from simcbm.study.sweeping import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,10 +37,10 @@ _HOMES = {
     "errors": ("InputError", "SimcbmWarning"),
     "models.stepped": ("SteppedDegradation",),
     "policies.base": ("Decision", "Interval", "Policy", "Reliability", "Units"),
-    "study.running": ("run",),
-    "study.sweeping": ("sweep",),
-    "records.fitting": ("fit",),
-    "records.advising": ("advise",),
+    "api.running": ("run",),
+    "api.sweeping": ("sweep",),
+    "api.fitting": ("fit",),
+    "api.advising": ("advise",),
 }
 
 

@@ -42,8 +42,13 @@ def require_writable(folder: Path) -> None:
     try:
         existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     except OSError as error:
-        raise InputError(f"{folder}: cannot hold results ({error.strerror}). Choose another with --out") from error
+        raise InputError(f"{folder}: cannot hold results ({error.strerror}). Choose another folder") from error
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(
-            f"{folder}: cannot hold results, as {existing} is not a writable folder. Choose one with --out"
-        )
+        raise InputError(f"{folder}: cannot hold results, as {existing} is not a writable folder. Choose another")
+
+
+def require_page_name(path: Path) -> None:
+    """The ending also keeps a slip from writing over records or a scenario."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report {path}: the name must end in .html")
+    require_writable(path.parent)

@@ -12,6 +12,7 @@ import simcbm
 PACKAGE = Path(simcbm.__file__).parent
 LAYERS = [
     "cli",
+    "api",
     "report",
     "records",
     "study",

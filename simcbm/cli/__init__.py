@@ -3,8 +3,6 @@
 Each command imports its machinery when it runs, so that `--help` and mistakes answer at once.
 """
 
-import importlib
-import importlib.util
 import sys
 import warnings
 from typing import Annotated
@@ -12,12 +10,12 @@ from typing import Annotated
 import typer
 
 from simcbm import __version__
+from simcbm.cli import advise, examples, fit, report, run, sweep
 from simcbm.errors import InputError, SimcbmWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for _name in ("examples", "run", "sweep", "report", "fit", "advise"):
-    if importlib.util.find_spec(f"simcbm.cli.{_name}"):
-        app.command(_name)(getattr(importlib.import_module(f"simcbm.cli.{_name}"), _name))
+for _command in (examples.examples, run.run, sweep.sweep, report.report, fit.fit, advise.advise):
+    app.command()(_command)
 
 
 def _show_version(asked: bool) -> None:

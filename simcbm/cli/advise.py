@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from simcbm.cli.options import JobsOption, JsonOption, ScenarioArgument, SetOption
-from simcbm.cli.output import print_json, progress_shown, remark
+from simcbm.cli.options import JobsOption, JsonOption, ReportOption, ScenarioArgument, SetOption
+from simcbm.cli.output import command_line, print_json, print_table, progress_shown, remark
 from simcbm.cli.record_options import (
     DateOrderOption,
     DecimalOption,
@@ -44,19 +44,23 @@ def advise(
     out: Annotated[
         Path | None, Option("--out", metavar="FILE", help="Also write the rows, as .csv, .parquet or .json.")
     ] = None,
+    report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """List each unit's level, remaining life and next action, most urgent first."""
-    from simcbm.cli.advice_table import print_advice
+    from simcbm.files import require_page_name
     from simcbm.records.advice_files import require_destination, write_advice
     from simcbm.records.advising import advise_document
     from simcbm.records.reading import read_records
+    from simcbm.report.record_tables import advice_table, advice_title
     from simcbm.simulation.workers import workers
     from simcbm.study.document import load_document, parse_assignments
 
     document = load_document(scenario, parse_assignments(assignments or []))
     if out is not None:
         require_destination(out, records)
+    if report is not None:
+        require_page_name(report)
     history = read_records(
         records,
         unit=unit,
@@ -76,9 +80,14 @@ def advise(
     if as_json:
         print_json(advice.rows)
     else:
-        print_advice(advice)
+        print_table(advice_title(advice), advice_table(advice))
     for note in advice.notes:
         remark(f"warning: {note}")
     if out is not None:
         write_advice(advice, out)
         remark(f"Wrote {out}")
+    if report is not None:
+        from simcbm.report.record_pages import write_advice_report
+
+        write_advice_report(advice, report, command_line())
+        remark(f"Wrote {report}")

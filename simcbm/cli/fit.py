@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from simcbm.cli.options import JsonOption
-from simcbm.cli.output import print_json, progress_shown, remark
+from simcbm.cli.options import JsonOption, ReportOption
+from simcbm.cli.output import command_line, print_json, progress_shown, remark
 from simcbm.cli.record_options import (
     DateOrderOption,
     DecimalOption,
@@ -38,6 +38,7 @@ def fit(
     backtest: Annotated[bool, Option("--backtest", help="Forecast each unit from a fit to the others.")] = False,
     scenario: Annotated[Path | None, Option(metavar="OUT.toml", help="Write the best model as a scenario.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the scenario even if it has been edited.")] = False,
+    report: ReportOption = None,
     inspection_cost: _Cost = None,
     preventive_cost: _Cost = None,
     corrective_cost: _Cost = None,
@@ -55,6 +56,7 @@ def fit(
 ) -> None:
     """Fit models of wear to inspection records, and rank them."""
     from simcbm.cli.fit_table import print_fit
+    from simcbm.files import require_page_name
     from simcbm.records.analysis import analyse
     from simcbm.records.reading import read_records
     from simcbm.records.scenario_file import check_request, write_scenario
@@ -67,6 +69,8 @@ def fit(
     }
     costs = {name: cost for name, cost in offered.items() if cost is not None}
     check_request(scenario, costs, overwrite, records)
+    if report is not None:
+        require_page_name(report)
     history = read_records(
         records,
         unit=unit,
@@ -102,3 +106,8 @@ def fit(
     if scenario is not None:
         write_scenario(analysis, scenario, costs)
         remark(f"Wrote {scenario}" + (". Edit the costs marked PLACEHOLDER" if len(costs) < len(offered) else ""))
+    if report is not None:
+        from simcbm.report.record_pages import write_fit_report
+
+        write_fit_report(analysis, report, command_line())
+        remark(f"Wrote {report}")

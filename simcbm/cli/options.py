@@ -19,3 +19,4 @@ OutOption = Annotated[
     Path | None, Option("--out", metavar="DIR", help="Folder for the results. Default: results/<scenario name>.")
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print the rows as JSON, and nothing else.")]
+ReportOption = Annotated[Path | None, Option("--report", metavar="FILE.html", help="Also write a page to send on.")]

@@ -4,11 +4,13 @@ import json
 import math
 import shlex
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from simcbm.formatting import printable
+from simcbm.formatting import Columns, printable
+
+_MOST_DRAWN = 300  # rich takes about a millisecond a row
 
 
 def remark(message: str) -> None:
@@ -34,24 +36,38 @@ def print_json(rows: list[dict[str, Any]]) -> None:
     print(json.dumps(_strict(rows), indent=2, default=str, allow_nan=False))
 
 
-def print_table(title: str, columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> None:
-    """Columns by heading, right-aligned unless named in `left`. An empty column is left out; no cell is cut short."""
+def print_table(title: str, columns: Columns) -> None:
+    """No cell is cut short."""
+    headings, rows = columns.headings, columns.rows
+    if len(rows) > _MOST_DRAWN:
+        return _print_plainly(title, columns)
+
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading in columns:
-        justify: Any = "left" if heading in left else "right"
-        table.add_column(Text(printable(heading)), justify=justify, overflow="fold", no_wrap=heading not in left)
-    for cells in zip(*columns.values(), strict=True):
+    for heading in headings:
+        left = heading in columns.left
+        table.add_column(
+            Text(printable(heading)), justify="left" if left else "right", overflow="fold", no_wrap=not left
+        )
+    for cells in rows:
         table.add_row(*(Text(printable(cell)) for cell in cells))
     console = Console(width=None if sys.stdout.isatty() else 1000)
     console.print(Text(printable(title), style="bold"))
     console.print(table)
     console.print()
+
+
+def _print_plainly(title: str, columns: Columns) -> None:
+    padded = []
+    for heading in columns.headings:
+        cells = [heading.replace(".\n", ".").replace("\n", " "), *columns.cells[heading]]
+        width, pad = min(max(map(len, cells)), 60), str.ljust if heading in columns.left else str.rjust
+        padded.append([pad(cell, width) for cell in cells])
+    print(printable("\n".join([title, *("  ".join(line).rstrip() for line in zip(*padded, strict=True))])))
 
 
 @contextmanager

@@ -21,4 +21,4 @@ def print_ranking(outcome: Outcome) -> None:
         more = f" (the first {_INSTRUCTION_LINES} lines; see the report)" if len(steps) > _INSTRUCTION_LINES else ""
         tables.append((f"How to follow {best['policy']}{more}", plain_table(steps[:_INSTRUCTION_LINES])))
     for heading, table in tables:
-        print_table(heading, table.cells, table.left)
+        print_table(heading, table)

@@ -52,7 +52,6 @@ def run(
         for note in outcome.notes:
             remark(f"warning: {note}")
 
-    from simcbm.report.pages import REPORT_FILE, write_report
+    from simcbm.report.pages import write_report
 
-    write_report(outcome, folder / REPORT_FILE)
-    remark(f"Wrote {folder / RESULTS_FILE} and {folder / REPORT_FILE}")
+    remark(f"Wrote {folder / RESULTS_FILE} and {write_report(outcome, folder)}")

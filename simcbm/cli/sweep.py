@@ -1,7 +1,7 @@
 """`simcbm sweep`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Exit, Option
 
@@ -16,10 +16,6 @@ from simcbm.cli.options import (
 )
 from simcbm.cli.output import command_line, print_json, print_table, progress_shown, remark
 from simcbm.errors import InputError
-from simcbm.formatting import number, settings
-
-if TYPE_CHECKING:
-    from simcbm.study.outcome import Outcome
 
 VaryOption = Annotated[
     list[str] | None,
@@ -39,6 +35,7 @@ def sweep(
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario at every point of a grid. The same command resumes it."""
+    from simcbm.report.tables import sweep_table
     from simcbm.simulation.workers import workers
     from simcbm.study.document import load_document, parse_assignments
     from simcbm.study.grid import parse_variations
@@ -57,28 +54,15 @@ def sweep(
     if as_json:
         print_json(outcome.rows)
     else:
-        _print_sweep(outcome)
+        print_table(outcome.scenario["title"], sweep_table(outcome.rows, plan.varied))
     for note in remarks(outcome):
         remark(f"warning: {note}")
-    remark(f"Wrote {folder / RESULTS_FILE}")
+
+    from simcbm.report.pages import write_report
+
+    remark(f"Wrote {folder / RESULTS_FILE} and {write_report(outcome, folder)}")
     if failures := outcome.details["failures"]:
         raise InputError(
             f"{len(failures)} of {len(plan.documents)} points failed, and are not in the table. "
             "The same command tries them again"
         )
-
-
-def _print_sweep(outcome: "Outcome") -> None:
-    from simcbm.study.outcome import cost_column
-
-    rows, cost = outcome.rows, cost_column(outcome.rows[0])
-    columns = {key: [str(row[key]) if row["rank"] == 1 else "" for row in rows] for key in outcome.details["varied"]}
-    columns |= {
-        "#": [f"{row['rank']}{'=' if row['too_close_to_next'] else ''}" for row in rows],
-        "policy": [row["policy"] for row in rows],
-        cost.replace("_", " "): [number(row[cost_column(row)]) for row in rows],
-        "95% interval": [f"{number(row['ci_low'])} to {number(row['ci_high'])}" for row in rows],
-        "exact": [number(row[f"exact_{cost_column(row)}"]) for row in rows],
-        "parameters": [settings(row["parameters"]) for row in rows],
-    }
-    print_table(outcome.scenario["title"], dict(columns), left=("#", "policy", "parameters"))

@@ -32,7 +32,7 @@ def advice_frame(advice: Advice) -> "pd.DataFrame":
 def require_destination(path: Path, records: object) -> None:
     """Refuse before the work is done, and never write over the records."""
     if path.suffix.lower() not in WRITERS:
-        raise InputError(f"--out {path}: the name must end in one of {', '.join(WRITERS)}")
+        raise InputError(f"--out {path}: the name must end in one of {', '.join(WRITERS)}. For a page, use --report")
     require_writable(path.parent)
     try:
         clash = path.is_dir() or (isinstance(records, str | os.PathLike) and path.samefile(records))
@@ -53,6 +53,7 @@ def _about(advice: Advice) -> dict[str, Any]:
         "parameters": advice.parameters,
         "notes": advice.notes,
         "scenario": advice.scenario,
+        "time_name": advice.time_name,
     }
 
 

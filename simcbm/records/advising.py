@@ -1,89 +1,25 @@
-"""`simcbm.advise`: the level, the remaining life and the next action of each real unit."""
-
-import os
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+"""The level, the remaining life and the next action of each real unit."""
 
 import numpy as np
 
-from simcbm.errors import InputError, warn
+from simcbm.errors import InputError
 from simcbm.models.inspection import Inspection
 from simcbm.models.stepped import MAX_LIFE_STEPS
 from simcbm.models.system import System
 from simcbm.policies.base import Policy
 from simcbm.records.advice import Advice
-from simcbm.records.advice_files import advice_frame, require_destination, write_advice
 from simcbm.records.advice_rows import Clock, row_for, urgency
 from simcbm.records.following import policy_to_follow
 from simcbm.records.history import Life, Records
-from simcbm.records.reading import RecordSource, read_records
 from simcbm.records.replay import Replay, Verdict, Visits, visits_from
-from simcbm.simulation.workers import spread, workers
-from simcbm.study.document import Document, Source, load_document
+from simcbm.simulation.workers import spread
+from simcbm.study.document import Document
 from simcbm.study.fitted import INSPECTION
 from simcbm.study.outcome import Progress, quietly
 from simcbm.study.scenario import Scenario, scenario_from
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _BATCH_PARTICLES = 1_500_000
 _MOST_STEPS = 5 * MAX_LIFE_STEPS
-
-
-def advise(
-    scenario: Source,
-    records: RecordSource,
-    *,
-    policy: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    inspection: str | None = None,
-    unit: Sequence[str] | str | None = None,
-    time: str | None = None,
-    reading: str | None = None,
-    replaced: str | None = None,
-    layout: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    jobs: int | None = None,
-    out: str | os.PathLike[str] | None = None,
-) -> "pd.DataFrame":
-    """One row for each unit in the records, most urgent first: its level, remaining life and next action.
-
-    `scenario` is a path, a bundled name or nested dictionaries, and `overrides` sets dotted keys in it. `policy` is
-    the label to follow, by default the cheapest. `inspection` names the one that gave the readings. `records` is a
-    path or a DataFrame; `unit` to `sheet` say how to read it, and what was guessed is in `attrs["records_notes"]`.
-    Nothing is written unless `out` names a CSV, Parquet or JSON file.
-    """
-    document = load_document(scenario, overrides)
-    if out is not None:
-        require_destination(Path(out), records)
-    history = read_records(
-        records,
-        unit=unit,
-        time=time,
-        reading=reading,
-        replaced=replaced,
-        layout=layout,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    for note in history.notes:
-        warn(note)
-    with workers(jobs):
-        advice = advise_document(document, history, policy, inspection)
-    if out is not None:
-        write_advice(advice, Path(out))
-    for note in advice.notes:
-        warn(note)
-    frame = advice_frame(advice)
-    frame.attrs["records_notes"] = history.notes
-    return frame
 
 
 def advise_document(

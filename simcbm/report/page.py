@@ -6,9 +6,11 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib
+import tomli_w
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -64,3 +66,10 @@ class Page:
         html = template.render(page=self, version=__version__, most_rows=MAX_TABLE_ROWS)
         with written_atomically(path) as scratch:
             scratch.write_text(html, "utf-8", errors="replace")
+
+
+def as_toml(tables: dict[str, Any]) -> str:
+    try:
+        return tomli_w.dumps(tables)
+    except TypeError:  # a user's own class may hold values that TOML cannot
+        return repr(tables)

@@ -4,34 +4,26 @@ import itertools
 from collections import Counter
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import tomli_w
-
-from simcbm.formatting import Columns, number, percent, setting, settings
+from simcbm.formatting import percent, setting, settings
 from simcbm.report import policy_plots
-from simcbm.report.page import Page, Picture, Section
-from simcbm.report.tables import breakdown_table, plain_table, ranking_table
+from simcbm.report.page import Page, Picture, Section, as_toml
+from simcbm.report.tables import breakdown_table, plain_table, ranking_table, sweep_table
 from simcbm.report.wording import cost_name, recommendation
-from simcbm.study.outcome import Outcome, cost_column
+from simcbm.study.outcome import Outcome
 
-REPORT_FILE = "report.html"
+_REPORT_FILE = "report.html"
 _MOST_CURVES = 8
 
 
-def write_report(outcome: Outcome, path: Path) -> None:
+def write_report(outcome: Outcome, folder: Path) -> Path:
+    path = folder / _REPORT_FILE
     sweep = "varied" in outcome.details
     verdict, sections = _sweep(outcome) if sweep else (recommendation(outcome), _run(outcome))
     kind = "Maintenance policies" + (f", across {' and '.join(outcome.details['varied'])}" if sweep else "")
     inputs = as_toml(outcome.scenario)
     Page(outcome.scenario["title"], verdict, sections, outcome.notes, inputs, outcome.command, kind).write(path)
-
-
-def as_toml(tables: dict[str, Any]) -> str:
-    try:
-        return tomli_w.dumps(tables)
-    except TypeError:  # a user's own class may hold values that TOML cannot
-        return repr(tables)
+    return path
 
 
 def _run(outcome: Outcome) -> list[Section]:
@@ -63,6 +55,12 @@ def _run(outcome: Outcome) -> list[Section]:
         caption = "A simulated history of typical length. The true level is drawn straight between visits."
         picture = Picture(caption, partial(policy_plots.history, outcome), 3.5)
         sections.append(Section(f"{history['policy']} at work", pictures=[picture]))
+    if fleet := details.get("fleet"):
+        caption = "One simulated history. Each row is a unit."
+        picture = Picture(caption, partial(policy_plots.schedule, outcome), 4.2)
+        sections.append(Section(f"The crew's work under {fleet['schedule']['policy']}", pictures=[picture]))
+        for label, rounds in fleet["convergence"].items():
+            sections.append(Section(f"How {label} converged", table=plain_table(rounds), folded=True))
     for label, steps in details.get("instructions", {}).items():
         sections.append(Section(f"How to follow {label}", table=plain_table(steps), folded=len(steps) > 15))
     return sections
@@ -107,17 +105,6 @@ def _sweep(outcome: Outcome) -> tuple[list[str], list[Section]]:
         text += f" The first {_MOST_CURVES} slices of the grid are drawn."
     return verdict, [
         Section("Cost across the sweep", text, pictures=pictures),
-        Section("The best policy at each point", table=_sweep_table(winners, varied), folded=len(winners) > 30),
-        Section("Every result", table=_sweep_table(rows, varied), folded=True),
+        Section("The best policy at each point", table=sweep_table(winners, varied), folded=len(winners) > 30),
+        Section("Every result", table=sweep_table(rows, varied), folded=True),
     ]
-
-
-def _sweep_table(rows: list[dict[str, Any]], varied: list[str]) -> Columns:
-    columns = {key.replace(".", ".\u200b"): [setting(row[key]) for row in rows] for key in varied}
-    columns |= {
-        "policy": [row["policy"] for row in rows],
-        "cost": [number(row[cost_column(row)]) for row in rows],
-        "95% interval": [f"{number(row['ci_low'])} to {number(row['ci_high'])}" for row in rows],
-        "parameters": [settings(row["parameters"]) for row in rows],
-    }
-    return Columns(columns, left=("policy", "parameters"))

@@ -1,5 +1,17 @@
 """The report's plots as functions: `simcbm.plots.ranking(simcbm.run(...), ax)`. Each returns the axis."""
 
-from simcbm.report.policy_plots import cost_profile, cost_split, history, ranking, sweep_curves
+from simcbm.report.policy_plots import cost_profile, cost_split, history, ranking, schedule, sweep_curves
+from simcbm.report.record_plots import backtest, fitted_model, remaining_life, residuals
 
-__all__ = ["cost_profile", "cost_split", "history", "ranking", "sweep_curves"]
+__all__ = [
+    "backtest",
+    "cost_profile",
+    "cost_split",
+    "fitted_model",
+    "history",
+    "ranking",
+    "remaining_life",
+    "residuals",
+    "schedule",
+    "sweep_curves",
+]

@@ -22,10 +22,11 @@ from simcbm.report.style import (
     VERMILION,
     finish,
     literal,
+    one_row_each,
     with_unit,
 )
 from simcbm.report.wording import cost_name, unit_of
-from simcbm.study.outcome import Outcome, Row, cost_column, cost_parts
+from simcbm.study.outcome import Outcome, cost_column, cost_parts
 from simcbm.study.results import RESULTS_FILE, read_results
 
 if TYPE_CHECKING:
@@ -52,12 +53,6 @@ def detail(outcome: Outcome, topic: str) -> Any:
     return outcome.details[topic]
 
 
-def _one_row_each(ax: Axes, rows: list[Row]) -> None:
-    ax.set_yticks(range(len(rows)), [literal(row["policy"], 18) for row in rows])
-    ax.set_ylim(len(rows) - 0.4, -0.7)
-    ax.tick_params(axis="y", length=0)
-
-
 def ranking(results: Results, ax: Axes) -> Axes:
     """Each policy's cost with its 95% interval, and the bound."""
     outcome = outcome_of(results)
@@ -67,7 +62,7 @@ def ranking(results: Results, ax: Axes) -> Axes:
         ax.annotate(number(cost), (cost, place), (0, 7), textcoords="offset points", ha="center", fontsize="small")
     if (bound := outcome.rows[0]["lower_bound"]) is not None:
         ax.axvline(bound, color=VERMILION, linestyle="--", linewidth=1, label="no policy can cost less")
-    _one_row_each(ax, outcome.rows)
+    one_row_each(ax, [literal(row["policy"], 18) for row in outcome.rows])
     ax.margins(x=0.12)
     ax.xaxis.set_major_locator(MaxNLocator(5))
     return finish(ax, cost_name(outcome), "", grid="x")
@@ -82,7 +77,7 @@ def cost_split(results: Results, ax: Axes) -> Axes:
         if width.any():
             ax.barh(range(left.size), width, 0.6, left, color=colour, edgecolor="white", label=part)
         left += width
-    _one_row_each(ax, outcome.rows)
+    one_row_each(ax, [literal(row["policy"], 18) for row in outcome.rows])
     return finish(ax, cost_name(outcome), "", grid="x")
 
 
@@ -143,6 +138,23 @@ def history(results: Results, ax: Axes) -> Axes:
             )
     time, level = (with_unit(quantity, unit_of(quantity, outcome.scenario)) for quantity in ("time", "level"))
     return finish(ax, time, level)
+
+
+def schedule(results: Results, ax: Axes) -> Axes:
+    """A fleet's jobs and stoppages in one history, under the best scheduler."""
+    plan = detail(outcome_of(results), "fleet")["schedule"]
+    places = {unit: place for place, unit in enumerate(plan["units"], start=1)}
+    looks = (
+        ("downtime", "_", GREY),
+        ("inspection", ".", BLUE),
+        ("preventive", "s", ORANGE),
+        ("corrective", "X", VERMILION),
+    )
+    for kind, marker, colour in looks:
+        if points := [(event["step"], places[event["unit"]]) for event in plan["events"] if event["event"] == kind]:
+            ax.plot(*zip(*points, strict=True), marker, color=colour, markersize=4, label=kind)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return finish(ax, "step", "unit, in the fleet's order")
 
 
 def sweep_curves(results: Results, ax: Axes, key: str | None = None, where: dict[str, Any] | None = None) -> Axes:

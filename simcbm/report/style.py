@@ -24,6 +24,13 @@ def with_unit(quantity: str, unit: str) -> str:
     return f"{quantity} ({unit})" if unit else quantity
 
 
+def one_row_each(ax: Axes, names: list[str]) -> None:
+    """Name the rows at heights 0, 1, 2 and so on, from the top."""
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(len(names) - 0.4, -0.7)
+    ax.tick_params(axis="y", length=0)
+
+
 def finish(ax: Axes, x: str, y: str, grid: Any = "y") -> Axes:
     """Label the axes, and put a key to whatever has a label above them."""
     ax.set_xlabel(textwrap.fill(literal(x, 110), 55))

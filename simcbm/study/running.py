@@ -1,51 +1,16 @@
-"""`simcbm.run`: rank a scenario's policies, with all that a report of them needs."""
+"""Rank a scenario's policies, with all that a report of them needs."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from simcbm.errors import InputError, warn
+from simcbm.errors import InputError
 from simcbm.files import require_writable
-from simcbm.simulation.workers import workers
 from simcbm.study.details import details_of
-from simcbm.study.document import Document, Source, load_document
+from simcbm.study.document import Document
 from simcbm.study.outcome import Outcome, Progress, quietly
 from simcbm.study.ranking import policy_in, rank_policies, run_document
-from simcbm.study.results import RESULTS_FILE, as_frame, require_no_sweep, write_results
+from simcbm.study.results import RESULTS_FILE, require_no_sweep, write_results
 from simcbm.study.scenario import scenario_from
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-def run(
-    scenario: Source,
-    *,
-    policies: Sequence[str] | str | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    uncertainty: bool = False,
-    jobs: int | None = None,
-    cluster: str | None = None,
-    out: str | os.PathLike[str] | None = None,
-) -> "pd.DataFrame":
-    """Search what is a range, evaluate each policy on fresh histories, and rank them, cheapest first.
-
-    `scenario` is a path, a bundled name or nested dictionaries. `policies` picks labels, and `overrides` sets dotted
-    keys. With `uncertainty`, a fitted scenario also gives the best policy's cost across the fit's uncertainty.
-    `jobs` is the number of processes, by default one for each core; `cluster` is a Dask scheduler's address.
-    Nothing is written unless `out` names a folder.
-    """
-    document = load_document(scenario, overrides)
-    if out is not None:
-        check_folder(Path(out))
-    with workers(jobs, cluster):
-        outcome = run_in_full(document, [policies] if isinstance(policies, str) else policies, uncertainty)
-    if out is not None:
-        save(outcome, Path(out))
-    for note in outcome.notes:
-        warn(note)
-    return as_frame(outcome)
 
 
 def check_folder(folder: Path) -> None:

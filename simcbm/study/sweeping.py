@@ -1,7 +1,6 @@
-"""`simcbm.sweep`: run a scenario at every point of a grid."""
+"""Run a scenario at every point of a grid."""
 
 import json
-import os
 import time
 import warnings
 from collections import Counter
@@ -12,47 +11,18 @@ from datetime import timedelta
 from functools import reduce
 from operator import getitem
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from simcbm.errors import InputError, SimcbmWarning, warn
-from simcbm.simulation.workers import workers
-from simcbm.study.document import Document, Source, load_document, split_key
+from simcbm.errors import InputError, SimcbmWarning
+from simcbm.study.document import Document, split_key
 from simcbm.study.grid import GridPoint, grid_points
 from simcbm.study.identity import canonical, fingerprint, identity
 from simcbm.study.outcome import Outcome, Progress, quietly
 from simcbm.study.points import run_points
 from simcbm.study.ranking import check_document
-from simcbm.study.results import as_frame
 from simcbm.study.sweep_folder import SweepFolder
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _MOST_REMARKS = 10
-
-
-def sweep(
-    scenario: Source,
-    vary: Mapping[str, Any],
-    *,
-    policies: Sequence[str] | str | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    jobs: int | None = None,
-    cluster: str | None = None,
-    out: str | os.PathLike[str] | None = None,
-) -> "pd.DataFrame":
-    """Do what `run` does at every combination of values, and give one row for each point and policy.
-
-    `vary` gives each dotted key a list of values, or text such as "20:80:10", which includes its stop. Each key becomes
-    a column. The other arguments are those of `run`. Where `out` names a folder, points are saved there as they
-    finish, and the same call goes on from them. A point that fails is warned of, and has no rows.
-    """
-    plan = plan_sweep(load_document(scenario, overrides), vary, [policies] if isinstance(policies, str) else policies)
-    with workers(jobs, cluster):
-        outcome = run_sweep(plan, None if out is None else Path(out))
-    for remark in remarks(outcome):
-        warn(remark)
-    return as_frame(outcome)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""`simcbm.fit`: which model of wear the records bear out, and its parameters."""
+"""`simcbm.fit`."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simcbm.errors import InputError, warn
+from simcbm.files import require_page_name
 from simcbm.records.analysis import analyse
+from simcbm.records.fit_details import fit_details
 from simcbm.records.reading import RecordSource, read_records
 from simcbm.records.scenario_file import check_request, write_scenario
 
@@ -26,6 +28,7 @@ def fit(
     scenario: str | os.PathLike[str] | None = None,
     costs: Mapping[str, float] | None = None,
     overwrite: bool = False,
+    report: str | os.PathLike[str] | None = None,
     unit: Sequence[str] | str | None = None,
     time: str | None = None,
     reading: str | None = None,
@@ -42,13 +45,15 @@ def fit(
     `attrs["records_notes"]`. `failure_level` and `initial_level` are what a failed and a new unit read. `models`
     limits the families, and `every` fits one reading in so many. Nothing is written unless `scenario` names a file,
     which takes its inspection_cost, preventive_cost, corrective_cost and downtime_cost_rate from `costs`. An edited
-    file is kept unless `overwrite`.
+    file is kept unless `overwrite`. `report` names an HTML page to write.
     """
     import pandas as pd
 
     path = None if scenario is None else Path(scenario)
     given = {name: _number(name, cost) for name, cost in (costs or {}).items()}
     check_request(path, given, overwrite, records)
+    if report is not None:
+        require_page_name(Path(report))
     history = read_records(
         records,
         unit=unit,
@@ -73,8 +78,16 @@ def fit(
         warn(note)
     if path is not None:
         write_scenario(analysis, path, given)
+    if report is not None:
+        from simcbm.report.record_pages import write_fit_report
+
+        write_fit_report(analysis, Path(report))
     frame = pd.DataFrame(analysis.rows)
-    frame.attrs = {"records_notes": history.notes, "notes": analysis.notes + analysis.warnings}
+    frame.attrs = {
+        "records_notes": history.notes,
+        "notes": analysis.notes + analysis.warnings,
+        "details": fit_details(analysis),
+    }
     return frame
 
 

@@ -1,0 +1,1 @@
+"""The four jobs as Python functions: paths or objects in, DataFrames out."""

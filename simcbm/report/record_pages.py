@@ -1,0 +1,84 @@
+"""The pages of a fit and of advice."""
+
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+from simcbm.formatting import number, percent
+from simcbm.records.advice import Advice
+from simcbm.records.analysis import Analysis
+from simcbm.records.fit_details import fit_details
+from simcbm.report import record_plots
+from simcbm.report.page import Page, Picture, Section, as_toml
+from simcbm.report.record_tables import advice_table, backtest_table, models_table, parameters_table
+from simcbm.report.wording import rule
+
+
+def write_fit_report(analysis: Analysis, path: Path, command: str = "") -> None:
+    best, records, details = analysis.rows[0], analysis.records, fit_details(analysis)
+    features = {
+        "power_law_time": "a power-law time scale",
+        "unit_effects": "units that differ",
+        "sensor_noise": "sensor noise",
+    }
+    family = best["model"].title().replace("Gamma", "gamma").replace("Inverse_", "inverse ")
+    extras = [words for key, words in features.items() if best[key]]
+    listed = " and ".join([", ".join(extras[:-1]), extras[-1]] if len(extras) > 1 else extras)
+    verdict = [
+        f"Use the {family} model{f', with {listed}' if extras else ''}.",
+        f"It fits the {best['readings']:,} readings of {best['units']:,} units best. It gives a median life of "
+        f"{number(best['life_median'], 3)}, and 90% of lives between {number(best['life_low'], 3)} and "
+        f"{number(best['life_high'], 3)} ({records.time_name}).",
+    ]
+    pictures = [
+        Picture("The best model over the readings.", partial(record_plots.fitted_model, details), 3.5),
+        Picture(
+            "Residuals. A trend or a funnel is a sign of the wrong model.",
+            partial(record_plots.residuals, details),
+            3.5,
+        ),
+    ]
+    sections = [Section("The best model", table=parameters_table(best), pictures=pictures)]
+    if details["forecasts"]:
+        verdict.append(
+            f"On units left out of the fit, its 90% intervals held {percent(best['coverage'], 0)} of later readings."
+        )
+        picture = Picture("Forecasts against what was then read.", partial(record_plots.backtest, details), 3.5)
+        text = "Each unit was forecast from its early readings, by a fit to the other units."
+        sections.append(Section("Backtest", text, backtest_table(best), [picture]))
+    text = "A lower AIC is better. The records cannot choose between models that are within about 2 of each other."
+    sections.append(Section("Every model tried", text, models_table(analysis.rows)))
+    inputs = "\n".join([records.origin, *records.notes, *analysis.notes])
+    Page(Path(records.origin).name, verdict, sections, analysis.warnings, inputs, command, "Models of wear").write(path)
+
+
+def write_advice_report(advice: Advice, path: Path, command: str = "") -> None:
+    rows, first = advice.rows, advice.rows[0]
+    table = advice_table(advice)
+    now = Counter(row["action"] for row in rows if row.get("wait") == 0)
+    if now:
+        lead = (
+            f"Act now: {', '.join(f'{action} {count}' for action, count in now.most_common())} of {len(rows):,} units."
+        )
+    elif first["action_time"] is None:
+        lead = "Nothing is due."
+    else:
+        lead = f"First, {first['action']} unit {first['unit']} at {table.cells['when'][0]}."
+    policy = {"kind": advice.scenario["policy"][advice.policy].get("kind"), "parameters": advice.parameters}
+    how = rule(policy, advice.scenario)
+    verdict = [lead, f"This follows {advice.policy}{f': {how}' if how else ''}."]
+    if failed := sum(bool(row.get("failed")) for row in rows):
+        verdict.append(f"Already at or past the failure level: {failed}.")
+
+    sections = []
+    if shown := min(sum(not row.get("failed") for row in rows), record_plots.MOST_UNITS):
+        caption = (
+            f"The {shown} most urgent working units."
+            if shown < len(rows) - failed
+            else "Working units, most urgent first."
+        )
+        picture = Picture(caption, partial(record_plots.remaining_life, advice), 1.3 + 0.2 * shown)
+        sections.append(Section("Remaining life", pictures=[picture]))
+    sections.append(Section("Each unit", f"Level: {advice.reading_name}. Time: {advice.time_name}.", table))
+    inputs = as_toml(advice.scenario)
+    Page(advice.scenario["title"], verdict, sections, advice.notes, inputs, command, "What to do next").write(path)

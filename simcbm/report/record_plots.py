@@ -1,0 +1,92 @@
+"""Plots of a fit and of advice. Each draws on the axis that it is given, and returns it."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from simcbm.errors import InputError
+from simcbm.records.advice import Advice
+from simcbm.report.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, finish, literal, one_row_each, with_unit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What `simcbm.fit` returned, or the details that it holds.
+Fit: TypeAlias = "pd.DataFrame | dict[str, Any]"
+MOST_UNITS = 25
+
+
+def _details(fit: Fit) -> dict[str, Any]:
+    details: dict[str, Any] = fit if isinstance(fit, dict) else getattr(fit, "attrs", {}).get("details", {})
+    if "band" not in details:
+        raise InputError("plot the table that simcbm.fit returned")
+    return details
+
+
+def _finish(ax: Axes, x: str, y: str) -> Axes:
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    return finish(ax, x, y)
+
+
+def fitted_model(fit: Fit, ax: Axes) -> Axes:
+    """The readings, and where the best model puts 90% of units."""
+    details = _details(fit)
+    age, low, median, high = np.transpose(details["band"])
+    for n, life in enumerate(details["lives"]):
+        ax.plot(*np.transpose(life), ".-", color=GREY, linewidth=0.6, markersize=2, label="" if n else "readings")
+    ax.axhline(details["failure_reading"], color=VERMILION, linestyle="--", linewidth=1, label="failure level")
+    ax.set_ylim(ax.get_ylim())  # the band of a runaway crack must not flatten the readings
+    ax.fill_between(age, low, high, color=SKY, alpha=0.35, linewidth=0, label="model, 90%")
+    ax.plot(age, median, color=BLUE, linewidth=2, label="model, median")
+    return _finish(ax, with_unit("age", details["time_name"]), details["reading_name"])
+
+
+def residuals(fit: Fit, ax: Axes) -> Axes:
+    """Each reading less its forecast from the readings before."""
+    details = _details(fit)
+    ax.axhspan(-2, 2, color=SKY, alpha=0.25, linewidth=0, label="about 95% belong here")
+    ax.axhline(0, color=INK, linewidth=0.6)
+    ax.plot(*np.reshape(details["residuals"], (-1, 2)).T, ".", color=BLUE, markersize=4, alpha=0.6)
+    return _finish(ax, with_unit("age", details["time_name"]), "surprise (standard deviations)")
+
+
+def backtest(fit: Fit, ax: Axes) -> Axes:
+    """Forecasts of later readings, for units left out of the fit, against what was then read."""
+    details = _details(fit)
+    if not details["forecasts"]:
+        raise InputError("this fit has no backtest to plot. Ask for one with backtest=True")
+    actual, low, median, high = (
+        np.array([f[key] for f in details["forecasts"]]) for key in ("actual", "low", "median", "high")
+    )
+    held = (low <= actual) & (actual <= high)
+    ax.plot(actual[held], median[held], ".", color=BLUE, markersize=4, alpha=0.6, label="inside its 90% interval")
+    ax.plot(actual[~held], median[~held], "x", color=VERMILION, markersize=4, label="outside")
+    margin = 0.15 * np.ptp(actual) or 1
+    ends = actual.min() - margin, actual.max() + margin
+    ax.plot(ends, ends, color=INK, linewidth=0.6)
+    ax.set(xlim=ends, ylim=ends)
+    return _finish(ax, f"read: {details['reading_name']}", "forecast, median")
+
+
+def remaining_life(advice: "Advice | pd.DataFrame", ax: Axes) -> Axes:
+    """The most urgent working units: remaining life with its 90% interval, and the wait until the next action."""
+    if isinstance(advice, Advice):
+        rows, time_name = advice.rows, advice.time_name
+    else:
+        rows, time_name = advice.to_dict("records"), advice.attrs.get("time_name", "")
+    rows = [row for row in rows if not row.get("failed")][:MOST_UNITS]
+    low, median, high, wait = (
+        np.array([row.get(key) for row in rows], dtype=float)
+        for key in ("remaining_life_low", "remaining_life", "remaining_life_high", "wait")
+    )
+    places, inspect = np.arange(len(rows)), np.array([row["action"] == "inspect" for row in rows], dtype=bool)
+    ax.hlines(places, low, high, color=SKY, linewidth=5, label="life, 90%")
+    ax.plot(median, places, "|", color=INK, markersize=9, label="median")
+    for label, these, marker, colour in (("inspect", inspect, "o", BLUE), ("maintain", ~inspect, "s", ORANGE)):
+        if np.isfinite(wait[these]).any():
+            ax.plot(wait[these], places[these], marker, color=colour, markersize=5, label=label)
+    one_row_each(ax, [literal(row["unit"], 20) for row in rows])
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    return finish(ax, with_unit("time from the last reading", time_name), "", grid="x")
