@@ -1,9 +1,11 @@
 """Run joblib's tasks on a Dask cluster."""
 
+import asyncio
 import logging
 import re
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -51,9 +53,18 @@ def _unlogged() -> Iterator[None]:
 
 
 def _connected(address: str) -> Any:
-    from distributed import Client
+    from distributed import Client, Security
+    from distributed.comm import connect
+
+    async def knock() -> None:
+        """The client's own timeout does not cover a listener that accepts the call and then says nothing."""
+        options = Security().get_connection_args("client")
+        connection = await asyncio.wait_for(connect(address, CONNECT_SECONDS, **options), 1.25 * CONNECT_SECONDS)
+        await connection.close()
 
     try:
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already has an event loop
+            thread.submit(asyncio.run, knock()).result()
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # what is raised depends on what, if anything, is listening there
         raise InputError(

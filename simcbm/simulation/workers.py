@@ -42,14 +42,27 @@ def workers(jobs: int | None = None, cluster: str | None = None) -> Iterator[Non
 
         backend = dask_backend(cluster)
     else:
-        # More processes than cores would only take turns, and so would threads within each process.
-        processes = cpu_count() if jobs in (None, -1) else min(jobs or 1, cpu_count())
-        backend = parallel_config(
-            "loky", n_jobs=processes, inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(),)
-        )
+        backend = _local_backend(cpu_count() if jobs in (None, -1) else jobs or 1)
     # One thread here as in the workers, so that a matrix product rounds alike wherever it is made.
     with backend, threadpool_limits(1):
         yield
+
+
+@contextmanager
+def _local_backend(jobs: int) -> Iterator[None]:
+    def on_thread_error(failure: threading.ExceptHookArgs) -> None:
+        # Told to stop just as a task is queued, loky's manager looks for that task after it has dropped them all.
+        if failure.exc_type is not KeyError or getattr(failure.thread, "name", "") != "ExecutorManagerThread":
+            usual(failure)
+
+    usual, threading.excepthook = threading.excepthook, on_thread_error
+    # More processes than cores would only take turns, and so would threads within each process.
+    options = {"n_jobs": min(jobs, cpu_count()), "inner_max_num_threads": 1}
+    try:
+        with parallel_config("loky", initializer=_follow, initargs=(os.getpid(),), **options):
+            yield
+    finally:
+        threading.excepthook = usual
 
 
 def worker_count() -> int:
