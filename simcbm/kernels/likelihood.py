@@ -2,7 +2,8 @@
 
 Between two readings the level grows by g, so their difference is g plus Gaussian error. For a Wiener model this is the
 Kalman filter. For the others, the density of that sum and the moments of g are integrated numerically, and the level
-is then taken as Gaussian again (assumed-density filtering). Without sensor noise nothing is integrated or assumed.
+is then taken as Gaussian again (assumed-density filtering). Without sensor noise nothing is integrated or assumed,
+except that a Paris crack's growth over several steps is taken as lognormal, with the right mean and variance.
 
 `legs` has one row for each reading: the clock since the one before, and the wear read. A life is a run of rows, and
 its `start` is the mean and variance of its wear before them. `law` is a `Law`.
@@ -31,7 +32,7 @@ class Law(NamedTuple):
     noise_variance: float
     pace_sd: float
     rounding_variance: float
-    """Of a difference of two rounded readings. Where exact readings show no growth, it hid within this."""
+    """Of a difference of rounded readings. It blurs every leg, as blurring only those with no growth is no density."""
     power: float
     """Paris only, like the rest: growth goes as (origin + wear) ** power."""
     origin: float
@@ -40,10 +41,10 @@ class Law(NamedTuple):
 
 _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
-# The trapezoid rule in log(g), stretched by sinh. It reaches far to the left, where a small gamma shape has its mass.
-_SPACING = 0.36
-_OFFSETS = np.sinh(_SPACING * np.arange(-23, 9))
-_WIDTHS = _SPACING * np.cosh(_SPACING * np.arange(-23, 9))
+# Two trapezoid rules in log(g), stretched by sinh. The first reaches far to the left, where a small gamma shape has
+# its mass. The other laws have none there, and need closer nodes for the cliffs that end their tails.
+_NODES = np.array([0.36 * np.arange(-23, 9), 0.22 * np.arange(-17, 15)])
+_OFFSETS, _WIDTHS = np.sinh(_NODES), np.gradient(_NODES, axis=1) * np.cosh(_NODES)
 _PACE_NODES, _PACE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _PACE_LOG_WEIGHTS = np.log(_PACE_WEIGHTS) + _PACE_NODES**2 / 2
 # Growth of this many spans in one leg is as good as infinite.
@@ -131,11 +132,11 @@ def _blurred(family: int, mean: float, variance: float, seen: float, blur: float
     peak, width = _peak(terms, seen, blur)
     centre, sharpness = math.log(peak), 0.5 / blur
     top = _log_density(terms, centre, peak) - sharpness * (seen - peak) ** 2
-    mass = first = second = 0.0
-    for node in range(_OFFSETS.size):
-        u = centre + width * _OFFSETS[node]
+    rule, mass, first, second = int(family != GAMMA), 0.0, 0.0, 0.0
+    for node in range(_NODES.shape[1]):
+        u = centre + width * _OFFSETS[rule, node]
         r = _exp(u)
-        weight = _WIDTHS[node] * _exp(_log_density(terms, u, r) - sharpness * (seen - r) ** 2 - top)
+        weight = _WIDTHS[rule, node] * _exp(_log_density(terms, u, r) - sharpness * (seen - r) ** 2 - top)
         mass += weight
         first += weight * (r - peak)
         second += weight * (r - peak) ** 2
@@ -162,11 +163,11 @@ def _follow(law: Law, pace: float, legs: Floats, start: Floats, trace: Floats) -
             gain, total = doubt / blur, total + log_density
             wear += mean + gain * (seen - mean)
             doubt = gain * law.noise_variance + (1 - gain) ** 2 * variance
-        elif seen > 0:
+        elif law.rounding_variance:
+            total += _blurred(law.family, mean, variance, seen, law.rounding_variance)[0]
+        else:
             ratio = seen / mean
             total += _log_density(_density_terms(law.family, mean, variance), math.log(ratio), ratio) - math.log(seen)
-        else:
-            total += _blurred(law.family, mean, variance, seen, law.rounding_variance)[0]
         if not law.noise_variance:
             wear = legs[j, 1]
         if trace.size:

@@ -101,10 +101,10 @@ def _compare_at(
     every: int | None, sample: Sample, families: list[str], progress: Progress
 ) -> tuple[list[Estimate], list[str]]:
     estimates, notes = compare(thinned(sample, every or 1), families, progress)
-    if every is None and (every := spacing_for(estimates[0])) > 1:
-        estimates, notes = compare(thinned(sample, every), families, progress)
+    if every is None and (spacing := spacing_for(estimates[0])) > 1:
+        estimates, notes = compare(thinned(sample, spacing), families, progress)
         notes.append(
-            f"growth comes in fast and slow spells that outlast the time between readings, so 1 reading in {every} "
+            f"growth comes in fast and slow spells that outlast the time between readings, so 1 reading in {spacing} "
             f"was fitted ({estimates[0].sample.age.size:,} in all). --every 1 fits them all, and forecasts too narrowly"
         )
     return estimates, notes

@@ -165,7 +165,7 @@ def _policies(found: Estimate, row: Row) -> list[str]:
 
     soonest, latest = max(row["life_low"], life / 10), min(row["life_high"], 3 * life)
     interval = searched("interval", soonest / 25, latest)
-    threshold = searched("threshold", *model.level_at(np.array([0.1, 1.0])), digits)
+    threshold = searched("threshold", model.initial_level + 0.1 * model.span, model.failure_level, digits)
     return [
         "\n# A number is fixed. A range is searched.",
         "[policy.BR]  # never inspect; replace at a fixed age",

@@ -29,10 +29,10 @@ def split_text(content: bytes, encoding: str | None, notes: list[str]) -> Sheet:
     text = _decode(content, encoding, notes).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     text = text.replace("\ufeff", "").replace("\u200b", "")
     if control := re.search("[\0-\x08]", text):
-        row = text.count("\n", 0, control.start()) + 1
+        line = text.count("\n", 0, control.start()) + 1
         raise InputError(
-            f"this is not a workbook or Parquet, and row {row} holds the byte {ord(control[0])}, which is not text. "
-            "Save it as CSV, or name its --encoding"
+            f"this is not a workbook or Parquet, and row {line} holds the byte {ord(control[0])}, which is not "
+            "text. Save it as CSV, or name its --encoding"
         )
     first_row = 1
     if declared := re.match(r'"?sep=([^"\n])"?\n', text):  # Excel's own way to name the separator

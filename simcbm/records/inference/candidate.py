@@ -55,7 +55,7 @@ class Candidate:
         rate, power, origin = values["rate"], values["exponent"], crack_origin(sample)
         if self.step:
             rate /= (origin + 0.25) ** power  # `rate` is the speed a quarter of the way to failure
-        noise = values["noise"] ** 2, values["pace_sd"], max(sample.rounding**2 / 6, 1e-20)
+        noise = values["noise"] ** 2, values["pace_sd"], sample.rounding**2 / 6
         return Law(FAMILIES[self.family], rate, values["variation"], *noise, power, origin, self.step)
 
     def mapping(self, sample: Sample) -> Fitted:

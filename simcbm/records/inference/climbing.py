@@ -48,10 +48,10 @@ def climb(likelihood: Likelihood, start: Floats, curvature: Floats | None = None
     slope = _slope(likelihood, point, height)
     for _ in range(_MOST_STEPS):
         step = _newton_step(slope, curvature, point <= low, point >= high)
-        promised = slope @ step / 2
+        promised = float(slope @ step) / 2
         found = _search_line(likelihood, point, height, step, promised, (low, high))
         if promised < tolerance or (found is None and measured):
-            return Summit(*(found or (point, height)), curvature, reached=bool(promised < 0.5))
+            return Summit(*(found or (point, height)), curvature, reached=promised < 0.5)
         if measured := found is None:
             curvature, height = curvature_at(likelihood, point), likelihood.settle(point)
             slope = _slope(likelihood, point, height)
@@ -59,11 +59,11 @@ def climb(likelihood: Likelihood, start: Floats, curvature: Floats | None = None
             new_slope = _slope(likelihood, *found)
             curvature = _updated(curvature, found[0] - point, slope - new_slope)
             (point, height), slope = found, new_slope
-    return Summit(point, height, curvature, reached=bool(promised < 0.5))
+    return Summit(point, height, curvature, reached=promised < 0.5)
 
 
 def _slope(likelihood: Likelihood, point: Floats, height: float) -> Floats:
-    return np.array([likelihood(point + move) - height for move in _NUDGE * np.eye(point.size)]) / _NUDGE
+    return np.array([(likelihood(point + move) - height) / _NUDGE for move in _NUDGE * np.eye(point.size)])
 
 
 def _newton_step(slope: Floats, curvature: Floats, at_low: Bools, at_high: Bools) -> Floats:

@@ -24,7 +24,7 @@ def life_of_new_unit(model: Degradation, time_scale: float) -> Floats:
     """The `QUANTILES` of the life, over all paces."""
     if model.time_step:  # simulated, as the model's own tables take seconds to build
         pace = model.pace_quantile((np.arange(_NEW_PARTICLES) + 0.5) / _NEW_PARTICLES)[None]
-        return remaining_life(model, np.zeros_like(pace), pace, np.zeros(1), time_scale)[0]
+        return np.ravel(remaining_life(model, np.zeros_like(pace), pace, np.zeros(1), time_scale))
     paces, shares = model.pace_classes()
 
     def excess(log_age: float, probability: float) -> float:
@@ -36,7 +36,7 @@ def life_of_new_unit(model: Degradation, time_scale: float) -> Floats:
             return 0.0
         return math.exp(brentq(excess, -reach, reach, (probability,))) if excess(reach, probability) > 0 else math.inf
 
-    return time_scale * np.array([quantile(probability) for probability in QUANTILES])
+    return np.array([time_scale * quantile(probability) for probability in QUANTILES])
 
 
 def remaining_life(model: Degradation, wear: Floats, pace: Floats, age: Floats, time_scale: float) -> Floats:

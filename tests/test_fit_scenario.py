@@ -1,0 +1,141 @@
+"""The scenario that a fit writes, and the cost across the fit's uncertainty."""
+
+import json
+import tomllib
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import simcbm
+from simcbm.cli import main
+from simcbm.errors import InputError
+from simcbm.records.history import Life, Records
+from simcbm.study.document import load_document
+from simcbm.study.examples import FOLDER
+from simcbm.study.scenario import scenario_from
+from simcbm.study.search import exact_cost
+from simcbm.study.uncertainty import cost_across_fit
+
+pytestmark = pytest.mark.filterwarnings("ignore::simcbm.SimcbmWarning")
+RECORDS = FOLDER / "simulated-wear.csv"
+
+
+def command(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["fit", str(RECORDS), "--failure-level", "8", "--model", "gamma", *map(str, arguments)])
+    return stop.value.code
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    path = tmp_path_factory.mktemp("fit") / "wear.toml"
+    simcbm.fit(RECORDS, 8, models="gamma", scenario=path, costs={"preventive_cost": 5000})
+    return path
+
+
+def test_json_is_all_that_is_printed(capsys):
+    assert command("--json", "--backtest") == 0
+    rows = json.loads(capsys.readouterr().out)
+    assert 0.8 <= rows[0]["coverage"] <= 0.97
+    assert rows[1]["coverage"] is None
+    assert rows[0]["unit_effects"] is rows[0]["sensor_noise"] is True
+
+
+def test_the_tables_show_the_best_model_and_its_backtest(capsys):
+    assert command("--backtest") == 0
+    printed = capsys.readouterr().out
+    assert all(words in printed for words in ("The best model: gamma", "unit_rate_sd", "remaining life"))
+
+
+def test_the_scenario_holds_the_best_model_and_every_policy(written):
+    scenario, best = scenario_from(load_document(written)), simcbm.fit(RECORDS, 8, models="gamma")["parameters"][0]
+    held = scenario.system.degradation.model_dump() | {"noise_sd": scenario.system.inspections[0].noise}
+    assert {name: held[name] for name in best} == pytest.approx(best, rel=1e-6)
+    assert list(scenario.policies) == ["BR", "PIR", "DR", "QIR", "OPTIMAL"]
+    assert scenario.units.time == "weeks"
+
+
+def test_placeholders_are_warned_of_until_each_is_edited(written):
+    def warnings(overrides):
+        scenario = scenario_from(load_document(written, overrides), ["BR"])
+        return " ".join(scenario.fitted.warnings(scenario.system))
+
+    edits = {"maintenance.corrective_cost": 9000, "inspection.recorded.cost": 30}
+    assert "corrective_cost" in warnings({})
+    assert "preventive_cost" not in warnings({})
+    assert "placeholders, so the result is only an example: maintenance.downtime_cost_rate." in warnings(edits)
+    assert not warnings(edits | {"maintenance.downtime_cost_rate": 7})
+
+
+def test_an_edited_scenario_is_kept(tmp_path, capsys):
+    path = tmp_path / "wear.toml"
+    assert command("--scenario", path) == command("--scenario", path) == 0
+    edited = path.read_text().replace("preventive_cost = 100.0", "preventive_cost = 123")
+    path.write_text(edited)
+    assert command("--scenario", path) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert path.read_text() == edited
+    assert command("--scenario", path, "--overwrite") == 0
+    assert path.read_text() != edited
+
+
+def test_the_records_are_never_overwritten(tmp_path):
+    path = tmp_path / "wear.csv"
+    path.write_bytes(RECORDS.read_bytes())
+    with pytest.raises(InputError, match="these are the records"):
+        simcbm.fit(path, 8, scenario=path, overwrite=True)
+
+
+def test_names_stay_text(tmp_path):
+    name, ages = 'a"b\\\n[policy.X] # é', np.arange(6.0)
+    lives = [Life("a", ages, ages + np.sin(ages) / 3)]
+    simcbm.fit(Records(name, lives, name, name), 9, models="gamma", scenario=tmp_path / "s.toml")
+    tables = tomllib.loads((tmp_path / "s.toml").read_text("utf-8"))
+    assert tables["units"] == {"time": name, "level": name}
+    assert "X" not in tables["policy"]
+
+
+def one_doubt(policy, error, **degradation):
+    """A scenario in which only the gamma rate is uncertain, and its policy."""
+    tables = {
+        "degradation": {"model": "gamma", "shape": 2.0, "rate": 2.0, "failure_level": 10.0} | degradation,
+        "inspection": {"recorded": {"sensor": "perfect", "cost": 1}},
+        "maintenance": {"on_failure": "next_visit", "preventive_cost": 10, "corrective_cost": 100},
+        "policy": {"P": policy},
+        "fit": {"model": "gamma", "estimates": {"rate": 2.0}, "covariance": [[error**2]]},
+    }
+    scenario = scenario_from(load_document(tables))
+    return scenario, scenario.policies["P"].at(())
+
+
+def test_the_cost_range_is_the_cost_at_the_ends_of_the_parameter_range():
+    block = {"kind": "BR", "interval": 7}
+    found = cost_across_fit(*one_doubt(block, 0.05))
+    for key, probability in (("cost_low", 0.95), ("cost_median", 0.5), ("cost_high", 0.05)):
+        scenario, policy = one_doubt(block, 0.05, rate=2 * float(np.exp(0.05 * norm.ppf(probability))))
+        assert found[key] == pytest.approx(exact_cost(scenario.system, policy), rel=0.03)
+
+
+def test_a_policy_does_not_learn_the_true_parameters():
+    rule = {"kind": "QIR", "reliability": 0.99, "threshold": 6}
+    faster, _ = one_doubt(rule, 0.2, rate=2 * float(np.exp(0.2 * norm.ppf(0.05))))
+    informed = simcbm.run(faster.resolved, jobs=1)["cost_rate"][0]
+    assert cost_across_fit(*one_doubt(rule, 0.2))["cost_high"] > 1.3 * informed
+
+
+def test_uncertainty_needs_the_model_as_it_was_fitted():
+    with pytest.raises(InputError, match=r"degradation\.rate: this was fitted as 2"):
+        cost_across_fit(*one_doubt({"kind": "BR", "interval": 7}, 0.1, rate=3.0))
+    bundled = scenario_from(load_document("crack-low-variance"), ["BR"])
+    with pytest.raises(InputError, match="no fit's uncertainty"):
+        cost_across_fit(bundled, bundled.policies["BR"].at((20.0,)))
+
+
+@pytest.mark.slow
+def test_records_go_through_fit_run_and_advise(written, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ranking = simcbm.run(written, policies=["BR", "PIR"], jobs=1)
+    assert list(ranking["policy"]) == ["PIR", "BR"]
+    assert not any("edge" in note for note in ranking.attrs["notes"])
+    assert len(simcbm.advise(written, RECORDS, policy="BR", jobs=1)) == 24
