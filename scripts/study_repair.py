@@ -1,0 +1,28 @@
+"""Huynh (2021), Fig. 11: adaptive repair against its benchmarks, by the cost of a repair and the wear that it adds."""
+
+from studying import Study, conduct
+
+REPAIRING = ["ADAPTIVE", "STATIC", "repair-only"]
+COST, WEAR = "repair.cost", "repair.rate_per_restored_level"
+# Every figure here is exact, so the simulation beside it can be short.
+SETTINGS = {"simulation.histories": 1000}
+# The scenario has the ranges of the paper's Fig. 6, which the best points leave as costs move.
+SETTINGS |= {"policy.ADAPTIVE.max_repair_time": {"min": 2.5, "max": 6}}
+for label in ("ADAPTIVE", "replace-only", "repair-only"):
+    SETTINGS[f"policy.{label}.interval"] = {"min": 2, "max": 12}
+    SETTINGS[f"policy.{label}.remaining_life_sd"] = {"min": 0.8, "max": 1.9}
+    SETTINGS[f"policy.{label}.reliability"] = {"min": 0.4, "max": 0.98}
+
+
+def repair(study: Study) -> None:
+    # It never repairs, so one point serves.
+    replacing = study.sweep("replace-only", "adaptive-repair", {COST: [20]}, ["replace-only"], SETTINGS)
+    for name, key, values in (("11a", COST, range(3, 40, 6)), ("11b", WEAR, [0, 0.06, 0.12, 0.18, 0.24, 0.3])):
+        rows = study.sweep(f"fig{name}", "adaptive-repair", {key: values}, REPAIRING, SETTINGS)
+        table = rows.pivot(index=key, columns="policy", values="exact_cost_rate")
+        table["replace-only"] = replacing["exact_cost_rate"].item()
+        study.show(f"fig{name}", f"Fig. {name}", table, "best cost rate")
+
+
+if __name__ == "__main__":
+    conduct("repair", repair)

@@ -1,0 +1,60 @@
+"""The small version of each paper's study runs, resumes, and begins where the reference values say."""
+
+import importlib
+import sys
+
+import pandas as pd
+import pytest
+
+from simcbm.study import points
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def tables(tmp_path, monkeypatch):
+    def conducted(name):
+        script = importlib.import_module(f"study_{name}")
+        monkeypatch.setattr(sys, "argv", [script.__file__, "--small", "--jobs=1", f"--out={tmp_path}"])
+        script.conduct(name, getattr(script, name))
+        monkeypatch.setattr(points, "run_document", lambda *_: pytest.fail("a saved point was run again"))
+        script.conduct(name, getattr(script, name))
+        return {path.stem: pd.read_csv(path) for path in (tmp_path / f"{name}-small").glob("*.csv")}
+
+    return conducted
+
+
+def test_crack(tables):
+    found = tables("crack")
+    assert found.keys() == {"fig4", "fig5", "fig6", "fig7-low", "fig7-high", "fig8-low", "fig8-high"}
+    cheap = found["fig7-high"].iloc[0]
+    assert cheap["BR"] == pytest.approx(4.3713, rel=0.01)
+    assert cheap[["PIR", "DR", "QIR"]].max() < cheap["BR"]
+
+
+def test_two_stage(tables):
+    found = tables("two_stage")
+    assert found.keys() == {*(f"table{n}" for n in range(2, 12)), *(f"fig{n}" for n in range(17, 22))}
+    assert found["table6"].iloc[0, 1] == pytest.approx(8.0267, rel=5e-4)
+    assert found["table8"]["for 0.5"][0] == pytest.approx(found["fig21"]["S_A"][0])
+
+
+def test_quality(tables):
+    found = tables("quality")
+    assert found.keys() == {f"fig{n}" for n in range(8, 13)}
+    assert found["fig8"]["0.1"][0] == pytest.approx(100 * (434.16 / 449.45 - 1), abs=0.1)
+    assert found["fig9"]["0.1"][0] == pytest.approx(100 * (422.00 / 431.14 - 1), abs=0.1)
+
+
+def test_repair(tables):
+    found = tables("repair")
+    assert found.keys() == {"fig11a", "fig11b"}
+    assert found["fig11a"]["replace-only"][0] == pytest.approx(found["fig11b"]["replace-only"][0])
+    assert found["fig11a"]["ADAPTIVE"][0] < found["fig11a"]["replace-only"][0]
+
+
+def test_fleet(tables):
+    found = tables("fleet")
+    assert found.keys() == {"fig1", "fig2", "table1"}
+    assert found["fig1"]["round"].tolist() == ["ZERO", "FULL", "round 1"]
+    assert found["table1"]["total_cost"][0] == found["fig2"]["SHARED"][0]
