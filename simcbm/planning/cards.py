@@ -11,11 +11,10 @@ from simcbm.planning.finite_horizon import REPLACE, Plan, Problem
 
 
 def card_table(plan: Plan, problem: Problem) -> list[dict[str, Any]]:
-    """One line for each card and each run of visits over which it stays the same. A new unit holds card 1."""
+    """One line for each card and each version of it, with the times at which that holds. A new unit has card 1."""
     names = [problem.system.inspection_names[index] for index in problem.inspections]
     numbers: dict[int, int] = {0: 1}
-    lines: list[tuple[int, list[int], tuple[str, ...]]] = []
-    latest: dict[int, tuple[list[int], tuple[str, ...]]] = {}
+    lines: dict[tuple[int, tuple[str, ...]], list[int]] = {}
     held = {0}
     for visit, (cards, following) in enumerate(pairwise([*plan.visits, None]), start=1):
         assert cards is not None
@@ -28,19 +27,15 @@ def card_table(plan: Plan, problem: Problem) -> list[dict[str, Any]]:
                 else:
                     reached.add(sequel)
                     cells.append(f"card {numbers.setdefault(int(following.belief[sequel]), len(numbers) + 1)}")
-            number = numbers[int(cards.belief[card])]
-            if number not in latest or latest[number][1] != tuple(cells):
-                latest[number] = [], tuple(cells)
-                lines.append((number, *latest[number]))
-            latest[number][0].append(visit)
+            lines.setdefault((numbers[int(cards.belief[card])], tuple(cells)), []).append(visit)
         held = reached
 
     headings = ["inspect with", *_reading_names(problem)]
     return [
-        {"card": number, "at time": _span(visits[0] * problem.interval, visits[-1] * problem.interval)}
+        {"card": number, "at time": _times(visits, problem.interval)}
         | dict.fromkeys(headings, "")
         | dict(zip(headings, cells, strict=False))
-        for number, visits, cells in lines
+        for (number, cells), visits in lines.items()
     ]
 
 
@@ -57,5 +52,6 @@ def _reading_names(problem: Problem) -> list[str]:
     return [f"under {names[0]}", *(f"{low} to {high}" for low, high in pairwise(names)), f"{names[-1]} or more"]
 
 
-def _span(first: float, last: float) -> str:
-    return f"{first:.10g}" if first == last else f"{first:.10g} to {last:.10g}"
+def _times(visits: list[int], interval: float) -> str:
+    runs = np.split(np.array(visits), np.flatnonzero(np.diff(visits) > 1) + 1)
+    return ", ".join(" to ".join(f"{end * interval:.10g}" for end in sorted({run[0], run[-1]})) for run in runs)

@@ -20,8 +20,9 @@ from simcbm.planning.pomdp import Stage, backup, likely_beliefs, needed, one_thr
 
 REPLACE = -1
 _BELIEFS = 240
-# A card is dropped if another does as well to within this share of the cost of one stage.
-_SLACK = 1e-4
+# A card is dropped if another does as well to within this share of the cost of one stage. That keeps a long plan
+# readable; a short one has few cards in any case.
+_SLACK, _ROUNDING, _SHORT_PLAN = 1e-3, 1e-10, 4
 _DOWNTIME_NODES = 64
 
 
@@ -150,12 +151,13 @@ def _backward_induction(problem: Problem) -> Plan:
     stage, vectors, visits = problem.stage, problem.closing_cost, []
     choiceless = len(problem.inspections) == 1 and problem.replace_from is not None
     beliefs = np.eye(1, problem.bands + 1) if choiceless else _beliefs(replace(problem, replace_from=None))
+    slack = _SLACK if problem.visits > _SHORT_PLAN else _ROUNDING
     for to_go in range(1, problem.visits + 1):
         sequels = problem.with_replacement(vectors)
         options, taken = backup(stage, beliefs, sequels, problem.allowed(len(sequels)))
         action = np.einsum("bas,bs->ba", options, beliefs).argmin(axis=1)
         best = options[np.arange(len(beliefs)), action]
-        kept = needed(beliefs, best, _SLACK * best[0, 0] / to_go)
+        kept = needed(beliefs, best, slack * best[0, 0] / to_go)
         sequel = taken.reshape(len(beliefs), len(problem.inspections), -1)[kept, action[kept], :-1]
         visits.append(Cards(kept, action[kept], np.where(sequel == len(vectors), REPLACE, sequel)))
         vectors = best[kept]
