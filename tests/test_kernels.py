@@ -8,6 +8,7 @@ from systems import CRACK, GAMMA, INVERSE_GAUSSIAN, WIENER, changed
 from simcbm.estimation.belief import Clouds
 from simcbm.estimation.prognosis import interpolate, prognosis_of
 from simcbm.kernels import filtering, growth, streams, vecmath
+from simcbm.kernels.lookup import crossing_in_clouds
 from simcbm.kernels.streams import Purpose, derive, history_keys
 
 KEYS = history_keys(7, Purpose.EVALUATION, 0, 4)
@@ -174,3 +175,16 @@ def test_the_average_over_a_cloud_is_the_mean_over_its_particles(model):
     )
     twin = interpolate(prognosis.grid, prognosis.failure, wear[1].astype(float), pace[1].astype(float))
     np.testing.assert_allclose(ours[0], twin.astype(float).mean(axis=0), atol=1e-5)
+
+
+@pytest.mark.parametrize("model", [CRACK, WIENER, changed(GAMMA, unit_rate_sd=0.3)])
+@pytest.mark.parametrize("limit", [1e-9, 0.01, 0.5, 2.0])
+def test_halving_finds_where_the_whole_curve_passes_a_limit(model, limit):
+    prognosis, random, rows = prognosis_of(model), np.random.default_rng(1), np.array([3, 0, 2])
+    wear = (random.uniform(0, 0.3, (4, 301)) + np.arange(4)[:, None] / 5).astype(np.float32)
+    pace = model.pace_quantile(random.random(wear.shape)).astype(np.float32)
+    after, low, high = crossing_in_clouds(wear, pace, rows, prognosis.grid.axes, prognosis.failure_by_clock, limit)
+    for i, row in enumerate(rows):
+        curve = interpolate(prognosis.grid, prognosis.failure, wear[row], pace[row]).mean(axis=0, dtype=float)
+        assert after[i] == np.clip((curve <= limit).sum(), 1, curve.size - 1)
+        np.testing.assert_allclose([low[i], high[i]], curve[after[i] - 1 : after[i] + 1], rtol=1e-3)

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from simcbm.arrays import Floats, Ints, Values
 from simcbm.estimation.prognosis import Prognosis, interpolate, spread_of_life
-from simcbm.kernels.lookup import average_over_clouds
+from simcbm.kernels.lookup import average_over_clouds, crossing_in_clouds
 from simcbm.models.grid import StateGrid
 
 
@@ -53,16 +53,8 @@ class Belief(ABC):
         model = self.prognosis.model
         return model.wait_for(self.age, self._reliable_clock(reliability))
 
-    def _reliable_clock(self, reliability: float) -> Floats:
-        clock, step, units = self.prognosis.clock, self.prognosis.model.time_step, np.arange(self.age.size)
-        after = np.clip((self._failure <= 1 - reliability).sum(axis=1), 1, clock.size - 1)
-        low, high = self._failure[units, after - 1].astype(float), self._failure[units, after].astype(float)
-        # A distribution function is nearly straight on the probit scale, except where it leaves 0.
-        scores = ndtri(np.clip([low, high, np.full(low.shape, 1 - reliability)], 1e-20, 1 - 1e-9))
-        first, last, wanted = np.where(low > 0, scores, [low, high, np.full(low.shape, 1 - reliability)])
-        share = np.clip((wanted - first) / np.maximum(last - first, 1e-30), 0, 1 - 1e-6)
-        elapsed = clock[after - 1] + share * (clock[after] - clock[after - 1])
-        return np.asarray(np.floor(elapsed / step + 1e-9) * step if step else elapsed)
+    @abstractmethod
+    def _reliable_clock(self, reliability: float) -> Floats: ...
 
     def remaining_life_sd(self) -> Floats:
         return spread_of_life(*self.failure_curve(), self.prognosis.model.time_step)
@@ -103,12 +95,22 @@ class Clouds(Belief):
     rows: Ints
 
     def average(self, grid: StateGrid, table: Floats) -> Floats:
-        table, pads = np.ascontiguousarray(table, dtype=np.float32), (float(grid.low_pad), float(grid.high_pad))
-        axes = float(grid.lowest), grid.level_axis, grid.pace_axis
-        return average_over_clouds(self.wear, self.pace, self.rows, table, pads, *axes)
+        by_node = np.ascontiguousarray(table, dtype=np.float32).reshape(grid.paces * grid.levels, -1)
+        return average_over_clouds(self.wear, self.pace, self.rows, grid.axes, by_node)
 
     def level_quantiles(self, probabilities: list[float]) -> Floats:
         return self.prognosis.model.level_at(np.quantile(self.wear[self.rows], probabilities, axis=1).T)
 
     def part(self, units: Ints) -> Belief:
         return replace(self, age=self.age[units], level=self.level[units], rows=self.rows[units])
+
+    def _reliable_clock(self, reliability: float) -> Floats:
+        clock, step = self.prognosis.clock, self.prognosis.model.time_step
+        axes, table = self.prognosis.grid.axes, self.prognosis.failure_by_clock
+        after, low, high = crossing_in_clouds(self.wear, self.pace, self.rows, axes, table, 1 - reliability)
+        # A distribution function is nearly straight on the probit scale, except where it leaves 0.
+        scores = ndtri(np.clip([low, high, np.full(low.shape, 1 - reliability)], 1e-20, 1 - 1e-9))
+        first, last, wanted = np.where(low > 0, scores, [low, high, np.full(low.shape, 1 - reliability)])
+        share = np.clip((wanted - first) / np.maximum(last - first, 1e-30), 0, 1 - 1e-6)
+        elapsed = clock[after - 1] + share * (clock[after] - clock[after - 1])
+        return np.asarray(np.floor(elapsed / step + 1e-9) * step if step else elapsed)

@@ -43,6 +43,11 @@ class Prognosis:
         return table.astype(np.float32)
 
     @cached_property
+    def failure_by_clock(self) -> Floats:
+        """The same as (clock, nodes), for reading a few columns."""
+        return np.ascontiguousarray(self.failure.reshape(-1, self.clock.size).T)
+
+    @cached_property
     def life_sd(self) -> Floats:
         """The standard deviation of the remaining clock, as (paces, levels, 1)."""
         return spread_of_life(self.clock, self.failure, self.model.time_step)[..., None]

@@ -1,24 +1,40 @@
-"""Average a table over clouds of particles."""
+"""Read a table of a unit's state over clouds of particles.
+
+Each particle's mass is shared between the nodes around it, so a table is read once for each node that a cloud touches,
+and not once for each particle. Nodes are those of a `StateGrid`, numbered pace by pace. Tables are float32.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32, int32, uint32
 
 from simcbm.arrays import Floats, Ints
 from simcbm.kernels.growth import each_particle
-from simcbm.kernels.jit import vector_kernel
+from simcbm.kernels.jit import inline, vector_kernel
 from simcbm.kernels.vecmath import clip, log
 
 _ONE, _ZERO = float32(1), float32(0)
+_ROUNDING = float32(1e-4)  # of a pace that sits on a node
+
+
+class Axes(NamedTuple):
+    levels: int
+    low_pad: float
+    high_pad: float
+    lowest: float
+    first_level: float
+    level_density: float
+    paces: int
+    first_pace: float
+    pace_density: float
 
 
 @vector_kernel
-def _locate(
-    cloud: Floats, pads: tuple[float, float], lowest: float, axis: tuple[float, float], levels: int,
-    cells: Ints, upper: Floats,
-) -> None:  # fmt: skip
-    """Each particle's node below, and its share for the node above."""
-    low_pad, high_pad, floor = float32(pads[0]), float32(pads[1]), float32(lowest)
-    first, density, last = float32(axis[0]), float32(axis[1]), float32(levels - 1)
+def _locate(cloud: Floats, axes: Axes, cells: Ints, upper: Floats) -> None:
+    """Each particle's level node below, and its share for the node above."""
+    low_pad, high_pad, floor = float32(axes.low_pad), float32(axes.high_pad), float32(axes.lowest)
+    first, density, last = float32(axes.first_level), float32(axes.level_density), float32(axes.levels - 1)
     for p in range(cloud.size):
         held = clip(cloud[p], floor, _ONE)
         room = clip(_ONE - held, _ZERO, float32(1e30))  # the clip keeps a tiny pad from being added to 1 first
@@ -40,46 +56,110 @@ def _mass_by_level(cells: Ints, upper: Floats, tally: Ints, mass: Floats) -> Non
 
 
 @vector_kernel
-def _mass_by_pace_and_level(cells: Ints, upper: Floats, faster: Floats, levels: int, mass: Floats) -> None:
-    mass[:] = 0
+def _mass_by_pace_and_level(
+    paces: Floats, axes: Axes, cells: Ints, upper: Floats, faster: Floats, mass: Floats
+) -> tuple[int, int, int, int]:
+    """Adds to `mass`. Returns the first and the last cell in use: of the paces, and then of the levels."""
+    first, density, last = float32(axes.first_pace), float32(axes.pace_density), float32(axes.paces - 1)
+    slowest, fastest, lowest, highest = int32(axes.paces), int32(0), int32(axes.levels), int32(0)
     for p in range(cells.size):
-        for cell, share in ((cells[p], _ONE - faster[p]), (uint32(cells[p] + levels), faster[p])):
-            if share > float32(1e-4):  # less is the rounding of a pace that sits on a node
-                mass[cell] += share * (_ONE - upper[p])
-                mass[cell + uint32(1)] += share * upper[p]
+        position = clip((log(paces[p]) - first) * density, _ZERO, last)
+        slower, cell = int32(clip(position + _ROUNDING, _ZERO, last - _ONE)), int32(cells[p])
+        slowest, fastest = min(slowest, slower), max(fastest, slower)
+        lowest, highest = min(lowest, cell), max(highest, cell)
+        cells[p], faster[p] = slower * axes.levels + cell, position - float32(slower)
+    for p in range(cells.size):
+        for node, share in ((cells[p], _ONE - faster[p]), (uint32(cells[p] + axes.levels), faster[p])):
+            if share > _ROUNDING:
+                mass[node] += share * (_ONE - upper[p])
+                mass[node + uint32(1)] += share * upper[p]
+    return int(slowest), int(fastest), int(lowest), int(highest)
+
+
+class _Scratch(NamedTuple):
+    cells: Ints
+    upper: Floats
+    faster: Floats
+    tally: Ints
+    mass: Floats
+    nodes: Ints
+    shares: Floats
+
+
+@inline
+def _scratch(particles: int, axes: Axes) -> _Scratch:
+    size = axes.paces * axes.levels
+    return _Scratch(
+        np.empty(particles, uint32), np.empty(particles, float32), np.empty(particles, float32),
+        np.empty(axes.levels, np.int64), np.zeros(size, float32),
+        np.zeros(size + 4, uint32), np.zeros(size + 4, float32),
+    )  # fmt: skip
 
 
 @vector_kernel
-def average_over_clouds(
-    wear: Floats, pace: Floats, rows: Ints, table: Floats,
-    pads: tuple[float, float], lowest: float, level_axis: tuple[float, float], pace_axis: tuple[float, float],
-) -> Floats:  # fmt: skip
-    """Returns (rows, columns) from a float32 `table` of (paces, levels, columns), on the axes of a `StateGrid`.
+def _touch(cloud: Floats, pace: Floats, axes: Axes, scratch: _Scratch) -> int:
+    """List the cloud's `nodes` and its `shares` at them, padded to a multiple of four. Returns how many."""
+    cells, upper, faster, tally, mass, nodes, shares = scratch
+    _locate(cloud, axes, cells, upper)
+    if axes.paces == 1:
+        _mass_by_level(cells, upper, tally, mass)
+        slowest, fastest, lowest, highest = 0, -1, 0, axes.levels - 2
+    else:
+        paces = each_particle(pace, faster)
+        slowest, fastest, lowest, highest = _mass_by_pace_and_level(paces, axes, cells, upper, faster, mass)
+    count, one_particle = uint32(0), _ONE / float32(cloud.size)
+    for row in range(slowest, fastest + 2):
+        for place in range(row * axes.levels + lowest, row * axes.levels + highest + 2):
+            node = uint32(place)
+            nodes[count], shares[count] = node, mass[node] * one_particle
+            count = uint32(count + (mass[node] > 0))
+            mass[node] = 0
+    shares[count : count + 3] = 0
+    return int((count + 3) // 4 * 4)
 
-    Each particle's mass is shared between the nodes around it, so a row of the table is read once for a cloud and
-    not once for a particle.
-    """
-    count, (paces, levels, columns) = wear.shape[1], table.shape
-    first_pace, pace_density, last_pace = float32(pace_axis[0]), float32(pace_axis[1]), float32(paces - 1)
-    cells, upper, faster = np.empty(count, uint32), np.empty(count, float32), np.empty(count, float32)
-    tally, mass = np.empty(levels, np.int64), np.empty(paces * levels, float32)
-    flat, averages = table.reshape(paces * levels, columns), np.zeros((rows.size, columns), float32)
+
+@vector_kernel
+def average_over_clouds(wear: Floats, pace: Floats, rows: Ints, axes: Axes, table: Floats) -> Floats:
+    """Returns (rows, columns) from a `table` of (nodes, columns)."""
+    scratch, averages = _scratch(wear.shape[1], axes), np.zeros((rows.size, table.shape[1]), float32)
+    nodes, shares = scratch.nodes, scratch.shares
     for i, row in enumerate(rows):
-        _locate(wear[row], pads, lowest, level_axis, levels, cells, upper)
-        if paces == 1:
-            _mass_by_level(cells, upper, tally, mass)
-        else:
-            paces_here = each_particle(pace[row], faster)
-            for p in range(count):
-                position = clip((log(paces_here[p]) - first_pace) * pace_density, _ZERO, last_pace)
-                slower = int32(clip(position, _ZERO, last_pace - _ONE))
-                cells[p] += slower * levels
-                faster[p] = position - float32(slower)
-            _mass_by_pace_and_level(cells, upper, faster, levels, mass)
-        average = averages[i]
-        for node in range(mass.size):
-            if mass[node] > 0:
-                share, values = mass[node] / float32(count), flat[node]
-                for column in range(columns):
-                    average[column] += share * values[column]
+        for n in range(0, _touch(wear[row], pace[row], axes, scratch), 4):
+            a, b, c, d = nodes[n], nodes[n + 1], nodes[n + 2], nodes[n + 3]
+            of_a, of_b, of_c, of_d = shares[n], shares[n + 1], shares[n + 2], shares[n + 3]
+            for k in range(table.shape[1]):
+                averages[i, k] += of_a * table[a, k] + of_b * table[b, k] + of_c * table[c, k] + of_d * table[d, k]
     return averages
+
+
+@inline
+def _average_of(column: Floats, nodes: Ints, shares: Floats, count: int) -> float32:
+    a = b = c = d = _ZERO
+    for n in range(0, count, 4):
+        a, b = a + shares[n] * column[nodes[n]], b + shares[n + 1] * column[nodes[n + 1]]
+        c, d = c + shares[n + 2] * column[nodes[n + 2]], d + shares[n + 3] * column[nodes[n + 3]]
+    return (a + b) + (c + d)
+
+
+@vector_kernel
+def crossing_in_clouds(
+    wear: Floats, pace: Floats, rows: Ints, axes: Axes, table: Floats, limit: float
+) -> tuple[Ints, Floats, Floats]:
+    """Where each cloud's average of a rising `table` of (columns, nodes) passes `limit`, found by halving.
+
+    Returns the first column over the limit, kept between the second and the last, and the averages before and at it.
+    """
+    scratch = _scratch(wear.shape[1], axes)
+    after, low, high = np.empty(rows.size, np.int64), np.empty(rows.size), np.empty(rows.size)
+    for i, row in enumerate(rows):
+        count, under, over = _touch(wear[row], pace[row], axes, scratch), 0, table.shape[0] - 1
+        while over - under > 1:
+            middle = (under + over) // 2
+            if _average_of(table[middle], scratch.nodes, scratch.shares, count) > limit:
+                over = middle
+            else:
+                under = middle
+        after[i] = over
+        low[i] = _average_of(table[under], scratch.nodes, scratch.shares, count)
+        high[i] = _average_of(table[over], scratch.nodes, scratch.shares, count)
+    return after, low, high

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from simcbm.arrays import Floats, Values
+from simcbm.kernels.lookup import Axes
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,12 @@ class StateGrid:
         """The first log pace, and nodes per unit of it."""
         width = float(np.log(self.fastest / self.slowest))
         return float(np.log(self.slowest)), (self.paces - 1) / width if width else 0.0
+
+    @cached_property
+    def axes(self) -> Axes:
+        """For the kernels."""
+        shape = float(self.low_pad), float(self.high_pad), float(self.lowest)
+        return Axes(int(self.levels), *shape, *self.level_axis, int(self.paces), *self.pace_axis)
 
     @cached_property
     def wear(self) -> Floats:

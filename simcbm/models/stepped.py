@@ -50,7 +50,7 @@ class SteppedDegradation(Degradation):
         return float(self.move(np.array([level]), np.array([shock]), 1.0)[0]) - level
 
     def _table_levels(self) -> int:
-        """Steady growth makes failure a steep front, which needs more nodes, and a narrow matrix, which affords them."""
+        """Steady growth makes failure a steep front, which needs more nodes; its narrow matrix affords them."""
         steady = self._growth(self.initial_level, 3.0) < 10 * self._growth(self.initial_level, -3.0)
         return 384 if self.unit_rate_sd else 2000 if steady else 768
 
