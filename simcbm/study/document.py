@@ -145,9 +145,11 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         text = _decode(read_limited(path, MAX_SCENARIO_BYTES), path)
     except UnicodeDecodeError:
-        raise InputError(f"{path}: this is not a text file. Save the scenario as TOML in UTF-8") from None
+        raise InputError(f"{path}: this is not text in an encoding that can be told. Save the scenario as TOML in UTF-8") from None
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
     except (ValueError, RecursionError) as error:
         hint = "Text goes in straight quotes, and numbers take a decimal point; `simcbm examples` has files to copy"
+        if "\xa0" in text:
+            hint = "The file holds no-break spaces, as text pasted from a page can. Type ordinary ones in their place"
         raise InputError(f"{path}: this is not valid TOML: {error}. {hint}") from None

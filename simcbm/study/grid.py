@@ -71,6 +71,7 @@ def _count(size: int) -> str:
 
 def _values(key: str, given: Any) -> Any:
     """Something that can be listed, and whose size is known."""
+    values: Any
     if isinstance(given, str):
         values = _parsed(key, given)
     elif isinstance(given, range):

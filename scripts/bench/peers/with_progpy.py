@@ -9,7 +9,7 @@ RANDOM = np.random.default_rng(1)
 
 class Crack(PrognosticsModel):
     is_vectorized = True
-    inputs, states, outputs, events = [], ["level"], ["signal"], []  # noqa: RUF012
+    inputs, states, outputs, events = [], ["level"], ["signal"], []
 
     def next_state(self, state, load, dt):
         level = state["level"]
