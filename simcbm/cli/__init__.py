@@ -13,7 +13,13 @@ from simcbm import __version__
 from simcbm.cli import advise, examples, fit, report, run, sweep
 from simcbm.errors import InputError, SimcbmWarning
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for _command in (examples.examples, run.run, sweep.sweep, report.report, fit.fit, advise.advise):
     app.command()(_command)
 

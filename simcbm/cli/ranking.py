@@ -1,9 +1,11 @@
 """The tables that `simcbm run` prints."""
 
+import textwrap
+
 from simcbm.cli.output import print_table
 from simcbm.formatting import number
 from simcbm.report.tables import breakdown_table, plain_table, ranking_table
-from simcbm.report.wording import fit_spread
+from simcbm.report.wording import HOW_TO_READ_CARDS, fit_spread
 from simcbm.study.outcome import Outcome
 
 _INSTRUCTION_LINES = 40
@@ -19,6 +21,7 @@ def print_ranking(outcome: Outcome) -> None:
     tables = [("\n".join(title), ranking_table(rows)), ("Where the money goes", breakdown_table(rows))]
     if steps := outcome.details.get("instructions", {}).get(best["policy"]):
         more = f" (the first {_INSTRUCTION_LINES} lines; see the report)" if len(steps) > _INSTRUCTION_LINES else ""
-        tables.append((f"How to follow {best['policy']}{more}", plain_table(steps[:_INSTRUCTION_LINES])))
+        guide = f"\n{textwrap.fill(HOW_TO_READ_CARDS, 80)}" if "card" in steps[0] else ""
+        tables.append((f"How to follow {best['policy']}{more}{guide}", plain_table(steps[:_INSTRUCTION_LINES])))
     for heading, table in tables:
         print_table(heading, table)

@@ -9,7 +9,7 @@ from simcbm.formatting import percent, setting, settings
 from simcbm.report import policy_plots
 from simcbm.report.page import Page, Picture, Section, as_toml
 from simcbm.report.tables import breakdown_table, plain_table, ranking_table, sweep_table
-from simcbm.report.wording import cost_name, recommendation
+from simcbm.report.wording import HOW_TO_READ_CARDS, cost_name, recommendation
 from simcbm.study.outcome import Outcome
 
 _REPORT_FILE = "report.html"
@@ -56,13 +56,16 @@ def _run(outcome: Outcome) -> list[Section]:
         picture = Picture(caption, partial(policy_plots.history, outcome), 3.5)
         sections.append(Section(f"{history['policy']} at work", pictures=[picture]))
     if fleet := details.get("fleet"):
-        caption = "One simulated history. Each row is a unit."
+        caption = "One simulated history. Each row is a unit, and jobs in one column share a deployment."
         picture = Picture(caption, partial(policy_plots.schedule, outcome), 4.2)
         sections.append(Section(f"The crew's work under {fleet['schedule']['policy']}", pictures=[picture]))
         for label, rounds in fleet["convergence"].items():
             sections.append(Section(f"How {label} converged", table=plain_table(rounds), folded=True))
-    for label, steps in details.get("instructions", {}).items():
-        sections.append(Section(f"How to follow {label}", table=plain_table(steps), folded=len(steps) > 15))
+    for row in rows:
+        if steps := details.get("instructions", {}).get(row["policy"]):
+            text = HOW_TO_READ_CARDS if "card" in steps[0] else ""
+            folded = row is not rows[0] or len(steps) > 40
+            sections.append(Section(f"How to follow {row['policy']}", text, plain_table(steps), folded=folded))
     return sections
 
 

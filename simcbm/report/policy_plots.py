@@ -148,11 +148,12 @@ def schedule(results: Results, ax: Axes) -> Axes:
         ("downtime", "_", GREY),
         ("inspection", ".", BLUE),
         ("preventive", "s", ORANGE),
-        ("corrective", "X", VERMILION),
+        ("corrective", "x", INK),
     )
     for kind, marker, colour in looks:
         if points := [(event["step"], places[event["unit"]]) for event in plan["events"] if event["event"] == kind]:
             ax.plot(*zip(*points, strict=True), marker, color=colour, markersize=4, label=kind)
+    ax.set_xlim(left=0)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     return finish(ax, "step", "unit, in the fleet's order")
 

@@ -1,6 +1,7 @@
 """The pages of a fit and of advice."""
 
 from collections import Counter
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -63,7 +64,8 @@ def write_advice_report(advice: Advice, path: Path, command: str = "") -> None:
     elif first["action_time"] is None:
         lead = "Nothing is due."
     else:
-        lead = f"First, {first['action']} unit {first['unit']} at {table.cells['when'][0]}."
+        preposition = "on" if isinstance(first["action_time"], date) else "at"
+        lead = f"First, {first['action']} unit {first['unit']} {preposition} {table.cells['when'][0]}."
     policy = {"kind": advice.scenario["policy"][advice.policy].get("kind"), "parameters": advice.parameters}
     how = rule(policy, advice.scenario)
     verdict = [lead, f"This follows {advice.policy}{f': {how}' if how else ''}."]

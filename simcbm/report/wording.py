@@ -23,7 +23,16 @@ _RULES = {
     "P2": "inspect every {interval}, choosing how precisely each time, and replace on a high reading",
     "P3": "inspect every {interval}, always in the same way, and replace when all readings so far make that cheapest",
     "P": "inspect every {interval}, choosing from all readings so far how precisely to look and whether to replace",
+    "ZERO": "plan the crew's work at each reading, as if later deployments were free",
+    "FULL": "plan the crew's work at each reading, as if each later job needed a deployment of its own",
+    "SHARED": "plan the crew's work at each reading, counting on later jobs to share deployments",
+    "THRESHOLD": "replace each unit that reads state {threshold} or worse, as soon as the crew has room",
+    "RUN_TO_FAILURE": "replace units only when they have failed",
 }
+HOW_TO_READ_CARDS = (
+    "A new unit holds card 1. At each visit, find the row for the unit's card and the time, and make that inspection. "
+    "The reading then says which card it holds next, or to replace it."
+)
 _RULES["S_0"] = _RULES["S_A"] = _RULES["PIR"]
 _TIMES = ("interval", "wait", "remaining_life_sd", "max_repair_time")
 _LEVELS = ("threshold", "max_restored_level")
@@ -39,21 +48,26 @@ def cost_name(outcome: Outcome) -> str:
     """As on an axis."""
     money, time = (unit_of(quantity, outcome.scenario) for quantity in ("cost", "time"))
     if cost_column(outcome.rows[0]) == "total_cost":
-        return f"total cost ({money})" if money else "total cost"
+        total = "discounted total cost" if "fleet" in outcome.scenario else "total cost"
+        return f"{total} ({money})" if money else total
     return f"cost rate ({money or 'cost'} / {time or 'unit of time'})" if money or time else "cost per unit of time"
+
+
+def _measured(name: str, value: Any, scenario: dict[str, Any]) -> str:
+    unit = "" if "fleet" in scenario else unit_of(name, scenario)
+    if name in _TIMES and not unit:
+        unit = "time unit" if value == 1 else "time units"
+    return f"{setting(value)} {unit}".strip()
 
 
 def rule(row: Row, scenario: dict[str, Any]) -> str:
     """What a policy does, as a clause."""
-    values = {
-        name: f"{setting(value)} {unit_of(name, scenario) or ('time units' if name in _TIMES else '')}".strip()
-        for name, value in row["parameters"].items()
-    }
+    values = {name: _measured(name, value, scenario) for name, value in row["parameters"].items()}
     if isinstance(reliability := row["parameters"].get("reliability"), float):
         values["reliability"] = f"{100 * reliability:.4g}%"
     try:
         return _RULES[row["kind"]].format(**values)
-    except KeyError:  # a scheduler, or a user's own policy
+    except KeyError:  # a user's own policy
         return settings(row["parameters"])
 
 

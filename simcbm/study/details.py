@@ -4,8 +4,6 @@ import math
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from simcbm.models.system import System
 from simcbm.policies.base import Policy
 from simcbm.simulation.evaluate import trial_of
@@ -16,8 +14,9 @@ from simcbm.study.outcome import Row
 from simcbm.study.ranking import policy_in
 from simcbm.study.scenario import Scenario
 from simcbm.study.search import exact_cost, simulated_cost
+from simcbm.study.space import Axis
 
-_PROFILE_OFFSETS = np.array([-0.3, -0.2, -0.12, -0.05, 0.05, 0.12, 0.2, 0.3])
+_PROFILE_STRIDES = (0.05, 0.07, 0.08, 0.1)
 
 
 def details_of(scenario: Scenario, rows: list[Row]) -> dict[str, Any]:
@@ -34,13 +33,23 @@ def _cost(system: System, settings: Simulation, policy: Policy) -> float:
     return simulated_cost(system, policy, settings) if exact is None else exact
 
 
+def _around(axis: Axis, best: float) -> list[float]:
+    """Outwards each way, so that an axis of few whole steps still gives distinct values."""
+    values = {best}
+    for direction in (-1, 1):
+        value = best
+        for stride in _PROFILE_STRIDES:
+            values.add(value := axis.moved(value, direction * stride))
+    return sorted(values)
+
+
 def _profiles(scenario: Scenario, row: Row) -> dict[str, dict[str, Any]]:
     """For each searched parameter, the extra cost of moving it alone, as a share of the cost at the best point."""
     space, settings = scenario.policies[row["policy"]], scenario.simulation
     best = tuple(row["parameters"][axis.name] for axis in space.axes)
     lines = {}
     for n, axis in enumerate(space.axes):
-        values = axis.choices or sorted({best[n], *(axis.moved(best[n], offset) for offset in _PROFILE_OFFSETS)})
+        values = axis.choices or _around(axis, best[n])
         lines[axis.name] = {value: (*best[:n], value, *best[n + 1 :]) for value in values}
 
     points = list(dict.fromkeys(point for line in lines.values() for point in line.values()))

@@ -142,10 +142,17 @@ def _decode(content: bytes, path: Path) -> str:
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet"):
+        raise InputError(
+            f"{path}: this is a table, and a scenario goes here. `simcbm fit RECORDS --scenario OUT.toml` makes one "
+            "from records; `simcbm advise` takes the scenario first"
+        )
     try:
         text = _decode(read_limited(path, MAX_SCENARIO_BYTES), path)
     except UnicodeDecodeError:
-        raise InputError(f"{path}: this is not text in an encoding that can be told. Save the scenario as TOML in UTF-8") from None
+        raise InputError(
+            f"{path}: this is not text in an encoding that can be told. Save the scenario as TOML in UTF-8"
+        ) from None
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
     except (ValueError, RecursionError) as error:

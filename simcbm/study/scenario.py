@@ -45,6 +45,7 @@ def scenario_from(document: Document, labels: Sequence[str] | None = None) -> Sc
     """With `labels`, only those policies are checked and kept."""
     tables = document.tables
     with document.blamed():
+        _require_keys_in_their_tables(tables)
         only_keys(tables, ("title", *TABLES, "policy"))
         model = degradation_from(tables.get("degradation"))
         inspections = inspections_from(tables)
@@ -65,6 +66,12 @@ def scenario_from(document: Document, labels: Sequence[str] | None = None) -> Sc
             "policy": {label: tables["policy"][label] | {"kind": space.kind} for label, space in spaces.items()},
         }
     return Scenario(resolved["title"], system, simulation, spaces, units, fitted, _named(resolved))
+
+
+def _require_keys_in_their_tables(tables: dict[str, Any]) -> None:
+    for name, schema in (("degradation", Degradation), ("maintenance", Maintenance), ("simulation", Simulation)):
+        for key in (key for key in tables if key in schema.model_fields):
+            raise InputError(f"{key}: this key belongs in the [{name}] table. With --set, write {name}.{key}")
 
 
 def title_of(document: Document) -> str:
@@ -103,7 +110,8 @@ def policy_tables(tables: dict[str, Any], labels: Sequence[str] | None) -> dict[
         raise InputError("policy: there is no policy to evaluate. Add a table such as [policy.BR]")
     for label in labels or ():
         if label not in policies:
-            raise InputError(f"there is no policy '{label}'. {suggest(label, policies)}")
+            fix = "Give --policy once for each" if "," in str(label) else suggest(str(label), policies)
+            raise InputError(f"there is no policy '{label}'. {fix}")
     return {label: table for label, table in policies.items() if not labels or label in labels}
 
 
