@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint crosscheck bench studies wheel-check clean
+.PHONY: run test lint crosscheck bench studies wheel-check floors clean
 
 run: .venv/.run
 	$(BIN)/simcbm run crack-high-variance
@@ -13,6 +13,27 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+crosscheck: .venv/.dev
+	$(BIN)/python scripts/crosscheck.py
+	$(BIN)/pytest -q -n 2 -m slow
+
+bench: .venv/.run
+	PYTHONPATH=scripts $(BIN)/python -m bench $(TOPICS)
+
+studies: study-crack study-two-stage study-quality study-repair study-fleet
+
+study-%: .venv/.run
+	$(BIN)/python scripts/study_$(subst -,_,$*).py
+
+wheel-check:
+	PYTHON=$(PYTHON) bash scripts/wheel_check.sh
+
+floors:
+	$(PYTHON) -m venv .venv/floors
+	$(PYTHON) scripts/floors.py > .venv/floors/constraints.txt
+	.venv/floors/bin/python -m pip install -q -c .venv/floors/constraints.txt -e '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/floors/cache .venv/floors/bin/pytest -q -n 2
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
