@@ -21,15 +21,17 @@ def convergence(study: Study) -> pd.DataFrame:
 
 
 def fleet(study: Study) -> None:
-    overrides = {"simulation.histories": 4, "policy.SHARED.rounds": 1} if study.small else {"simulation.histories": 100}
+    overrides = {"simulation.histories": 4, "policy.SHARED.rounds": 1} if study.small else {}
     rows = study.sweep("accuracy", "fleet-50", {ACCURACY: ACCURACIES}, ["SHARED", "FULL", "ZERO"], overrides)
     costs = rows.pivot(index=ACCURACY, columns="policy", values="total_cost")
     study.show("fig1", "Fig. 1: SHARED, round by round", convergence(study), "total cost of the pilot run")
     study.show("fig2", "Fig. 2: the value of information", costs, "total cost")
 
-    table = rows[rows["policy"] == "SHARED"].set_index(ACCURACY)[["total_cost", "std_error", "too_close_to_next"]]
+    table = rows[rows["policy"] == "SHARED"].set_index(ACCURACY)[["total_cost", "std_error", "lower_bound"]]
+    table["value of the sensors"] = costs["SHARED"][ACCURACIES[0]] - costs["SHARED"]
     for label in ("FULL", "ZERO"):
         table[f"{label}, % more"] = (100 * (costs[label] / costs["SHARED"] - 1)).round(1)
+    table["too close"] = rows[rows["rank"] == 1].set_index(ACCURACY)["too_close_to_next"]
     study.show("table1", "Table 1: SHARED, and the simpler alternatives", table)
 
 

@@ -2,10 +2,10 @@
 
 Give each unit at most one job at one step, so that the jobs' gains, less a fee for each step on which the crew goes
 out, are greatest, and no step holds more than its capacity. A gain is what the job saves over leaving the unit alone
-for the epoch. A failed unit may be left alone too, so there is always a solution.
+for the epoch. Failed units come first, but those that do not fit are left alone, so there is always a solution.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -13,8 +13,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from simcbm.arrays import Bools, Floats, Ints
+from simcbm.fleet.quiet import stdout_discarded
 from simcbm.fleet.site import Job, Site
-from simcbm.kernels.crew import search_plans
+from simcbm.kernels.crew import search_plans, undominated
 
 _MOST_SEARCHED_STEPS = 10
 
@@ -31,6 +32,13 @@ class Programmes:
     """(epochs, steps)."""
     capacity: Ints
     """(epochs, steps)."""
+
+    def repairs_first(self, failed: Bools) -> "Programmes":
+        """With a bonus on each repair that outweighs its own loss, a deployment, and any work that it displaces."""
+        repairs = failed[..., None] & (np.arange(self.gains.shape[2]) // self.fees.shape[1] == Job.REPLACE)
+        displaced = np.minimum(self.sizes.max(axis=(1, 2)), failed.shape[1]) * self.gains.max(axis=(1, 2)).clip(0)
+        bonus = 1.01 * (displaced + self.fees.max(axis=1) - (self.gains * repairs).min(axis=(1, 2))) + 1e-9
+        return replace(self, gains=self.gains + repairs * bonus[:, None, None])
 
     def worth(self, actions: Ints) -> Floats:
         steps = self.fees.shape[1]
@@ -50,7 +58,8 @@ class WorkPlans:
 def solve(programmes: Programmes, site: Site) -> WorkPlans:
     """A call to HiGHS takes milliseconds, so epochs that a short exact search can settle do not go to it."""
     gains, sizes, fees, capacity = programmes.gains, programmes.sizes, programmes.fees, programmes.capacity
-    actions, proved = np.zeros(gains.shape[:2], np.int64), np.zeros(len(gains), bool)
+    actions: Ints = np.zeros(gains.shape[:2], np.int64)
+    proved: Bools = np.zeros(len(gains), bool)
     if site.solver == "auto" and fees.shape[1] <= _MOST_SEARCHED_STEPS:
         actions, proved = search_plans(gains, sizes, fees, capacity, _rotas(fees.shape[1]))
     for epoch in np.flatnonzero(~proved):
@@ -67,21 +76,11 @@ def _rotas(steps: int) -> Bools:
     return rotas[np.argsort(rotas.sum(axis=1), kind="stable")]
 
 
-def _undominated(gains: Floats, loads: Ints, most_jobs: int) -> Bools:
-    """An option is needless if more units than a plan can hold gain more from the same option at the same load."""
-    useful = gains > 0
-    for load in np.unique(loads) if most_jobs < len(gains) else ():
-        rivals = np.where(loads == load, gains, 0)
-        place = np.argsort(np.argsort(-rivals, axis=0, kind="stable"), axis=0)
-        useful &= (loads != load) | (place < most_jobs)
-    return useful
-
-
 def _highs(gains: Floats, sizes: Ints, fees: Floats, capacity: Ints, time_limit: float) -> tuple[Ints | None, bool]:
     """The best plan found, if any, and whether it is proved best."""
     steps, actions = fees.size, np.zeros(len(gains), np.int64)
     loads = np.repeat(sizes, steps, axis=1)
-    gains = gains * _undominated(gains, loads, int((capacity // sizes.min()).sum()))
+    gains = gains * undominated(gains, sizes, capacity)
     # Units that are alike share whole-number variables, or the solver would try them in every order.
     _, sample, group, counts = np.unique(np.hstack([gains, sizes]), True, True, True, axis=0)
     owner, option = np.nonzero(gains[sample])
@@ -94,13 +93,14 @@ def _highs(gains: Floats, sizes: Ints, fees: Floats, capacity: Ints, time_limit:
     work = np.zeros((steps, shape))
     work[step, column] = load
     work[:, owner.size :] = -np.diag(np.minimum(capacity, work[:, : owner.size] @ counts[owner]))
-    found = milp(
-        np.append(-gain, np.minimum(fees, 2 * gain @ counts[owner])) / gain.max(),
-        integrality=np.ones(shape),
-        bounds=Bounds(0, np.append(counts[owner], np.ones(steps))),
-        constraints=[LinearConstraint(one_job, ub=counts), LinearConstraint(sparse.coo_array(work), ub=0)],
-        options={"time_limit": time_limit, "presolve": False},
-    )
+    with stdout_discarded():
+        found = milp(
+            np.append(-gain, np.minimum(fees, 2 * gain @ counts[owner])) / gain.max(),
+            integrality=np.ones(shape),
+            bounds=Bounds(0, np.append(counts[owner], np.ones(steps))),
+            constraints=[LinearConstraint(one_job, ub=counts), LinearConstraint(sparse.coo_array(work), ub=0)],
+            options={"time_limit": time_limit, "presolve": False, "mip_rel_gap": 1e-7},
+        )
     if found.x is None:
         return None, False
     taken = np.rint(found.x[: owner.size]).astype(int)

@@ -92,7 +92,7 @@ class Threshold(Rule):
         def cost(state: int) -> float:
             return float(FleetTrial(fleet, ThresholdRule(fleet, state), seed).pilot()["cost"].mean())
 
-        best = self.threshold or min(range(1, max(kind.failed for kind in fleet.equipment) + 1), key=cost)
+        best = self.threshold or min(range(1, fleet.states + 1), key=cost)
         return Prepared(ThresholdRule(fleet, best), {"threshold": best})
 
 

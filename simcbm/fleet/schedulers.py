@@ -43,16 +43,21 @@ class Optimiser:
     """For each kind."""
 
     def programmes(self, known: Sequence[Known]) -> Programmes:
-        gains = []
+        gains, options = [], len(Job) * self.fleet.site.reading_interval
         for units, values in zip(known, self.values, strict=True):
-            costs = values.action_costs(units.belief.reshape(units.reading.size, -1))
+            costs = values.action_costs(units.belief.reshape(-1, units.kind.failed + 1))
             # A job must save more than rounding error, which would otherwise make a free and useless one look good.
-            gains.append((costs[:, :1] * (1 - 1e-9) - costs[:, 1:]).reshape(*units.reading.shape, -1))
+            gains.append((costs[:, :1] * (1 - 1e-9) - costs[:, 1:]).reshape(*units.reading.shape, options))
         fees = np.tile(self.fleet.site.deployment_cost * self.fleet.discounts, (len(gains[0]), 1))
         return Programmes(np.concatenate(gains, axis=1), _sizes(known), fees, np.full(fees.shape, self.fleet.capacity))
 
     def plan(self, known: Sequence[Known]) -> WorkPlans:
-        return solve(self.programmes(known), self.fleet.site)
+        return self.settle(self.programmes(known), known)
+
+    def settle(self, programmes: Programmes, known: Sequence[Known]) -> WorkPlans:
+        if not self.fleet.site.defer_repairs:
+            programmes = programmes.repairs_first(np.hstack([units.reading == units.kind.failed for units in known]))
+        return solve(programmes, self.fleet.site)
 
 
 def at_fixed_price(fleet: Fleet, price: float) -> Optimiser:

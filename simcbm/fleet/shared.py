@@ -44,7 +44,7 @@ class _Recorder:
         programmes = self.optimiser.programmes(known)
         history = len(self.kept) % len(programmes.gains)
         self.kept.append((programmes.gains[history].copy(), programmes.sizes[history].copy()))
-        return solve(programmes, self.optimiser.fleet.site)
+        return self.optimiser.settle(programmes, known)
 
 
 def iterate(fleet: Fleet, rounds: int, seed: int, progress: Callable[[float], None]) -> list[Round]:
@@ -79,7 +79,7 @@ def crew_prices(fleet: Fleet, place: int, epochs: list[tuple[Floats, Ints]]) -> 
     """(situations, states, jobs, steps): what the others lose if one unit of this kind is given that job."""
     kind, steps = fleet.equipment[place], fleet.site.reading_interval
     picked = np.unique(np.linspace(0, len(epochs) - 1, _SITUATIONS).astype(int))
-    gains, sizes = (np.array([epochs[epoch][part] for epoch in picked]) for part in (0, 1))
+    gains, sizes = np.array([epochs[epoch][0] for epoch in picked]), np.array([epochs[epoch][1] for epoch in picked])
     first = sum(other.count for other in fleet.equipment[:place])
     gains[np.arange(picked.size), first + np.arange(picked.size) % kind.count] = 0
     fees, capacity = fleet.site.deployment_cost * fleet.discounts, np.full(steps, fleet.capacity)

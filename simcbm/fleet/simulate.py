@@ -43,7 +43,8 @@ class Group:
         slots = np.tile(np.arange(first, first + kind.count), keys.size)
         self.slots = derive(np.repeat(keys, kind.count), Purpose.RENEWAL, slots)
         self.lives = self.slots.reshape(shape).copy()
-        self.state, self.reading, self.age = np.zeros((3, *shape), np.int64)
+        self.state: Ints = np.zeros(shape, np.int64)
+        self.reading, self.age = self.state.copy(), self.state.copy()
         self.certain = np.eye(kind.failed + 1)
         self.belief = self.certain[self.state]
 

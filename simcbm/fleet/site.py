@@ -4,6 +4,7 @@ Time moves in steps. An epoch is the `reading_interval` steps from one sensor re
 is fixed at its start. A job takes effect at the start of its step; then every unit wears for the step.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated, Literal
@@ -36,6 +37,8 @@ class Site(Table):
     deployment_cost: NonNegative
     crew_capacity: Size | None = None
     step: Positive = 1.0
+    defer_repairs: bool = False
+    """Whether a failed unit may be left down, where that is cheaper, although the crew has room for it."""
     sensor_accuracy: Accuracy | None = None
     """Where given, every sensor is made worse or better until it is right this often."""
     solver: Literal["auto", "highs"] = "auto"
@@ -55,6 +58,16 @@ class Jobs(Table):
     corrective_size: Size = 1
 
 
+@dataclass(frozen=True)
+class Measured:
+    """The model and the sensor that a kind's matrices were made from, and how its real readings stand for levels."""
+
+    model: Degradation
+    gauge: Inspection
+    level_of: Callable[[Floats], Floats]
+    reading_of: Callable[[Floats], Floats]
+
+
 @dataclass(frozen=True, eq=False)
 class Equipment:
     """One kind of unit. Its states run from new to worn, and the last is failure."""
@@ -68,8 +81,7 @@ class Equipment:
     """(working states, readings), with one reading for each working state."""
     names: tuple[str, ...] = ()
     """Of the units of this kind in inspection records."""
-    measured: tuple[Degradation, Inspection] | None = None
-    """What the matrices were made from, if anything."""
+    measured: Measured | None = None
 
     @property
     def failed(self) -> int:
@@ -91,6 +103,11 @@ class Fleet:
     @property
     def units(self) -> int:
         return sum(kind.count for kind in self.equipment)
+
+    @property
+    def states(self) -> int:
+        """The most working states that any kind has."""
+        return max(kind.failed for kind in self.equipment)
 
     @property
     def capacity(self) -> int:

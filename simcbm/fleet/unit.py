@@ -59,12 +59,15 @@ class UnitProblem:
     """A unit's epochs, one after another for ever."""
 
     def __init__(self, kind: Equipment, site: Site) -> None:
-        self.site, self.epoch = site, stretch_of(kind, site, site.reading_interval)
+        self.kind, self.site, self.epoch = kind, site, stretch_of(kind, site, site.reading_interval)
         self.beliefs = likely_beliefs(self.epoch.stage, np.eye(kind.failed + 1)[0], _BELIEFS)
 
     def solve(self, crew_prices: Floats) -> discounted.Solution:
         """`crew_prices` (situations, states, jobs, steps) are the crew's for a job, as at the epoch's start."""
         by_action = crew_prices.reshape(*crew_prices.shape[:2], -1).swapaxes(1, 2)
         surcharges = np.pad(by_action, ((0, 0), (1, 0), (0, 0))) * self.epoch.done
+        if not self.site.defer_repairs:  # more than putting a repair off by an epoch could save
+            penalty = 2 * (self.kind.jobs.corrective_cost + crew_prices.max())
+            surcharges[:, : 1 + Job.REPLACE * self.site.reading_interval, -1] = penalty
         discount = self.site.discount**self.site.reading_interval
         return discounted.solve(self.epoch.stage, discount, self.beliefs, surcharges)

@@ -11,9 +11,24 @@ from simcbm.kernels.jit import Scalar, kernel
 from simcbm.kernels.streams import child
 
 # About what one call to HiGHS costs.
-_MOST_WORK = 1_000_000
+_MOST_WORK = 8_000_000
 _NODE_WORK = 4
 _MEMORY = 1 << 15
+
+
+@kernel
+def undominated(gains: Floats, sizes: Ints, capacity: Ints) -> Bools:
+    """An option is needless if as many units as a plan can hold gain more from the same option at the same size."""
+    useful, most_jobs = gains > 0, (capacity // sizes.min()).sum()
+    for option in range(gains.shape[1]):
+        rivals = np.flatnonzero(useful[:, option])
+        if rivals.size > most_jobs:
+            rivals = rivals[np.argsort(-gains[:, option][rivals], kind="mergesort")]
+            size = sizes[:, option // capacity.size][rivals]
+            for each in np.unique(size):
+                for unit in rivals[size == each][most_jobs:]:
+                    useful[unit, option] = False
+    return useful
 
 
 @kernel
@@ -99,9 +114,10 @@ def search_plans(gains: Floats, sizes: Ints, fees: Floats, capacity: Ints, rotas
     seen, seen_gain = np.zeros(_MEMORY, np.uint64), np.zeros(_MEMORY)
     marks = np.array([child(uint64(0), step) for step in range(fees.shape[1])])
     for epoch in range(len(gains)):
-        most = np.array([row.max() for row in gains[epoch]])
+        useful = gains[epoch] * undominated(gains[epoch], sizes[epoch], capacity[epoch])
+        most = np.array([row.max() for row in useful])
         units = np.argsort(-most, kind="mergesort")[: (most > 0).sum()]
-        gain, size = gains[epoch][units], sizes[epoch][units]
+        gain, size = useful[units], sizes[epoch][units]
         ranked, plan, demand = np.empty(gain.shape, np.int64), np.zeros(units.size, np.int64), 0
         for unit in range(units.size):
             ranked[unit] = np.argsort(-gain[unit], kind="mergesort")

@@ -28,7 +28,7 @@ class Solution:
 
     def action_costs(self, beliefs: Floats) -> Floats:
         """(beliefs, actions): the cost of each action and of acting well ever after. These are the Q-values."""
-        parts = (beliefs[first : first + _ROWS_AT_ONCE] for first in range(0, len(beliefs), _ROWS_AT_ONCE))
+        parts = np.array_split(beliefs, len(beliefs) // _ROWS_AT_ONCE + 1)
         return np.vstack([np.minimum.reduceat(part @ self.action_vectors.T, self.action_starts, 1) for part in parts])
 
 

@@ -9,22 +9,23 @@ from pydantic import Field
 
 from simcbm.arrays import Floats
 from simcbm.errors import InputError
-from simcbm.fleet.site import Accuracy, Equipment, Jobs, Site, neighbour_sensor, with_accuracy
+from simcbm.fleet.site import Accuracy, Equipment, Jobs, Measured, Site, neighbour_sensor, with_accuracy
 from simcbm.models.degradation import Degradation
 from simcbm.models.inspection import Inspection
 from simcbm.models.maintenance import Maintenance
 from simcbm.models.system import System
-from simcbm.models.table import Count, Table
+from simcbm.models.table import Count, Real, Table
 from simcbm.planning.discretise import chain_of, check_interval
 from simcbm.study.checking import as_table, checked, only_keys
 from simcbm.study.document import load_document
-from simcbm.study.scenario import degradation_from, inspections_from
+from simcbm.study.fitted import INSPECTION, Fitted
+from simcbm.study.scenario import degradation_from, dumped, inspections_from
 
 MAX_STATES = 20
 _ROUNDING = 1e-6
 
 
-class _Description(Table):
+class Description(Table):
     count: Annotated[Count, Field(ge=1)]
     names: list[str] = Field(default_factory=list)
     transition: Any = None
@@ -33,29 +34,39 @@ class _Description(Table):
     states: Annotated[Count, Field(ge=1, le=MAX_STATES)] | None = None
     sensor: Any = None
     accuracy: Accuracy | None = None
+    readings_fall: bool = False
+    reading_at_zero: Real = 0.0
 
 
-def equipment_from(name: str, table: Any, site: Site, shared_jobs: dict[str, Any], folder: Path) -> Equipment:
+def equipment_from(
+    name: str, table: Any, site: Site, shared_jobs: dict[str, Any], folder: Path
+) -> tuple[Equipment, dict[str, Any]]:
+    """The kind, and its table with anything from another file written out, so that a result stands alone."""
     key = f"equipment.{name}"
-    only_keys(as_table(table, key), [*_Description.model_fields, *Jobs.model_fields], key)
-    own_jobs = {field: value for field, value in table.items() if field in Jobs.model_fields}
-    given = checked(_Description, {field: value for field, value in table.items() if field not in own_jobs}, key)
-    jobs = _jobs(shared_jobs, own_jobs, site, key)
-    if sum(source is not None for source in (given.transition, given.degradation, given.scenario)) != 1:
+    only_keys(as_table(table, key), [*Description.model_fields, *Jobs.model_fields], key)
+    if sum(source in table for source in ("transition", "degradation", "scenario")) != 1:
         raise InputError(f"{key}: say how a unit wears with exactly one of transition, degradation and scenario")
-    if given.sensor is not None and given.accuracy is not None:
+    if "sensor" in table and "accuracy" in table:
         raise InputError(f"{key}: sensor and accuracy both describe the sensor. Keep one")
+    own_jobs = {field: value for field, value in table.items() if field in Jobs.model_fields}
+    jobs = _jobs(shared_jobs, own_jobs, site, key)
+    table = {field: value for field, value in table.items() if field not in own_jobs}
+    if source := checked(Description, table, key).scenario:
+        table = _borrowed(source, table, key, folder) | {field: table[field] for field in table if field != "scenario"}
+    given = checked(Description, table, key)
 
-    model, gauge = _model_and_gauge(given, key, folder)
-    if model is None:
-        transition, readings = _given_transition(given, key), None
+    if given.degradation is None:
+        transition, readings, measured = _given_transition(given, key), None, None
     else:
+        model, gauge = _model_and_gauge(given, key)
         transition, readings = _discretised(model, gauge, given.states or 4, site.step, key)
+        scale = Fitted(readings_fall=given.readings_fall, reading_at_zero=given.reading_at_zero)
+        measured = Measured(model, gauge or Inspection(sensor="perfect", cost=0.0), scale.to_level, scale.from_level)
+        table["degradation"] = {"model": model.name or type(model).__name__} | dumped(model)
     sensor = _sensor(given, len(transition) - 1, key) if readings is None else readings
     if site.sensor_accuracy is not None:
         sensor = with_accuracy(sensor, site.sensor_accuracy)
-    measured = None if model is None else (model, gauge or Inspection(sensor="perfect", cost=0.0))
-    return Equipment(name, given.count, jobs, transition, sensor, tuple(given.names), measured)
+    return Equipment(name, given.count, jobs, transition, sensor, tuple(given.names), measured), table | own_jobs
 
 
 def _jobs(shared: dict[str, Any], own: dict[str, Any], site: Site, key: str) -> Jobs:
@@ -72,29 +83,32 @@ def _jobs(shared: dict[str, Any], own: dict[str, Any], site: Site, key: str) -> 
     return jobs
 
 
-def _model_and_gauge(given: _Description, key: str, folder: Path) -> tuple[Degradation | None, Inspection | None]:
-    model = None if given.degradation is None else degradation_from(given.degradation, f"{key}.degradation")
-    gauge = None
-    if isinstance(given.sensor, dict):
-        if given.transition is not None:
-            raise InputError(f"{key}.sensor: with a transition matrix there is no level to read. Give a matrix")
-        gauge = checked(Inspection, {"cost": 0.0} | given.sensor, f"{key}.sensor")
-    if given.scenario is not None:
-        try:
-            beside = folder / given.scenario
-            document = load_document(beside if beside.suffix else given.scenario)
-            with document.blamed():
-                model, offered = degradation_from(document.tables.get("degradation")), inspections_from(document.tables)
-        except InputError as error:
-            raise InputError(f"{key}.scenario: {error}") from None
-        if given.sensor is None and given.accuracy is None and len(offered) == 1:
-            (gauge,) = offered.values()
-    if model and gauge:
-        site = Maintenance(on_failure="next_visit", preventive_cost=0, corrective_cost=0)
-        try:
-            System(model, site, ("",), (gauge,))
-        except InputError as error:
-            raise InputError(f"{key}.sensor: {str(error).partition(': ')[2]}") from None
+def _borrowed(source: str, own: dict[str, Any], key: str, folder: Path) -> dict[str, Any]:
+    """The keys that a single unit's scenario supplies: its model, its sensor if that is clear, and a fit's scale."""
+    try:
+        document = load_document(folder / source if Path(source).suffix else source)
+        with document.blamed():
+            degradation_from(document.tables.get("degradation"))
+            offered, fit = inspections_from(document.tables), checked(Fitted, document.tables.get("fit", {}), "fit")
+    except InputError as error:
+        raise InputError(f"{key}.scenario: {error}") from None
+    borrowed = {"degradation": document.tables["degradation"]}
+    borrowed |= fit.model_dump(include={"readings_fall", "reading_at_zero"}, exclude_defaults=True)
+    gauge = next(iter(offered.values())) if len(offered) == 1 else offered.get(INSPECTION)
+    if gauge and "sensor" not in own and "accuracy" not in own:
+        borrowed["sensor"] = gauge.model_dump(exclude_unset=True, exclude={"cost"})
+    return borrowed
+
+
+def _model_and_gauge(given: Description, key: str) -> tuple[Degradation, Inspection | None]:
+    model = degradation_from(given.degradation, f"{key}.degradation")
+    if not isinstance(given.sensor, dict):
+        return model, None
+    gauge = checked(Inspection, {"cost": 0.0} | given.sensor, f"{key}.sensor")
+    try:
+        System(model, Maintenance(on_failure="next_visit", preventive_cost=0, corrective_cost=0), ("",), (gauge,))
+    except InputError as error:
+        raise InputError(f"{key}.sensor: {str(error).partition(': ')[2]}") from None
     return model, gauge
 
 
@@ -111,7 +125,7 @@ def _discretised(
     return flows / flows.sum(axis=1, keepdims=True), readings
 
 
-def _given_transition(given: _Description, key: str) -> Floats:
+def _given_transition(given: Description, key: str) -> Floats:
     transition = _matrix(given.transition, f"{key}.transition")
     if not 2 <= len(transition) <= MAX_STATES + 1:
         raise InputError(
@@ -119,6 +133,10 @@ def _given_transition(given: _Description, key: str) -> Floats:
         )
     if transition[-1, :-1].any():
         raise InputError(f"{key}.transition: the last state is failure, which lasts. Make the last row 0, ..., 0, 1")
+    if isinstance(given.sensor, dict):
+        raise InputError(f"{key}.sensor: with a transition matrix there is no level to read. Give a matrix")
+    if given.readings_fall or given.reading_at_zero:
+        raise InputError(f"{key}: with a transition matrix a reading is a state. Leave out how readings are scaled")
     if given.states not in (None, len(transition) - 1):
         raise InputError(
             f"{key}.states: the transition matrix has {len(transition) - 1} working states. Leave this out"
@@ -126,7 +144,7 @@ def _given_transition(given: _Description, key: str) -> Floats:
     return transition
 
 
-def _sensor(given: _Description, states: int, key: str) -> Floats:
+def _sensor(given: Description, states: int, key: str) -> Floats:
     if given.accuracy is not None:
         return neighbour_sensor(states, given.accuracy)
     if given.sensor is None:

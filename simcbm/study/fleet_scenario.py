@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simcbm.errors import InputError
-from simcbm.fleet.rules import RULES, Rule
+from simcbm.fleet.rules import RULES, Rule, Threshold
 from simcbm.fleet.site import Equipment, Fleet, Jobs, Site
 from simcbm.simulation.settings import Simulation
 from simcbm.study.checking import as_table, checked, chosen, only_keys
@@ -24,6 +24,7 @@ _HISTORIES = 200
 class FleetScenario:
     fleet: Fleet
     simulation: Simulation
+    units: UnitNames
     rules: dict[str, Rule]
     resolved: dict[str, Any]
     """The tables with defaults filled in, as they are stored with results."""
@@ -35,27 +36,28 @@ def fleet_scenario_from(document: Document, labels: Sequence[str] | None = None)
     with document.blamed():
         only_keys(tables, ("title", "fleet", "maintenance", "equipment", "simulation", "units", "policy"))
         site = checked(Site, tables.get("fleet"), "fleet")
-        fleet = Fleet(site, _equipment(tables, site, Path(document.origin).parent))
+        kinds = _equipment(tables, site, Path(document.origin).parent)
+        fleet = Fleet(site, tuple(kind for kind, _ in kinds))
         if fleet.units > MAX_UNITS:
             raise InputError(f"equipment: the counts add up to {fleet.units:,}, and the limit is {MAX_UNITS:,} units")
         settings = {"histories": _HISTORIES} | as_table(tables.get("simulation", {}), "simulation")
         only_keys(settings, ("histories", "seed", "precision"), "simulation")
         simulation = checked(Simulation, settings, "simulation")
-        checked(UnitNames, tables.get("units", {}), "units")
+        units = checked(UnitNames, tables.get("units", {}), "units")
         if not tables.get("policy"):
             raise InputError("policy: there is no scheduler to evaluate. Add a table such as [policy.SHARED]")
-        rules = {label: _rule(label, table) for label, table in policy_tables(tables, labels).items()}
+        rules = {label: _rule(label, table, fleet) for label, table in policy_tables(tables, labels).items()}
         resolved = tables | {
             "title": title_of(document),
             "fleet": dumped(site),
-            "equipment": {kind.name: _resolved(kind, tables["equipment"][kind.name]) for kind in fleet.equipment},
+            "equipment": {kind.name: table for kind, table in kinds},
             "simulation": settings | {"seed": simulation.seed},
             "policy": {label: {"kind": rule.name} | dumped(rule) for label, rule in rules.items()},
         }
-    return FleetScenario(fleet, simulation, rules, resolved)
+    return FleetScenario(fleet, simulation, units, rules, resolved)
 
 
-def _equipment(tables: dict[str, Any], site: Site, folder: Path) -> tuple[Equipment, ...]:
+def _equipment(tables: dict[str, Any], site: Site, folder: Path) -> list[tuple[Equipment, dict[str, Any]]]:
     jobs, kinds = (
         as_table(tables.get("maintenance", {}), "maintenance"),
         as_table(tables.get("equipment", {}), "equipment"),
@@ -65,20 +67,12 @@ def _equipment(tables: dict[str, Any], site: Site, folder: Path) -> tuple[Equipm
         raise InputError(
             f"equipment: a fleet needs 1 to {MAX_KINDS} [equipment.NAME] tables. `simcbm examples fleet-50` prints one"
         )
-    return tuple(equipment_from(name, table, site, jobs, folder) for name, table in kinds.items())
+    return [equipment_from(name, table, site, jobs, folder) for name, table in kinds.items()]
 
 
-def _rule(label: str, table: Any) -> Rule:
+def _rule(label: str, table: Any, fleet: Fleet) -> Rule:
     table = dict(as_table(table, f"policy.{label}"))
-    return checked(chosen(table.pop("kind", label), RULES, Rule, f"policy.{label}.kind"), table, f"policy.{label}")
-
-
-def _resolved(kind: Equipment, table: dict[str, Any]) -> dict[str, Any]:
-    """A model from another file is written out, so that the result stands without that file."""
-    if kind.measured is None:
-        return table
-    model, gauge = kind.measured
-    own = {"degradation": {"model": model.name or type(model).__name__} | dumped(model)}
-    if "sensor" not in table and "accuracy" not in table:
-        own["sensor"] = dumped(gauge)
-    return {key: value for key, value in table.items() if key != "scenario"} | own
+    rule = checked(chosen(table.pop("kind", label), RULES, Rule, f"policy.{label}.kind"), table, f"policy.{label}")
+    if isinstance(rule, Threshold) and (rule.threshold or 0) > fleet.states:
+        raise InputError(f"policy.{label}.threshold: this is a working state, so give 1 to {fleet.states}")
+    return rule

@@ -1,0 +1,115 @@
+"""From inspection records to what a scheduler must know: each unit's kind, last reading and belief."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from simcbm.arrays import Floats, Ints
+from simcbm.errors import InputError
+from simcbm.fleet.condition import Condition
+from simcbm.fleet.site import Equipment, Fleet
+from simcbm.formatting import setting
+from simcbm.planning.discretise import band_of
+from simcbm.records.advice_rows import Clock
+from simcbm.records.history import Life, Records
+
+_MOST_STEPS = 1e15
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A real unit at the start of the epoch."""
+
+    life: Life
+    age: float
+    reading: int
+    """The state that was last read, counted from 0."""
+    belief: Floats
+    """Over every state, failure included."""
+    remarks: list[str]
+
+
+def units_by_kind(fleet: Fleet, records: Records, clock: Clock, notes: list[str]) -> list[list[Unit]]:
+    """Dates are on one calendar, so the epoch starts at the latest. Ages are not, so there each last reading is now."""
+    lives = [life for life in records.lives if life.current]
+    renewed = {life.unit for life in records.lives if not life.current}
+    dates = [
+        life.installed + timedelta(days=life.age.max(initial=0))
+        for life in lives
+        if isinstance(life.installed, datetime)
+    ]
+    ageless = bool(dates) or not any(life.age.any() for life in records.lives)
+    if ageless and any(life.unit not in renewed for life in lives):
+        notes.append("The records do not say when a unit was new, so one with no replacement marked may be of any age")
+
+    conditions = [Condition(kind) for kind in fleet.equipment]
+    found: list[list[Unit]] = [[] for _ in conditions]
+    for life in lives:
+        age = life.age.max(initial=0)
+        if isinstance(life.installed, datetime):
+            age = (max(dates) - life.installed) / timedelta(days=1)
+        try:
+            place = _place_of(life.unit, fleet.equipment)
+            condition = conditions[place]
+            start = condition.of_any_age if ageless and life.unit not in renewed else condition.new
+            found[place].append(_unit(life, float(age), condition, start, clock, fleet.site.step))
+        except InputError as error:
+            raise InputError(f"{records.origin}: unit '{life.unit}' {error}") from None
+    return found
+
+
+def _place_of(unit: str, kinds: Sequence[Equipment]) -> int:
+    """A full name counts before a pattern. With no `names`, a kind takes those that start with its own."""
+    places = [place for place, kind in enumerate(kinds) if unit in kind.names] or [
+        place
+        for place, kind in enumerate(kinds)
+        for pattern in kind.names or ["*" if len(kinds) == 1 else f"{kind.name}*"]
+        if fnmatchcase(unit.casefold(), pattern.casefold())
+    ]
+    if not places:
+        raise InputError(
+            f'is of no kind in the scenario. List it under its [equipment.NAME], as in names = ["{unit}"], '
+            'or give a pattern such as "P-*"'
+        )
+    if len(set(places)) > 1:
+        raise InputError(
+            f"fits both equipment.{kinds[places[0]].name} and equipment.{kinds[places[-1]].name}. "
+            "Set their names so that it fits one"
+        )
+    return places[0]
+
+
+def _states_read(life: Life, kind: Equipment, clock: Clock) -> Ints:
+    if kind.measured:
+        model, level = kind.measured.model, kind.measured.level_of(life.reading)
+        # As for a single unit, a reading at or past the failure level stands for a failure.
+        band = band_of(model, kind.failed, kind.measured.gauge.level_behind(level, model.failure_level))
+        return np.where(level >= model.failure_level, kind.failed, np.minimum(band, kind.failed - 1))
+    if (wrong := np.flatnonzero(~np.isin(life.reading, np.arange(1, kind.failed + 2)))).size:
+        raise InputError(
+            f"reads {life.reading[wrong[0]]:g} at {setting(clock.moment(life, life.age[wrong[0]] / clock.scale))}. "
+            f"A reading of equipment.{kind.name} is a state: a whole number from 1 (new) to {kind.failed} (most worn), "
+            f"or {kind.failed + 1} for failed"
+        )
+    return np.asarray(life.reading - 1, int)
+
+
+def _unit(life: Life, age: float, condition: Condition, start: Floats, clock: Clock, step: float) -> Unit:
+    """`age` is in the file's units."""
+    kind = condition.kind
+    read = _states_read(life, kind, clock)
+    steps = np.rint(np.minimum(np.append(life.age, age) / clock.scale / step, _MOST_STEPS)).astype(int)
+    last, idle = (int(read[-1]), int(steps[-1] - steps[-2])) if read.size else (0, int(steps[-1]))
+    if last == kind.failed:
+        return Unit(life, age / clock.scale, last, np.eye(last + 1)[-1], [])
+
+    belief, surprised = condition.after(start, steps[:-1], read)
+    remarks = [] if read.size else ["no reading"]
+    if surprised or (read == kind.failed).any():
+        remarks.append("its readings do not fit one life: mark any replacement, with --replaced")
+    if idle and read.size:
+        remarks.append(f"last read on {setting(clock.moment(life, life.age[-1] / clock.scale))}")
+    return Unit(life, age / clock.scale, last, np.append(condition.worn(belief, idle), 0), remarks)
