@@ -90,6 +90,13 @@ def test_a_unit_that_has_worn_fast_is_expected_to_go_on_so():
     assert 1.3 * differing["fast"] < same["fast"] < differing["slow"] / 2
 
 
+def test_a_unit_that_starts_better_than_new_is_not_taken_for_a_slow_one():
+    rows = [("thick", age, age - 4.0) for age in range(8)] + [("usual", age, age) for age in range(4)]
+    advice = advise([*rows, ("unworn", 2, -2.0)], overrides={"degradation.unit_rate_sd": 0.5})
+    assert advice.loc["thick", LIFE].tolist() == pytest.approx(advice.loc["usual", LIFE].tolist(), rel=0.15)
+    assert "better than new" in advice.loc["unworn", "note"]
+
+
 def test_an_ordered_replacement_is_not_put_off_by_later_readings():
     rows = [("young", 1, 1), ("young", 2, 2), ("old", 2, 1), ("old", 5, 3)]
     advice = advise(rows, "BR")

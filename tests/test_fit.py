@@ -14,6 +14,7 @@ from simcbm.models.processes import Gamma, InverseGaussian, Wiener
 from simcbm.records.analysis import analyse
 from simcbm.records.history import Life, Records
 from simcbm.records.inference.candidate import Candidate
+from simcbm.records.inference.doubts import rival_lives
 from simcbm.records.inference.estimate import estimate
 from simcbm.records.inference.forecast import QUANTILES, life_of_new_unit, remaining_life
 from simcbm.records.inference.sample import sample_of
@@ -106,10 +107,49 @@ def test_each_unit_grows_from_its_own_start():
     assert plain_gamma(offset)["parameters"] == pytest.approx(plain_gamma(records_of(readings))["parameters"], rel=1e-4)
 
 
+def test_where_records_begin_on_worn_units_the_least_worn_is_taken_as_new():
+    readings = simulated_readings(GAMMA, 0.0, 12, AGES, 0) + np.linspace(0, 6, 12)[:, None]
+    analysis = analyse(records_of(readings), 10.0, models=["gamma"])
+    assert analysis.rows[0]["life_median"] == pytest.approx(plain_gamma(drawn())["life_median"], rel=0.02)
+    assert "--initial-level" in analysis.notes[0]
+
+
+def test_an_unmarked_replacement_is_pointed_out():
+    readings = simulated_readings(GAMMA, 0.0, 12, AGES, 0)
+    readings[3, 8:] -= readings[3, 8]
+    warning = analyse(records_of(readings), 10.0, models=["wiener"]).warnings[0]
+    assert warning.startswith(f"unit 'u3' jumps back from {readings[3, 7]:.6g} to ") and "at age 8." in warning
+
+
 def test_an_unknown_start_is_extrapolated_and_said_to_be():
     analysis = analyse(changed(drawn(), lambda age: age[1:], lambda reading: reading[1:] + 50), 60, models=["gamma"])
     assert analysis.degradation.initial_level == pytest.approx(50, abs=0.5)
     assert "--initial-level" in analysis.notes[0]
+
+
+def test_falling_readings_of_units_seen_once_or_late_do_not_start_from_zero():
+    ages = np.arange(2.0, 10.0, 0.25)
+    readings = 12 - simulated_readings(GAMMA, 0.0, ages.size, np.append(0, ages), 0)[:, 1:]
+    once = Records("once", [Life(f"u{n}", ages[n : n + 1], row[n : n + 1]) for n, row in enumerate(readings)])
+    for records in (once, records_of(readings[:, -6:], ages[-6:])):
+        assert sample_of(records, 2.0, None)[0].new_reading == pytest.approx(12, abs=1.5)
+
+
+def test_straight_lines_give_the_life_that_a_ruler_would():
+    rows = analyse(records_of(np.outer([0.5, 0.625, 0.78125], AGES)), 10.0).rows
+    assert [row["life_median"] for row in rows if row["unit_effects"]] == pytest.approx([16] * 14, rel=0.02)
+
+
+def test_models_that_fit_alike_and_forecast_apart_are_pointed_out():
+    rows = [{"delta_aic": gap, "life_median": life} for gap, life in [(0, 100), (1, 110), (3, 70), (9, 10)]]
+    assert "model 3 fits about as well" in rival_lives(rows)[0]
+    assert not rival_lives([*rows[:2], rows[3]])
+
+
+def test_few_and_early_readings_are_warned_of():
+    warnings = " ".join(analyse(drawn(units=3, ages=AGES[:5]), 30.0, models=["gamma"]).warnings)
+    assert "the life is extrapolated" in warnings and "only 12 readings" in warnings
+    assert not analyse(drawn(), 10.0, models=["gamma"]).warnings
 
 
 def test_a_dip_rules_out_exact_readings_and_not_the_monotone_model():

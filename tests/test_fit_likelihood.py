@@ -1,5 +1,7 @@
 """The likelihood of records, against brute force that shares nothing with it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, signal, stats
@@ -26,6 +28,7 @@ def case(candidate, units=3, **values):
     readings = simulated_readings(model, noise, units, AGES, seed=0)
     readings[:, 0] = START
     sample, _ = sample_of(Records("drawn", [Life(str(n), AGES, row) for n, row in enumerate(readings)]), FAILURE, None)
+    sample = replace(sample, speed=scales.speed)
     return readings, model, noise, Likelihood(candidate, sample).settle(point) - sample.age.size * np.log(sample.span)
 
 

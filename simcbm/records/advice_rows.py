@@ -10,7 +10,7 @@ import numpy as np
 from simcbm.formatting import number, setting
 from simcbm.models.inspection import Inspection
 from simcbm.records.history import Life, Records
-from simcbm.records.replay import Verdict, Visits, time_in_plan
+from simcbm.records.replay import Verdict, Visits, least_reading, time_in_plan
 from simcbm.study.outcome import Row
 from simcbm.study.scenario import Scenario
 
@@ -28,8 +28,8 @@ class Clock:
     whole_days: bool = False
 
     @classmethod
-    def of(cls, records: Records, scenario: Scenario, notes: list[str]) -> Self:
-        word = scenario.units.time
+    def of(cls, records: Records, word: str, notes: list[str]) -> Self:
+        """`word` is the scenario's unit of time."""
         if not any(isinstance(life.installed, datetime) for life in records.lives):
             return cls(word or records.time_name)
         days = _DAYS_IN.get(word.lower().removesuffix("s"))
@@ -124,6 +124,8 @@ def _doubts(visits: Visits, scenario: Scenario, sensor: Inspection) -> list[str]
         doubts.append(f"{(visits.count == 0).sum()} outside the sensor's range")
     if visits.reading.max() >= model.failure_level:
         doubts.append("an earlier reading was past the failure level")
+    if visits.reading[-1] < least_reading(model, sensor):
+        doubts.append("reads better than new, so its life is a new unit's")
     reading = visits.reading[visits.count > 0]
     beyond_noise = -np.diff(sensor.signal_read(reading, model.failure_level)) > 6 * sensor.noise
     if (beyond_noise & (-np.diff(reading) > model.span / 3)).any():

@@ -37,11 +37,11 @@ def advise_document(
 
         if inspection is not None:
             raise InputError("--inspection does not apply to a fleet. Leave it out")
-        return advise_fleet(document, records, label)
+        return advise_fleet(document, records, label, progress)
 
     scenario = scenario_from(document, None if label is None else [label])
     system, notes = scenario.system, scenario.fitted.warnings(scenario.system) if scenario.fitted else []
-    clock = Clock.of(records, scenario, notes)
+    clock = Clock.of(records, scenario.units.time, notes)
     _require_plausible_ages(records, system, clock)
     with document.blamed():
         named = None if inspection is None else system.inspection_index(inspection, "--inspection")

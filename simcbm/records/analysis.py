@@ -13,12 +13,12 @@ from simcbm.records.history import Records
 from simcbm.records.inference.backtest import Backtest, backtest
 from simcbm.records.inference.candidate import FAMILIES
 from simcbm.records.inference.comparison import compare
-from simcbm.records.inference.doubts import doubts
-from simcbm.records.inference.estimate import Estimate
+from simcbm.records.inference.doubts import doubts, jumps_back, rival_lives
+from simcbm.records.inference.estimate import Estimate, estimate
 from simcbm.records.inference.forecast import life_of_new_unit
 from simcbm.records.inference.likelihood import Likelihood
 from simcbm.records.inference.sample import Sample, sample_of
-from simcbm.records.inference.thinning import spacing_for, thinned
+from simcbm.records.inference.thinning import pilot_for_spacing, spacing_for, thinned
 from simcbm.study.fitted import Fitted
 from simcbm.study.outcome import Progress, Row, quietly
 
@@ -89,7 +89,8 @@ def analyse(
     except InputError as error:
         raise InputError(f"{records.origin}: {error}") from None
 
-    rows, warnings, tested = [_row(found, estimates[0], records) for found in estimates], doubts(estimates), None
+    rows = [_row(found, estimates[0], records) for found in estimates]
+    warnings, tested = jumps_back(sample) + doubts(estimates) + rival_lives(rows), None
     if with_backtest:
         tested, remarks = backtest(estimates[0], lambda doing, done: progress(doing, share + share * done))
         rows = [rows[0] | tested.columns(), *(row | dict.fromkeys(tested.columns()) for row in rows[1:])]
@@ -100,9 +101,15 @@ def analyse(
 def _compare_at(
     every: int | None, sample: Sample, families: list[str], progress: Progress
 ) -> tuple[list[Estimate], list[str]]:
-    estimates, notes = compare(thinned(sample, every or 1), families, progress)
-    if every is None and (spacing := spacing_for(estimates[0])) > 1:
+    if every is not None:
+        return compare(thinned(sample, every), families, progress)
+    pilot = pilot_for_spacing(sample)
+    estimates, notes = compare(pilot, families, progress)
+    best = estimates[0] if pilot is sample else estimate(estimates[0].candidate, sample, [estimates[0].values])
+    spacing = spacing_for(best)
+    if spacing > 1 or pilot is not sample:
         estimates, notes = compare(thinned(sample, spacing), families, progress)
+    if spacing > 1:
         notes.append(
             f"growth comes in fast and slow spells that outlast the time between readings, so 1 reading in {spacing} "
             f"was fitted ({estimates[0].sample.age.size:,} in all). --every 1 fits them all, and forecasts too narrowly"

@@ -13,7 +13,9 @@ from simcbm.arrays import Floats, Ints
 from simcbm.estimation.belief import Belief, KnownState
 from simcbm.estimation.prognosis import prognosis_of
 from simcbm.estimation.trackers import LastReading, ParticleFilter, Tracker
+from simcbm.kernels.filtering import SURPRISE
 from simcbm.kernels.streams import Purpose, history_keys
+from simcbm.models.degradation import Degradation
 from simcbm.models.inspection import Inspection
 from simcbm.models.system import System
 from simcbm.models.table import LARGEST
@@ -22,6 +24,8 @@ from simcbm.simulation.orders import orders_from
 from simcbm.simulation.settings import Simulation
 
 LIFE_RELIABILITIES = (0.5, 0.95, 0.05)
+# As a share of the way to failure: a crack fitted to readings from 0 starts just above it.
+_HAIR = 0.01
 _EXACT = Inspection(sensor="perfect", cost=0.0)
 
 
@@ -61,6 +65,13 @@ def visits_from(age: Floats, reading: Floats, sensor: Inspection, failure_level:
     signal = np.bincount(visit, weight * sensor.signal_read(reading, failure_level)) / np.bincount(visit, weight)
     mean = failure_level / (1 + np.exp(-signal)) if sensor.sensor == "logit" else signal
     return Visits(ages, mean, count, start)
+
+
+def least_reading(model: Degradation, sensor: Inspection) -> float:
+    """Below this, a unit is better than the model's new one."""
+    if not model.monotone or sensor.sensor == "logit":
+        return -np.inf
+    return model.initial_level - SURPRISE * sensor.noise - _HAIR * model.span
 
 
 def time_in_plan(time: Floats, horizon: float | None) -> Floats:
@@ -104,11 +115,12 @@ class Replay:
             rows, memory = rows[going], None if memory is None else memory[going]
             seen = rows if step else rows[at_start]
             index = offsets[seen] + at_start[seen] + step - 1
+            lower = np.fmin(reading[seen], readings[index])
             age[seen], reading[seen], made[seen] = ages[index], readings[index], step
             used = inspection[seen] if self.inspection is None else np.full(seen.size, self.inspection)
-            self._observe(truth, system, seen, age[seen], reading[seen], counts[index], used)
+            self._observe(truth, system, seen, age[seen], reading[seen], lower, counts[index], used)
             if own is not truth:
-                self._observe(own, believed, seen, age[seen], reading[seen], counts[index], used)
+                self._observe(own, believed, seen, age[seen], reading[seen], lower, counts[index], used)
 
             time = time_in_plan(start[rows] + age[rows], system.maintenance.horizon)
             belief, new = self._belief(own, rows, age[rows]), np.full(rows.size, model.initial_level)
@@ -153,13 +165,27 @@ class Replay:
 
     @staticmethod
     def _observe(
-        tracker: Tracker, system: System, rows: Ints, age: Floats, reading: Floats, count: Ints, used: Ints
+        tracker: Tracker,
+        system: System,
+        rows: Ints,
+        age: Floats,
+        reading: Floats,
+        lower: Floats,
+        count: Ints,
+        used: Ints,
     ) -> None:
+        """`lower` is the lesser of this reading and the one before."""
         for index, readings in set(zip(used.tolist(), count.tolist(), strict=True)):
             sensor = system.inspections[index] if system.inspections else _EXACT
             if readings != 1:  # a mean is less noisy; with no usable reading, all that is learnt is that the unit works
                 sensor = sensor.with_noise(sensor.noise / readings**0.5 if readings else LARGEST)
-            these = (used == index) & (count == readings)
+            these, model = (used == index) & (count == readings), system.degradation
+            # A unit may start better than the model's new one. The filter would take that for having worn slowly.
+            if isinstance(tracker, ParticleFilter):
+                unworn = these & (lower < least_reading(model, sensor))
+                level = np.clip(reading[unworn], model.initial_level, model.failure_level)
+                tracker.restore(rows[unworn], age[unworn], level, np.zeros_like(level))
+                these &= ~unworn
             # A simulated policy never meets an exact reading past failure, but a record can hold one and go on.
-            seen = reading[these] if sensor.noise else np.minimum(reading[these], system.degradation.failure_level)
+            seen = reading[these] if sensor.noise else np.minimum(reading[these], model.failure_level)
             tracker.observe(rows[these], age[these], sensor, seen)

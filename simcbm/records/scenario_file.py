@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
 from simcbm.errors import InputError, suggest, warn
@@ -126,7 +125,7 @@ def _scenario_text(analysis: Analysis, found: Estimate, row: Row, given: Mapping
         "\n[maintenance]",
         _line("on_failure", "next_visit", 'or "immediate", where a failure is seen and put right at once'),
         *map(cost, ("preventive_cost", "corrective_cost", "downtime_cost_rate")),
-        "\n[simulation]\nhistories = 4000\nparticles = 1000\nseed = 1",
+        "\n[simulation]\nhistories = 2000\nparticles = 1000\nseed = 1",
         *_policies(found, row),
         "\n# What simcbm advise and simcbm run need to know about the fit.",
         "[fit]",
@@ -176,7 +175,7 @@ def _policies(found: Estimate, row: Row) -> list[str]:
         "\n[policy.DR]  # inspect at a fixed interval; replace when that is cheapest",
         interval,
         "\n[policy.QIR]  # inspect as late as keeps this reliability; replace above a threshold",
-        searched("reliability", 0.7, 0.99999, 5),
+        searched("reliability", 0.7, 0.9999, 4),
         threshold,
         "\n[policy.OPTIMAL]  # choose each action and each wait by dynamic programming",
     ]

@@ -19,6 +19,9 @@ from simcbm.study.fitted import Fitted
 FAMILIES = {"gamma": GAMMA, "inverse_gaussian": INVERSE_GAUSSIAN, "wiener": WIENER, "paris": PARIS}
 # A crack of 0 never grows, so a Paris model starts from at least this share of the way to failure.
 _SMALLEST_CRACK = 1e-3
+# In these families a unit's pace changes its variation. A point holds that of a unit at the sample's own speed, or
+# an absurd rate with absurd paces to match would get round the lower limit on records that have no scatter.
+_VARIATION_BY_RATE = {"wiener": -1.0, "inverse_gaussian": 0.5}
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,9 @@ class Candidate:
         rate, power, origin = values["rate"], values["exponent"], crack_origin(sample)
         if self.step:
             rate /= (origin + 0.25) ** power  # `rate` is the speed a quarter of the way to failure
+        variation = values["variation"] * (rate / sample.speed) ** _VARIATION_BY_RATE.get(self.family, 0.0)
         noise = values["noise"] ** 2, values["pace_sd"], sample.rounding**2 / 6
-        return Law(FAMILIES[self.family], rate, values["variation"], *noise, power, origin, self.step)
+        return Law(FAMILIES[self.family], rate, variation, *noise, power, origin, self.step)
 
     def mapping(self, sample: Sample) -> Fitted:
         """How readings stand to this model's level."""

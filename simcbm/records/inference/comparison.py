@@ -13,7 +13,8 @@ from simcbm.records.inference.estimate import Estimate, estimate
 from simcbm.records.inference.sample import Sample
 from simcbm.study.outcome import Progress
 
-_STEPS_IN_A_LIFE = 100
+# The simulator takes every step, so this sets the time of a run as well as the resolution of a life.
+_STEPS_IN_A_LIFE = 50
 
 
 def compare(sample: Sample, families: list[str], progress: Progress) -> tuple[list[Estimate], list[str]]:
@@ -67,8 +68,7 @@ def _fault(found: Estimate) -> str:
 
 def _guesses(candidate: Candidate, sample: Sample, simpler: list[Estimate]) -> list[dict[str, float]]:
     """Places to start: from moments, and from each fit so far with whatever it lacked switched on."""
-    waits = sample.age - sample.age_before
-    rate = max(float(sample.growth.sum() / waits.sum()), 1e-6)
+    waits, rate = sample.age - sample.age_before, sample.speed
     scatter = max(float(np.std(sample.growth - rate * waits)), 1e-3 * rate * sample.gap)
     moments = {"rate": rate, "variation": scatter / (rate * math.sqrt(waits.mean())), "pace_sd": 0.0, "noise": 0.0}
     guesses = []
@@ -81,8 +81,8 @@ def _guesses(candidate: Candidate, sample: Sample, simpler: list[Estimate]) -> l
 
 
 def _paris_step(sample: Sample) -> float:
-    """About a hundredth of a life, and a whole multiple or fraction of the usual time between readings."""
-    life = float((sample.age - sample.age_before).sum() / sample.growth.sum())
+    """About a fiftieth of a life, and a whole multiple or fraction of the usual time between readings."""
+    life = 1 / sample.speed
     trial = Candidate("paris", sensor_noise=True, step=float(sample.age.max()) / 30)
     pilot = sample.only(np.arange(0, len(sample.paths), 1 + sample.age.size // 2000))
     law = trial.law(pilot, estimate(trial, pilot, _guesses(trial, sample, [])).summit.point)

@@ -2,7 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from simcbm.formatting import number
 from simcbm.records.inference.estimate import Estimate
+from simcbm.records.inference.sample import Sample
+from simcbm.study.outcome import Row
+
+# A share of the way to failure, a difference in AIC, and a ratio of lives.
+_JUMP, _RIVAL, _APART = 1 / 3, 4.0, 1.25
+_FEW_READINGS = 20
 
 
 def doubts(estimates: list[Estimate]) -> list[str]:
@@ -16,11 +25,42 @@ def doubts(estimates: list[Estimate]) -> list[str]:
             "sensor noise and the variance of the wear itself cannot be told apart in these records. "
             "Reading a few units twice at one visit would help, and so would longer records"
         )
+    if (readings := best.sample.age.size) < _FEW_READINGS:
+        notes.append(f"only {readings} readings show growth, so the intervals are too narrow and the ranking is loose")
     if vague := [name for name, interval in best.intervals().items() if interval is None]:
         notes.append(f"the records do not determine {', '.join(vague)} of the best model")
-    if (furthest := best.sample.wear.max()) < 0.5:
-        notes.append(f"no reading is over {furthest:.0%} of the way to failure, so the life is a long extrapolation")
+    if (furthest := max(path.wear.max() - path.first_wear for path in best.sample.paths)) < 0.5:
+        notes.append(f"no unit was seen to go over {furthest:.0%} of the way to failure, so the life is extrapolated")
     return notes
+
+
+def rival_lives(rows: list[Row]) -> list[str]:
+    """Models that fit about as well as the first may still part ways beyond the readings."""
+    best = rows[0]["life_median"]
+    for rank, row in enumerate(rows, start=1):
+        if row["delta_aic"] < _RIVAL and not best / _APART <= row["life_median"] <= best * _APART:
+            return [
+                f"model {rank} fits about as well as the best, and its median life is {number(row['life_median'], 3)} "
+                f"against {number(best, 3)}. The records cannot choose between them; older units would"
+            ]
+    return []
+
+
+def jumps_back(sample: Sample) -> list[str]:
+    """An unmarked replacement or a slipped decimal mark would be fitted as a great deal of noise."""
+    usual = np.median(np.abs(sample.growth))
+    jumps = np.flatnonzero(-sample.growth > max(_JUMP * min(sample.wear.max(), 1.0), 6 * usual))
+    if not jumps.size:
+        return []
+    first = jumps[0]
+    path = sample.paths[np.searchsorted(sample.bounds, first, side="right") - 1]
+    before, after = sample.reading_at(sample.wear[first] - np.array([sample.growth[first], 0.0]))
+    more = f", and there are {jumps.size - 1:,} more such jumps" if jumps.size > 1 else ""
+    return [
+        f"unit '{path.unit}' jumps back from {before:.6g} to {after:.6g} at age "
+        f"{sample.age[first] * sample.time_scale:g}{more}. This spoils the fit: correct a wrong reading, or mark "
+        "each replacement in a column and give --replaced"
+    ]
 
 
 def _confounded(noisy: Estimate, exact: Estimate | None) -> bool:

@@ -17,6 +17,8 @@ from simcbm.records.history import Life, Records
 _FEWEST_READINGS = 3
 # In wear. Differences below this are the rounding of floating point.
 _SAME = 1e-10
+# First readings that spread by more than this share of the way to failure are not those of new units.
+_PART_WORN = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,10 @@ class Sample:
     time_scale: float
     start_variance: float
     """Of the wear read at age 0."""
-    rounding: float
+    rounding: float = 0.0
     """The step in which wear was noted, where that hides some growth; else 0."""
+    speed: float = 1.0
+    """The mean rate of wear in all the records. Like the other scales, it stays as it is in a part of the sample."""
 
     @property
     def span(self) -> float:
@@ -116,7 +120,7 @@ def sample_of(records: Records, failure_level: float, initial_level: float | Non
     paths = [_path(unit, age, wear, known and not variance) for unit, age, wear in scaled]
     if short := sum(not path.age.size for path in paths):
         notes.append(f"{short} of {len(paths)} lives have no reading after their first, and add nothing to the fit")
-    sample = Sample([path for path in paths if path.age.size], new, failure_level, time_scale, variance, 0.0)
+    sample = Sample([path for path in paths if path.age.size], new, failure_level, time_scale, variance)
     _require_growth(sample)
     if failure_level < new:
         notes.append(f"readings fall with damage, so the model's level is {new:g} minus the reading")
@@ -125,7 +129,8 @@ def sample_of(records: Records, failure_level: float, initial_level: float | Non
             f"readings at age 0 differ (standard deviation {variance**0.5 * sample.span:.3g}). The fit follows each "
             f"unit from its own; the scenario starts every unit at {new:g}"
         )
-    return replace(sample, rounding=_rounding(sample)), notes
+    speed = float(sample.growth.sum() / (sample.age - sample.age_before).sum())
+    return replace(sample, rounding=_rounding(sample), speed=speed), notes
 
 
 def _without_copies(lives: list[Life]) -> tuple[list[Life], list[str]]:
@@ -144,24 +149,48 @@ def _new_reading(lives: list[Life], failure_level: float, given: float | None, n
     if given is not None:
         return given, True
     if starts := [float(life.reading[life.age == 0].mean()) for life in lives if life.age[0] == 0]:
+        least_worn = max(starts, key=lambda start: abs(failure_level - start))
+        if np.std(starts) > max(_PART_WORN * abs(failure_level - least_worn), 2 * _scatter(lives)):
+            notes.append(
+                f"some units were already worn at age 0, so the least worn, {least_worn:g}, is taken as new. "
+                "If you know what a new unit reads, give --initial-level"
+            )
+            return least_worn, True
         return starts[0] if np.ptp(starts) == 0 else float(np.mean(starts)), True
 
     lines = [_line_back(life) for life in lives if life.age[-1] > life.age[0]]
-    start, grown = np.median(lines, axis=0) if lines else (0.0, 0.0)
-    if failure_level and abs(start) <= max(0.05 * abs(failure_level), 2 * abs(grown)):
+    start, grown = np.median(lines, axis=0) if lines else _line_across(lives)
+    # Growth from 0 as the fourth root of the age would point back to three times what it seems to have grown.
+    if failure_level and abs(start) <= max(0.05 * abs(failure_level), 3 * grown * np.sign(failure_level)):
         notes.append("no reading is at age 0, so a new unit is taken to read 0. If not, give --initial-level")
         return 0.0, True
     notes.append(
         f"no reading is at age 0, and the earliest point back to {start:.4g}, which is taken as a new unit's. "
         "If you know it, give --initial-level"
     )
-    return float(start), False
+    return float(start), not lines  # a unit that was read once has nothing else to grow from
+
+
+def _scatter(lives: list[Life]) -> float:
+    """The most that the sensor's noise can be, from how readings stray from the line between their neighbours."""
+    bends = np.concatenate([np.diff(life.reading, 2) for life in lives])
+    return float(np.median(np.abs(bends)) / (0.6745 * math.sqrt(6))) if bends.size else 0.0
 
 
 def _line_back(life: Life) -> tuple[float, float]:
     """From a line through the early readings: the reading at age 0, and the growth from then to the first."""
     count = max(int(np.searchsorted(life.age, life.age[0], side="right")) + 2, life.age.size // 4)
+    count = max(count, int(np.searchsorted(life.age, 2 * life.age[0])))  # as far ahead as the line must reach back
     slope, start = np.polyfit(life.age[:count] / life.age[0], life.reading[:count], 1)
+    return start, slope
+
+
+def _line_across(lives: list[Life]) -> tuple[float, float]:
+    """The same from all units together, where each was read at one age."""
+    age, reading = np.transpose([(life.age[0], life.reading.mean()) for life in lives])
+    if np.ptp(age) <= 1e-6 * age.max():
+        return 0.0, 0.0
+    slope, start = np.polyfit(age / np.quantile(age, 0.25), reading, 1)
     return start, slope
 
 

@@ -16,6 +16,7 @@ from simcbm.records.inference.sample import Path, Sample
 _FEWEST_READINGS = 10
 _HARMLESS_CORRELATION = 0.1
 _MOST_LIVES = 1000
+_PILOT_READINGS, _PILOT_LIVES = 1000, 6
 
 
 def thinned(sample: Sample, every: int) -> Sample:
@@ -28,11 +29,22 @@ def thinned(sample: Sample, every: int) -> Sample:
     return replace(sample, paths=[thin(path) for path in sample.paths]) if every > 1 else sample
 
 
+def pilot_for_spacing(sample: Sample) -> Sample:
+    """Some of the lives, where ranking every model on all of them might be wasted; or else the sample itself."""
+    stride = min(sample.age.size // _PILOT_READINGS, len(sample.paths) // _PILOT_LIVES)
+    if stride < 3 or not _can_halve(sample, 1):
+        return sample
+    return sample.only(np.arange(0, len(sample.paths), stride))
+
+
+def _can_halve(sample: Sample, every: int) -> bool:
+    return bool(np.median([np.unique(path.age).size for path in sample.paths]) >= 2 * every * _FEWEST_READINGS)
+
+
 def spacing_for(best: Estimate) -> int:
     """Doubles while one surprise foretells the next, as long as a typical life keeps enough readings."""
     sample, found, every = best.sample, best, 1
-    ages = np.median([np.unique(path.age).size for path in sample.paths])
-    while ages >= 2 * every * _FEWEST_READINGS and _surprises_persist(found):
+    while _can_halve(sample, every) and _surprises_persist(found):
         every *= 2
         found = estimate(best.candidate, thinned(sample, every), [found.values])
     return every
