@@ -80,7 +80,7 @@ class Result:
 
 def crack_cases() -> Iterator[Case]:
     high, low = "crack-high-variance", "crack-low-variance"
-    filtered = {"simulation.histories": 12_000, "simulation.particles": 500}
+    filtered = {"simulation.histories": 24_000, "simulation.particles": 1000}
     for scenario, policy, parameters, reference, published in (
         (high, "BR", {"interval": 18}, 4.3713, None),
         (high, "PIR", {"interval": 5, "threshold": 2.5}, 2.859, None),
@@ -181,12 +181,12 @@ def unpublished_cases() -> Iterator[Case]:
             "maintenance.on_failure": rule,
             "maintenance.preventive_cost": 50,
             "repair.rate_per_restored_level": 0 if model is paris else 0.1,
-            "simulation.histories": 30_000,
         }
         repaired = repairing if name in ("gamma", "inverse Gaussian") else {}
         for policy, parameters in (policies | repaired).items():
             parameters = parameters if policy == "BR" else {"inspection": "direct"} | parameters
-            yield Case("adaptive-repair", policy, parameters, overrides=overrides, title=f"{name}, {rule}")
+            settings = overrides | {"simulation.histories": 1_000_000 if policy == "BR" else 100_000}
+            yield Case("adaptive-repair", policy, parameters, overrides=settings, title=f"{name}, {rule}")
 
 
 def check(case: Case) -> Result:

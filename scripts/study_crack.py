@@ -7,9 +7,12 @@ HIGH, LOW = "crack-high-variance", "crack-low-variance"
 INSPECTING = ["PIR", "DR", "QIR"]
 INSPECTION, NOISE = "inspection.ultrasound.cost", "inspection.ultrasound.noise_sd"
 DOWNTIME = "maintenance.downtime_cost_rate"
-SEARCH = {"simulation.histories": 600, "simulation.particles": 64}
-JUDGE = {"simulation.histories": 6000, "simulation.particles": 128}
-CURVE = JUDGE | {"simulation.histories": 3000}
+SEARCH = {"simulation.histories": 600, "simulation.particles": 128}
+JUDGE = {"simulation.histories": 10_000, "simulation.particles": 256}
+CURVE = JUDGE | {"simulation.histories": 4000}
+# With the scenario's own sensor, the best points lie well inside these. The slowest points to simulate lie outside.
+NARROW = {f"policy.{label}.threshold": {"min": 1, "max": 4.5} for label in ("PIR", "QIR")}
+NARROW |= {"policy.QIR.reliability": {"min": 0.85, "max": 0.997}, "policy.PIR.interval": {"min": 3, "max": 30}}
 # All that a small study searches.
 FEW = {"PIR.interval": [5, 8], "PIR.threshold": 3, "DR.interval": 6, "QIR.reliability": 0.99, "QIR.threshold": 3}
 
@@ -59,7 +62,7 @@ def crack(study: Study) -> None:
             (8, DOWNTIME, [50, 150, 350], {INSPECTION: 7}),
         ):
             name = f"fig{figure}-{variance}"
-            table = best_costs(study, name, scenario, key, values, ["BR", *INSPECTING], overrides)
+            table = best_costs(study, name, scenario, key, values, ["BR", *INSPECTING], NARROW | overrides)
             study.show(name, f"Fig. {figure}: {variance} variance", table, "best cost rate")
 
 

@@ -16,7 +16,7 @@ INTERVALS = {"min": 1, "max": 4}
 def changes(rows: pd.DataFrame, index: list[str], policy: str, against: str) -> pd.DataFrame:
     """The paper's Delta (eq. 25), in percent: negative where `policy` is the cheaper."""
     totals = rows.pivot(index=[*index, EXPONENT], columns="policy", values="exact_total_cost")
-    return (100 * (totals[policy] / totals[against] - 1)).round(2).unstack(EXPONENT)
+    return (100 * (totals[policy] / totals[against] - 1)).round(2).unstack(EXPONENT) + 0  # not -0
 
 
 def swept(study: Study, name: str, vary: dict, policies: list[str]) -> pd.DataFrame:

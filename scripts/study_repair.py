@@ -6,12 +6,13 @@ REPAIRING = ["ADAPTIVE", "STATIC", "repair-only"]
 COST, WEAR = "repair.cost", "repair.rate_per_restored_level"
 # Every figure here is exact, so the simulation beside it can be short.
 SETTINGS = {"simulation.histories": 1000}
-# The scenario has the ranges of the paper's Fig. 6, which the best points leave as costs move.
+# The scenario has the ranges of the paper's Fig. 6, but the best points lie outside them.
 SETTINGS |= {"policy.ADAPTIVE.max_repair_time": {"min": 2.5, "max": 6}}
+SETTINGS |= {"policy.STATIC.interval": {"min": 2, "max": 14}, "policy.STATIC.threshold": {"min": 3, "max": 14}}
 for label in ("ADAPTIVE", "replace-only", "repair-only"):
-    SETTINGS[f"policy.{label}.interval"] = {"min": 2, "max": 12}
+    SETTINGS[f"policy.{label}.interval"] = {"min": 3, "max": 16}
     SETTINGS[f"policy.{label}.remaining_life_sd"] = {"min": 0.8, "max": 1.9}
-    SETTINGS[f"policy.{label}.reliability"] = {"min": 0.4, "max": 0.98}
+    SETTINGS[f"policy.{label}.reliability"] = {"min": 0.2, "max": 0.97}
 
 
 def repair(study: Study) -> None:

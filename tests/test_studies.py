@@ -49,8 +49,8 @@ def test_quality(tables):
 def test_repair(tables):
     found = tables("repair")
     assert found.keys() == {"fig11a", "fig11b"}
-    assert found["fig11a"]["replace-only"][0] == pytest.approx(found["fig11b"]["replace-only"][0])
-    assert found["fig11a"]["ADAPTIVE"][0] < found["fig11a"]["replace-only"][0]
+    for table in found.values():
+        assert table["ADAPTIVE"][0] < table["STATIC"][0] < table["replace-only"][0] < 7.474
 
 
 def test_fleet(tables):
