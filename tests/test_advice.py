@@ -177,6 +177,14 @@ def test_readings_that_fall_are_reported_in_their_own_sense():
     assert falling["level"].to_dict() == {"B": 9.5, "A": 14}
     assert falling["failed"].tolist() == [True, False]
     assert falling.loc["A", LIFE].tolist() == advise([("A", 4, 6)]).loc["A", LIFE].tolist()
+    assert "it means a reading of 13" in falling.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(("heading", "warned"), [("Run hours", True), ("age in weeks", False), ("time", False)])
+def test_another_unit_of_time_than_the_scenario_s_is_warned_of(heading, warned):
+    records = pd.DataFrame({heading: [1, 2], "wear": [1.0, 2.0]})
+    advice = simcbm.advise(SCENARIO | {"units": {"time": "weeks"}}, records, policy="PIR", jobs=1)
+    assert any("Nothing was converted" in note for note in advice.attrs["notes"]) == warned
 
 
 def test_nothing_is_ordered_beyond_a_horizon_and_a_new_plan_starts_past_it():

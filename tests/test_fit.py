@@ -18,7 +18,6 @@ from simcbm.records.inference.doubts import rival_lives
 from simcbm.records.inference.estimate import estimate
 from simcbm.records.inference.forecast import QUANTILES, life_of_new_unit, remaining_life
 from simcbm.records.inference.sample import sample_of
-from simcbm.records.reading import read_records
 from simcbm.study.examples import example_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcbm.SimcbmWarning", "error::RuntimeWarning")
@@ -286,6 +285,25 @@ def test_a_large_sample_reaches_the_maximum_of_all_its_readings():
 
 @needs_data
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "level"), [("gaas_laser.csv", 10), ("alloy_a.csv", 1.6), ("virkler.csv", 49.8)])
-def test_backtest_intervals_hold_on_published_records(name, level):
-    assert 0.8 <= analyse(read_records(DATA / name), level, with_backtest=True).rows[0]["coverage"] <= 0.97
+@pytest.mark.parametrize(
+    ("name", "level", "must_hold"),
+    [
+        ("gaas_laser.csv", 10, True),
+        ("alloy_a.csv", 1.6, True),
+        ("virkler.csv", 49.8, True),
+        ("gaas_laser_headerless.txt", 10, False),
+        ("crack_wide.csv", 0.4, False),
+        ("conveyor_belt_wear.csv", 25, False),
+        ("nist_coating.csv", -0.4, False),
+    ],
+)
+def test_published_records_go_through_fit_run_and_advise(tmp_path, name, level, must_hold):
+    scenario = tmp_path / "fitted.toml"
+    best = simcbm.fit(DATA / name, level, backtest=must_hold, scenario=scenario).iloc[0]
+    assert not must_hold or 0.8 <= best["coverage"] <= 0.97
+    block = simcbm.run(scenario, policies="BR", jobs=1).iloc[0]
+    assert best["life_low"] / 2 < block["interval"] < best["life_median"]
+    advice = simcbm.advise(scenario, DATA / name, policy="BR", overrides={"policy.BR.interval": block["interval"]})
+    assert len(advice) == best["units"]
+    assert advice["failed"].equals(advice["last_reading"] / level >= 1)
+    assert (advice["level"] - advice["last_reading"]).abs().max() <= 4 * best["parameters"].get("noise_sd", 1e-5)

@@ -96,6 +96,33 @@ def test_names_stay_text(tmp_path):
     assert "X" not in tables["policy"]
 
 
+def odd_records(seed):
+    """Few readings, of any shape, scale and coarseness, and a failure level that may or may not suit them."""
+    random = np.random.default_rng(seed)
+    time, scale, start, sign = (
+        random.choice(each) for each in ([1e-3, 1, 1e6], [1e-4, 1, 1e4], [0, 0, 1, -3], [1, -1])
+    )
+    power, noise, digits = (random.choice(each) for each in ([0.3, 1, 4], [0, 0, 0.01, 1], [0, 1, 9]))
+    lives = []
+    for unit in range(random.integers(1, 5)):
+        age = np.sort(random.integers(0, 12, random.integers(0, 7))).astype(float)
+        wear = (age / 10) ** power * random.lognormal(0, 0.5) + noise * random.standard_normal(age.size)
+        lives.append(Life(str(unit), time * age, scale * (start + sign * wear.round(digits))))
+    return Records("odd", lives), scale * (start + sign * random.choice([0.2, 1, 1, 30]))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_any_records_end_in_a_sound_scenario_or_an_input_error(tmp_path, seed):
+    try:
+        rows = simcbm.fit(*odd_records(seed), backtest=True, scenario=tmp_path / "odd.toml")
+    except InputError as error:
+        assert str(error).startswith("odd: ")
+        return
+    assert np.isfinite(rows["aic"]).all() and (rows["life_low"] <= rows["life_high"]).all()
+    assert len(scenario_from(load_document(tmp_path / "odd.toml")).policies) == 5
+
+
 def one_doubt(policy, error, **degradation):
     """A scenario in which only the gamma rate is uncertain, and its policy."""
     tables = {

@@ -105,7 +105,16 @@ def test_numbers_with_no_headings_go_by_their_shape_or_their_column_numbers(read
     assert by_unit(read("0,0,0,0\n1,.5,.4,.6\n2,.7,.8,.7\n3,2,3,1\n"))["2"] == ([0, 1, 2, 3], [0, 0.4, 0.8, 3])
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Pompe à eau nº2", "cp1252"), ("Подшипник двигателя", "cp1251")])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Pompe à eau nº2", "cp1252"),
+        ("Подшипник двигателя", "cp1251"),
+        ("Бира Бибика", "cp1251"),
+        ("軸受ポンプ", "cp932"),
+        ("베어링 펌프", "cp949"),
+    ],
+)
 def test_code_pages_are_detected_and_reported(read, name, encoding):
     records = read(PLAIN.replace("B", name).encode(encoding))
     assert set(by_unit(records)) == {"007", name}
@@ -207,6 +216,7 @@ def test_a_replacement_starts_a_new_life(read, rows, lives):
         (PLAIN, {"encoding": "klingon"}, "no such encoding"),
         ("unit,hours,wear\n", {}, "no records"),
         (b"", {}, "empty"),
+        ('title = "Pumps"\r\n[degradation]\r\nmodel = "gamma"\r\n', {}, "this is a scenario"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not text"),
         (b"PK\x03\x04broken", {}, "not a workbook"),
         (b"PAR1\0\0broken", {}, "not a whole Parquet"),
@@ -221,6 +231,12 @@ def test_bad_or_ambiguous_input_names_the_cause(read, content, options, message)
 @pytest.mark.parametrize(("decimal", "ages"), [("comma", [1.25, 2.5]), ("point", [1250, 2500])])
 def test_the_decimal_option_settles_it(read, decimal, ages):
     assert by_unit(read("unit;hours;wear\nA;1,250;3\nA;2,500;4\n", decimal=decimal)) == {"A": (ages, [3, 4])}
+
+
+def test_the_bundled_records_must_be_written_out_first(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=r"simcbm examples simulated-wear\.csv >"):
+        read_records("simulated-wear.csv")
 
 
 def test_a_stray_cell_in_the_far_corner_is_refused_before_the_sheet_is_loaded(read):

@@ -47,7 +47,7 @@ def advise(
     report: ReportOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """List each unit's level, remaining life and next action, most urgent first."""
+    """List each unit's remaining life and next action, by urgency."""
     from simcbm.files import require_page_name
     from simcbm.records.advice_files import require_destination, write_advice
     from simcbm.records.advising import advise_document

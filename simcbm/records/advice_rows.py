@@ -10,11 +10,13 @@ import numpy as np
 from simcbm.formatting import number, setting
 from simcbm.models.inspection import Inspection
 from simcbm.records.history import Life, Records
+from simcbm.records.importing.headings import words_in
 from simcbm.records.replay import Verdict, Visits, least_reading, time_in_plan
 from simcbm.study.outcome import Row
 from simcbm.study.scenario import Scenario
 
 _DAYS_IN = {"minute": 1 / 1440, "hour": 1 / 24, "h": 1 / 24, "day": 1, "week": 7, "month": 30.4375, "year": 365.25}
+_MEASURES = {*_DAYS_IN, "cycle", "km", "mile"} - {"h"}
 _LAST_DATE = datetime(9999, 12, 31)
 
 
@@ -31,6 +33,12 @@ class Clock:
     def of(cls, records: Records, word: str, notes: list[str]) -> Self:
         """`word` is the scenario's unit of time."""
         if not any(isinstance(life.installed, datetime) for life in records.lives):
+            ours, theirs = (words_in(name) & _MEASURES for name in (word, records.time_name))
+            if ours and theirs and ours != theirs:
+                notes.append(
+                    f"The scenario's time is in {word} and the records' in {records.time_name}. Nothing was "
+                    "converted, so the advice is wrong unless these are the same"
+                )
             return cls(word or records.time_name)
         days = _DAYS_IN.get(word.lower().removesuffix("s"))
         if days is None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from simcbm.errors import InputError
+from simcbm.formatting import number
 from simcbm.models.inspection import Inspection
 from simcbm.models.stepped import MAX_LIFE_STEPS
 from simcbm.models.system import System
@@ -60,7 +61,12 @@ def advise_document(
     rows = [row_for(*life, verdicts.get(index), scenario, replay.sensor, clock) for index, life in enumerate(lives)]
     rows.sort(key=urgency)
     parameters = scenario.policies[label].parameters(policy)
-    level_name = scenario.units.level or records.reading_name
+    level_name, fitted = scenario.units.level or records.reading_name, scenario.fitted
+    if fitted and (fitted.readings_fall or fitted.reading_at_zero):
+        level_name = records.reading_name  # the scenario's word is for the distance from a new unit's reading
+        if policy.alarm_level is not None:
+            alarm = number(float(fitted.from_level(policy.alarm_level)))
+            notes.append(f"The threshold is a distance from {fitted.reading_at_zero:g}: it means a reading of {alarm}")
     return Advice(rows, label, parameters, scenario.resolved, notes, clock.name, level_name)
 
 

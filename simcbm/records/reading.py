@@ -1,6 +1,7 @@
 """Read inspection records as people save them. docs/records.md describes the layouts and the guesses."""
 
 import os
+import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -20,6 +21,7 @@ from simcbm.records.importing.lives import lives_from
 from simcbm.records.importing.sheet import MAX_BYTES, listed, quoted
 from simcbm.records.importing.sources import sheet_from_file, sheet_from_frame
 from simcbm.records.importing.table import Table, rows_named, table_in
+from simcbm.study.examples import example_titles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +55,7 @@ def read_records(
     _require_among("--decimal", decimal, DECIMAL_MARKS)
     units = [unit] if isinstance(unit, str | int) else list(unit or [])
     if isinstance(source, str | os.PathLike):
-        origin, content = os.fspath(source), read_limited(Path(source), MAX_BYTES)
+        origin, content = os.fspath(source), _content_of(Path(source))
     else:
         origin, content = "records", None
         _require_frame(source)
@@ -69,6 +71,15 @@ def read_records(
         return _records(origin, entries, DECIMAL_MARKS.get(decimal or ""), cells.separator == ";", date_order, notes)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
+
+
+def _content_of(path: Path) -> bytes:
+    if not os.path.lexists(path) and path.suffix == ".csv" and str(path) in example_titles():
+        raise InputError(f"{path}: there is no such file here. `simcbm examples {path} > {path}` writes it")
+    content = read_limited(path, MAX_BYTES)
+    if re.search(rb"^\[(degradation|fleet)\]\s*(#|$)", content[:100_000], re.MULTILINE):
+        raise InputError(f"{path}: this is a scenario, and records go here: a table of units, times and readings")
+    return content
 
 
 def _require_among(option: str, value: str | None, allowed: Collection[str]) -> None:

@@ -114,5 +114,8 @@ def _code_page(content: bytes) -> str:
     # Western text has its accents one or two at a time, and too few of them for statistics to beat the usual page.
     if not re.search(rb"[\x80-\xff]{3}|(?:[\x80-\xff][\x40-\xff]){3}", words):
         return "cp1252"
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    # A short Russian word also makes two or three Korean signs, so where all the bytes are its letters it wins a tie.
+    favourite = "" if re.search(rb"[\x80-\xbf]", words) else "cp1251"
+    matches = from_bytes(words, cp_isolation=_CODE_PAGES)
+    best = min(matches, key=lambda match: (match.chaos, -match.coherence, match.encoding != favourite), default=None)
     return best.encoding if best else "cp1252"
