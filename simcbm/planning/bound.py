@@ -20,13 +20,13 @@ from simcbm.planning.long_run.cycle import Cycle
 from simcbm.planning.long_run.informed import Informed, least_rate
 from simcbm.planning.long_run.nodes import Resolution
 
-# An error that shrinks as spacing ** p is 1 / (2 ** p - 1) times the change on halving. p is usually 2, and at worst
-# 1/2, for a Wiener process that is inspected all the time.
-_SAFETY = 2.5
+# An error that shrinks as spacing ** p is 1 / (2 ** p - 1) times the change on halving. p is usually 2. These allow for
+# 1/2 where the level only rises, and for 0.36 on a Wiener path, which gives 0.44 when it is inspected all the time.
+_SAFETY, _WIENER_SAFETY = 2.5, 3.5
 # A rate that rises as the grid gets finer is already too low.
 _RISING_SAFETY = 0.25
-# On a level grid half as fine, the false variance of a life grows by at least this share. A replacement is planned up to
-# this many standard deviations early.
+# On a level grid half as fine, the false variance of a life grows by at least this share. A replacement is planned
+# up to this many standard deviations early.
 _BLUR_GROWTH, _EARLY_BY = 1.0, 4.0
 _LEAST_MARGIN, _MOST_MARGIN = 2e-4, 0.2
 
@@ -77,7 +77,8 @@ def _rate_and_margin(system: System) -> tuple[float, float]:
         rates.append(rate + abs(min(cost / length, ceiling) - rate))  # this error may have either sign
     changes = np.array(rates) - rate
     share = _LEAST_MARGIN + (_blur(spreads[0], spreads[-1]) if model.time_step else 0.0)
-    return rate, float(np.maximum(_SAFETY * changes, -_RISING_SAFETY * changes).sum() + share * rate)
+    safety = _SAFETY if model.monotone else _WIENER_SAFETY
+    return rate, float(np.maximum(safety * changes, -_RISING_SAFETY * changes).sum() + share * rate)
 
 
 def _blur(coarse_sd: float, fine_sd: float) -> float:

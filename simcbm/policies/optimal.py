@@ -14,7 +14,8 @@ from simcbm.planning.long_run.library import MAINTAIN
 from simcbm.planning.long_run.strategy import Strategy, strategy_for
 from simcbm.policies.base import Decision, Policy, Units
 
-# Where being under repair is cheaper than running, the plans would put off the end of a cycle without limit.
+# Where being under repair is cheaper than running, the plans would put off the end of a cycle without limit. Visits
+# count from the first repair.
 _MOST_VISITS = 2000
 
 
@@ -76,7 +77,7 @@ class Follower:
         # The plans are for the pace at the nearest restored node, and a faster unit wears as much in less time.
         added_pace = system.pace_per_restored_level * model.span
         clock *= (1 + added_pace * strategy.restored[restorations]) / (1 + added_pace * restored)
-        visits = np.zeros(ages.size, int) if units.memory is None else units.memory + 1
+        visits = np.zeros(ages.size, int) if units.memory is None else units.memory + (restored > 0)
         spent = visits >= _MOST_VISITS
         now, may_repair = (clock == 0) | spent, (limit > restored) & ~spent
         return Decision(

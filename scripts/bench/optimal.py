@@ -1,0 +1,24 @@
+"""How long OPTIMAL takes to plan and the bound to compute."""
+
+import time
+
+from bench.measuring import Measurement, one_core
+from simcbm.planning.bound import lower_bound
+from simcbm.policies.optimal import Optimal
+from simcbm.study.document import load_document
+from simcbm.study.scenario import scenario_from
+
+_PLANNED = ("crack-high-variance", "gamma-two-stage", "adaptive-repair")
+
+
+def measure(yard: float) -> list[Measurement]:
+    measurements = []
+    for name in _PLANNED:
+        system = scenario_from(load_document(name), ["OPTIMAL"]).system
+        for job, work in (("the bound", lower_bound), ("plan OPTIMAL", Optimal().agent)):
+            with one_core():
+                begun = time.perf_counter()  # once only, as the result is cached
+                work(system)
+                took = time.perf_counter() - begun
+            measurements.append(Measurement(f"{name}: {job}, one core", took / yard, "yards"))
+    return measurements
