@@ -107,6 +107,12 @@ def test_results_do_not_depend_on_the_workers():
     assert one["total_cost"][0] == two["total_cost"][0]
 
 
+def test_the_steepest_discount_over_the_longest_epoch_leaves_only_the_first_steps():
+    fleet = fleet_of({COUNT: 1, "fleet.discount": 0.5, "fleet.reading_interval": 30})
+    never_repaired = np.linalg.solve(np.eye(5) - 0.5 * fleet.equipment[0].transition, [0, 0, 0, 0, 20])[0]
+    assert at_fixed_price(fleet, 0).values[0].cost(np.eye(5)[0]) == pytest.approx(never_repaired, rel=1e-3)
+
+
 def test_precision_adds_histories():
     (row,) = simcbm.run(tables_of(SMALL | {"simulation.precision": 0.1}), policies="ZERO", jobs=1).to_dict("records")
     assert row["histories"] > 100 and row["std_error"] <= 0.1 * row["total_cost"]
@@ -165,6 +171,7 @@ def test_a_kind_may_take_its_model_and_sensor_from_a_scenario(name):
         ),
         ("equipment.turbine.inspection_size=9", "equipment.turbine.inspection_size: this job takes 9"),
         ("fleet.discount=1", "fleet.discount"),
+        ("fleet.discount=0.05", "fleet.discount"),
         ("policy.THRESHOLD.threshold=5", "policy.THRESHOLD.threshold: this is a working state, so give 1 to 4"),
         ("policy.PIR={}", "policy.PIR.kind"),
     ],

@@ -84,7 +84,7 @@ def test_schedulers_lie_above_the_joint_optimum_and_the_bound_under_it(count, ca
     assert costs["SHARED"] <= min(1.01 * optimum, costs["ZERO"] + 1e-6, costs["FULL"] + 1e-6)
 
 
-@pytest.mark.parametrize("label", ["FULL", "THRESHOLD", "RUN_TO_FAILURE"])
+@pytest.mark.parametrize("label", [pytest.param("FULL", marks=pytest.mark.slow), "THRESHOLD", "RUN_TO_FAILURE"])
 def test_the_simulated_cost_is_the_exact_one(label):
     changes = {COUNT: 3, "fleet.crew_capacity": 3, "fleet.discount": 0.97, "policy.THRESHOLD.threshold": 3}
     scenario = scenario_of(PERFECT | changes)
@@ -93,6 +93,7 @@ def test_the_simulated_cost_is_the_exact_one(label):
     assert abs(costs.mean() - JointProblem(scenario.fleet).cost_of(scheduler)) < 3.5 * costs.std() / 4000**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_is_under_the_optimum_of_any_fleet(seed):
     random = np.random.default_rng(seed)

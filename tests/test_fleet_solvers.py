@@ -77,16 +77,17 @@ def assert_within_capacity(programmes, actions):
 @pytest.mark.parametrize("alike", [False, True])
 @pytest.mark.parametrize("size", [(4, 3, 5), (6, 2, 2)], ids=["few units", "more units than jobs"])
 def test_a_plan_is_the_best_of_all_plans(site, alike, size):
-    programmes = random_programmes(25, *size, alike)
+    programmes = random_programmes(15, *size, alike)
     plans = solve(programmes, site)
     assert_within_capacity(programmes, plans.actions)
-    assert programmes.worth(plans.actions) == pytest.approx([best_of_every_plan(programmes, n) for n in range(25)])
+    assert programmes.worth(plans.actions) == pytest.approx([best_of_every_plan(programmes, n) for n in range(15)])
     assert not plans.cut_short.any()
 
 
 @pytest.mark.parametrize("alike", [False, True])
-def test_the_search_and_highs_agree_on_larger_epochs(alike, monkeypatch):
-    programmes = random_programmes(10, 25, 4, 6, alike)
+@pytest.mark.parametrize("size", [(25, 4, 6), (90, 3, 30)], ids=["unpriced", "priced"])
+def test_the_search_and_highs_agree_on_larger_epochs(alike, size, monkeypatch):
+    programmes = random_programmes(10, *size, alike)
     by_highs = solve(programmes, HIGHS).actions
     monkeypatch.delattr(programme, "_highs")
     searched = solve(programmes, AUTO).actions

@@ -8,7 +8,9 @@ from bench.measuring import Measurement, one_core, seconds, simcbm
 
 # New units need no work, so the epochs that are timed come after these.
 _SETTLING_EPOCHS = 30
-_EPOCHS = 30
+_EPOCHS = 12
+# The capacity for 100 units, and for 1,000.
+_CREWS = {"one crew": (6, 6), "crews as in fleet-50": (12, 120), "half as many crews": (6, 60)}
 
 
 @dataclass
@@ -33,11 +35,12 @@ def _epoch_seconds(values: tuple, units: int, capacity: int, solver: str) -> flo
     from simcbm.fleet.schedulers import Optimiser
     from simcbm.fleet.simulate import FleetTrial
 
-    fleet = _fleet({"equipment.turbine.count": units, "fleet.crew_capacity": capacity, "fleet.solver": solver})
+    size = {"equipment.turbine.count": units, "fleet.crew_capacity": capacity}
+    fleet, timed = _fleet(size), Optimiser(_fleet(size | {"fleet.solver": solver}), values)
     recorder, site = _Recorder(Optimiser(fleet, values)), fleet.site
     last_discount = site.discount ** (site.reading_interval * (_SETTLING_EPOCHS + _EPOCHS))
     FleetTrial(fleet, recorder, 1, last_discount=last_discount).accounts(0, 1)
-    return seconds(lambda: [recorder.scheduler.plan(known) for known in recorder.epochs[-_EPOCHS:]]) / _EPOCHS
+    return seconds(lambda: [timed.plan(known) for known in recorder.epochs[-_EPOCHS:]], 2) / _EPOCHS
 
 
 def measure(yard: float) -> list[Measurement]:
@@ -48,7 +51,7 @@ def measure(yard: float) -> list[Measurement]:
     values, found = Shared(rounds=2).prepare(_fleet({}), 1).scheduler.values, []
     with one_core():
         for solver in ("auto", "highs"):
-            for crew, capacities in (("the same crew", (6, 6)), ("a crew in proportion", (12, 120))):
+            for crew, capacities in _CREWS.items():
                 few, many = (
                     _epoch_seconds(values, *size, solver) for size in zip((100, 1000), capacities, strict=True)
                 )

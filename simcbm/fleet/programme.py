@@ -71,9 +71,8 @@ def solve(programmes: Programmes, site: Site) -> WorkPlans:
 
 @cache
 def _rotas(steps: int) -> Bools:
-    """Every set of steps, the smallest first: they are quick to search, and rule out most of the rest."""
-    rotas = (np.arange(1, 2**steps)[:, None] >> np.arange(steps) & 1).astype(bool)
-    return rotas[np.argsort(rotas.sum(axis=1), kind="stable")]
+    """Every set of steps."""
+    return np.asarray(np.arange(1, 2**steps)[:, None] >> np.arange(steps) & 1, bool)
 
 
 def _highs(gains: Floats, sizes: Ints, fees: Floats, capacity: Ints, time_limit: float) -> tuple[Ints | None, bool]:

@@ -44,7 +44,8 @@ class Group:
         self.slots = derive(np.repeat(keys, kind.count), Purpose.RENEWAL, slots)
         self.lives = self.slots.reshape(shape).copy()
         self.state: Ints = np.zeros(shape, np.int64)
-        self.reading, self.age = self.state.copy(), self.state.copy()
+        self.reading: Ints = self.state.copy()
+        self.age = self.state.copy()
         self.certain = np.eye(kind.failed + 1)
         self.belief = self.certain[self.state]
 

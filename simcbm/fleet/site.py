@@ -31,8 +31,8 @@ class Job(IntEnum):
 class Site(Table):
     """The `[fleet]` table."""
 
-    discount: Annotated[float, Field(gt=0, le=0.9999)]
-    """For each step."""
+    discount: Annotated[float, Field(ge=0.5, le=0.9999)]
+    """The factor for each step. A smaller number is likely to be a rate of interest, given by mistake."""
     reading_interval: Annotated[Count, Field(ge=1, le=30)]
     deployment_cost: NonNegative
     crew_capacity: Size | None = None

@@ -13,6 +13,10 @@ from simcbm.kernels.streams import child
 # About what one call to HiGHS costs.
 _MOST_WORK = 8_000_000
 _NODE_WORK = 4
+_BRIEF_WORK = 100
+# In units times room. A smaller epoch is searched sooner than it is priced.
+_WORTH_PRICING = 2000
+_PRICE_SWEEPS = 12
 _MEMORY = 1 << 15
 
 
@@ -29,6 +33,57 @@ def undominated(gains: Floats, sizes: Ints, capacity: Ints) -> Bools:
                 for unit in rivals[size == each][most_jobs:]:
                     useful[unit, option] = False
     return useful
+
+
+@kernel
+def _clearing_price(gains: Floats, sizes: Ints, room: Ints, prices: Floats, on_sale: Bools) -> float:
+    """The price at which the room of the steps `on_sale` is just taken up, while the others keep their `prices`."""
+    bids, wanted = np.zeros(len(gains)), np.zeros(len(gains), np.int64)
+    for unit in range(len(gains)):
+        elsewhere = 0.0
+        for job in range(2):
+            for step in range(room.size):
+                if room[step] and not on_sale[step]:
+                    elsewhere = max(elsewhere, gains[unit, job * room.size + step] - prices[step] * sizes[unit, job])
+        for job in range(2):
+            for step in range(room.size):
+                if on_sale[step]:
+                    bid = (gains[unit, job * room.size + step] - elsewhere) / sizes[unit, job]
+                    if bid > bids[unit]:
+                        bids[unit], wanted[unit] = bid, sizes[unit, job]
+    bidders, left = np.flatnonzero(bids), (room * on_sale).sum()
+    for unit in bidders[np.argsort(-bids[bidders], kind="mergesort")]:
+        left -= wanted[unit]
+        if left < 0:
+            return float(bids[unit])
+    return 0.0
+
+
+@kernel
+def _step_prices(gains: Floats, sizes: Ints, room: Ints) -> Floats:
+    """What each step's room is worth over the cheapest step's. Any prices give a bound, and these a tight one."""
+    prices = _clearing_price(gains, sizes, room, np.zeros(room.size), room > 0) * np.ones(room.size)
+    for _ in range(_PRICE_SWEEPS):
+        for step in np.flatnonzero(room):
+            prices[step] = _clearing_price(gains, sizes, room, prices, np.arange(room.size) == step)
+    # What the steps have in common is left to `_ceilings`, which knows that jobs are whole.
+    return np.asarray((prices - prices[room > 0].min()) * (room > 0))
+
+
+@kernel
+def _priced(gains: Floats, sizes: Ints, prices: Floats) -> tuple[Floats, Ints]:
+    """Gains less the price of their room, and each unit's options in that order, with the useless ones last."""
+    net, ranked = np.empty(gains.shape), np.empty(gains.shape, np.int64)
+    for unit in range(len(gains)):
+        for option in range(gains.shape[1]):
+            price = prices[option % prices.size] * sizes[unit, option // prices.size]
+            net[unit, option] = gains[unit, option] - price if gains[unit, option] > 0 else -np.inf
+            place = option
+            while place and net[unit, ranked[unit, place - 1]] < net[unit, option]:
+                ranked[unit, place] = ranked[unit, place - 1]
+                place -= 1
+            ranked[unit, place] = option
+    return net, ranked
 
 
 @kernel
@@ -54,18 +109,26 @@ def _descend(
     ranked: Ints,
     sizes: Ints,
     room: Ints,
+    prices: Floats,
     ceiling: Floats,
     target: float,
     plan: Ints,
-    memory: tuple[Keys, Floats, Keys, Scalar],
+    memory: tuple[Keys, Floats, Keys],
+    salt: Scalar,
     work: int,
 ) -> tuple[float, int]:
     """Search depth first for a plan that gains more than `target`. Returns the best gain, and the work left.
 
+    `ceiling` is of gains net of `prices`, so the room that is left, at its price, is added back to give a bound.
     Like units lead to the same room by many routes, so the best gain seen with each is kept in a hash table.
     """
-    seen, seen_gain, marks, salt = memory
-    units, options, steps, margin = len(gains), gains.shape[1], room.size, 1e-10 * ceiling[0, -1]
+    seen, seen_gain, marks = memory
+    units, options, steps, margin = (
+        len(gains),
+        gains.shape[1],
+        room.size,
+        1e-10 * (ceiling[0, -1] + (prices * room).sum()),
+    )
     tried, chosen, gained = np.zeros(units + 1, np.int64), np.zeros(units + 1, np.int64), np.zeros(units + 1)
     unit, left, key = 0, room.sum(), salt
     while unit >= 0 and work > 0:
@@ -74,7 +137,10 @@ def _descend(
             job, step = divmod(chosen[unit] - 1, steps)
             room[step] += sizes[unit, job]
             left, key, chosen[unit] = left + sizes[unit, job], key - marks[step] * uint64(sizes[unit, job]), 0
-        if tried[unit] > options or gained[unit] + ceiling[unit, min(left, ceiling.shape[1] - 1)] <= target + margin:
+        hope = gained[unit] + ceiling[unit, min(left, ceiling.shape[1] - 1)]
+        for step in range(steps if unit < units else 0):
+            hope += prices[step] * room[step]
+        if tried[unit] > options or hope <= target + margin:
             unit -= 1
             continue
         if unit == units:
@@ -104,6 +170,47 @@ def _descend(
 
 
 @kernel
+def _search(
+    gains: Floats,
+    sizes: Ints,
+    fees: Floats,
+    capacity: Ints,
+    rotas: Bools,
+    memory: tuple[Keys, Floats, Keys],
+    key: Scalar,
+) -> tuple[Ints, bool]:
+    """One epoch. Each promising rota is first tried briefly, so that a good plan rules most of them out."""
+    plan, demand = np.zeros(len(gains), np.int64), np.maximum(sizes[:, 0], sizes[:, 1]).sum()
+    pooled = min(capacity.sum(), demand)
+    best, work = 0.0, _MOST_WORK - len(gains) * pooled
+    if work <= 0:
+        return plan, False
+    limit, prices = _ceilings(gains, sizes, capacity, pooled)[0], np.zeros(rotas.shape)
+    unpriced, rooms, fee = _priced(gains, sizes, prices[0]), capacity * rotas, (fees * rotas).sum(axis=1)
+    loads = np.minimum(rooms.sum(axis=1), demand)
+    hopes = limit[loads] - fee
+    for attempt in range(2):
+        for rota in np.argsort(-hopes, kind="mergesort"):
+            if work <= 0 or hopes[rota] <= best:
+                continue
+            room, (net, ranked) = rooms[rota].copy(), unpriced
+            if len(gains) * pooled > _WORTH_PRICING and np.count_nonzero(room) > 1:
+                if not attempt:
+                    prices[rota] = _step_prices(gains, sizes, room)
+                net, ranked = _priced(gains, sizes, prices[rota])
+            ceiling = _ceilings(net, sizes, room, loads[rota])
+            hopes[rota] = ceiling[0, -1] + (prices[rota] * room).sum() - fee[rota]
+            allowed, salt = work if attempt else _BRIEF_WORK * (len(gains) + 20), child(key, 2 * rota + attempt)
+            found, left = _descend(
+                gains, ranked, sizes, room, prices[rota], ceiling, best + fee[rota], plan, memory, salt, allowed
+            )
+            best, work = max(best, found - fee[rota]), work - ceiling.size - allowed + left
+            if left > 0:  # this rota has been searched to the end
+                hopes[rota] = 0
+    return plan, work > 0
+
+
+@kernel
 def search_plans(gains: Floats, sizes: Ints, fees: Floats, capacity: Ints, rotas: Bools) -> tuple[Ints, Bools]:
     """Each epoch's best actions, and whether they were proved best within the work allowed.
 
@@ -111,33 +218,17 @@ def search_plans(gains: Floats, sizes: Ints, fees: Floats, capacity: Ints, rotas
     `rotas` lists the sets of steps on which the crew may go out.
     """
     actions, proved = np.zeros(gains.shape[:2], np.int64), np.zeros(len(gains), np.bool_)
-    seen, seen_gain = np.zeros(_MEMORY, np.uint64), np.zeros(_MEMORY)
     marks = np.array([child(uint64(0), step) for step in range(fees.shape[1])])
+    memory = np.zeros(_MEMORY, np.uint64), np.zeros(_MEMORY), marks
     for epoch in range(len(gains)):
         useful = gains[epoch] * undominated(gains[epoch], sizes[epoch], capacity[epoch])
         most = np.array([row.max() for row in useful])
         units = np.argsort(-most, kind="mergesort")[: (most > 0).sum()]
-        gain, size = useful[units], sizes[epoch][units]
-        ranked, plan, demand = np.empty(gain.shape, np.int64), np.zeros(units.size, np.int64), 0
-        for unit in range(units.size):
-            ranked[unit] = np.argsort(-gain[unit], kind="mergesort")
-            demand += size[unit].max()
-        pooled = min(capacity[epoch].sum(), demand)
-        best, work = 0.0, _MOST_WORK - units.size * pooled
-        if work <= 0:
-            continue
-        limit = _ceilings(gain, size, capacity[epoch], pooled)[0]
-        for rota in range(len(rotas)):
-            room, fee = capacity[epoch] * rotas[rota], (fees[epoch] * rotas[rota]).sum()
-            total = min(room.sum(), demand)
-            if work > 0 and limit[total] - fee > best:
-                ceiling = _ceilings(gain, size, room, total)
-                memory = seen, seen_gain, marks, child(marks[0], epoch * len(rotas) + rota)
-                found, work = _descend(gain, ranked, size, room, ceiling, best + fee, plan, memory, work - ceiling.size)
-                best = max(best, found - fee)
+        plan, proved[epoch] = _search(
+            useful[units], sizes[epoch][units], fees[epoch], capacity[epoch], rotas, memory, child(marks[0], epoch)
+        )
         for unit in range(units.size):
             actions[epoch, units[unit]] = plan[unit]
-        proved[epoch] = work > 0
     return actions, proved
 
 
