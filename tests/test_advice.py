@@ -75,6 +75,13 @@ def test_level_and_life_are_the_posterior_s_whatever_the_policy_looks_at(policy,
     assert row[LIFE].tolist() == pytest.approx(life_quantiles(levels, weights), rel=0.02)
 
 
+def test_a_stepped_model_s_life_spans_the_step_in_which_it_fails():
+    steady = {"model": "paris", "initial_level": 1.0, "failure_level": LIMIT, "c": 1.0, "n": 0, "noise_variance": 1e-4}
+    records = pd.DataFrame({"time": [2], "wear": [3.5]})
+    advice = simcbm.advise(SCENARIO | {"degradation": steady}, records, policy="PIR", jobs=1)
+    assert advice.loc[0, LIFE].tolist() == [6, 6.5, 7]
+
+
 def test_the_policy_acts_on_what_it_is_set_to_look_at():
     rows = [("A", 3, 7.5)]
     assert advise(rows, overrides=NOISY).loc["A", "action"] == "inspect"

@@ -217,6 +217,7 @@ def test_the_life_of_a_new_unit_agrees_with_particles_and_with_the_tables():
     assert life_of_new_unit(crack, 10.0) == pytest.approx(tabulated, abs=1.1 * crack.step)
 
 
+@pytest.mark.slow
 def test_residuals_and_backtest_are_calibrated_where_the_model_is_right():
     model = Gamma(shape=4.0, rate=4.0, unit_rate_sd=0.3, failure_level=10.0)
     analysis = analyse(drawn(model, 0.2, 150, np.arange(0, 21.0, 2)), 10.0, models=["gamma"], with_backtest=True)
@@ -239,6 +240,7 @@ def test_the_backtest_does_not_see_the_unit_that_it_forecasts():
     assert medians[1]["u1"] > medians[0]["u1"] + 0.1
 
 
+@pytest.mark.slow
 def test_only_growth_in_spells_is_thinned():
     ages = np.arange(81) / 8
     spells = np.random.default_rng(0).gamma(4, 0.025, (10, 10)).repeat(8, axis=1)

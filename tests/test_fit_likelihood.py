@@ -106,6 +106,7 @@ def test_paris_growth_has_the_mean_and_variance_of_its_steps(power):
     assert trace[FORESEEN_VARIANCE] == pytest.approx(cracks.var(), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("exponent", "variation"), [(0.0, 0.1), (0.5, 0.1), (1.5, 0.05)])
 def test_paris_records_match_particles_that_take_every_step(exponent, variation):
     """The likelihood has a little too little skew. That moves one reading's term either way, so many are needed."""

@@ -23,7 +23,9 @@ from simcbm.policies.base import Agent, Policy, Units
 from simcbm.simulation.orders import orders_from
 from simcbm.simulation.settings import Simulation
 
-LIFE_RELIABILITIES = (0.5, 0.95, 0.05)
+# The median and the 90% interval. A model that steps gives the last step survived, and the level is crossed somewhere
+# in the next, so each has the share of a step to add.
+LIFE_RELIABILITIES = {0.5: 0.5, 0.95: 0.0, 0.05: 1.0}
 # As a share of the way to failure: a crack fitted to readings from 0 starts just above it.
 _HAIR = 0.01
 _EXACT = Inspection(sensor="perfect", cost=0.0)
@@ -135,7 +137,8 @@ class Replay:
             inspection[rows] = np.where(orders.maintain, inspection[rows], orders.inspection)
 
         belief = truth.belief(np.arange(len(units)), age)
-        lives = zip(*(belief.reliable_life(reliability).tolist() for reliability in LIFE_RELIABILITIES), strict=True)
+        ends = [belief.reliable_life(chance) + share * model.time_step for chance, share in LIFE_RELIABILITIES.items()]
+        lives = zip(*(values.tolist() for values in ends), strict=True)
         orders_now = (values.tolist() for values in (due, maintain, inspection, repair_below))
         return [Verdict(*values) for values in zip(belief.level.tolist(), lives, *orders_now, strict=True)]
 
