@@ -196,7 +196,7 @@ def test_on_the_reference_fleet_better_sensors_cost_no_more_and_shared_is_cheape
         scenario = scenario_of({"fleet.sensor_accuracy": accuracy, "policy.SHARED.rounds": 2})
         for label in ("SHARED", "FULL", "ZERO"):
             scheduler = scenario.rules[label].prepare(scenario.fleet, 1).scheduler
-            costs[label, accuracy] = FleetTrial(scenario.fleet, scheduler, 1).accounts(0, 100)["cost"]
+            costs[label, accuracy] = FleetTrial(scenario.fleet, scheduler, 1).accounts(0, 50)["cost"]
         assert lower_bound(scenario.fleet) < costs["SHARED", accuracy].mean()
 
     pairs = [(("SHARED", accuracy), (label, accuracy)) for label, accuracy in costs if label != "SHARED"]

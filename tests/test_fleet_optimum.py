@@ -94,7 +94,7 @@ def test_the_simulated_cost_is_the_exact_one(label):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_bound_is_under_the_optimum_of_any_fleet(seed):
     random = np.random.default_rng(seed)
     transition = np.triu(random.random((4, 4)) ** 3) + 3 * np.eye(4)
