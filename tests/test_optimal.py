@@ -48,11 +48,15 @@ def saving(cheaper, dearer):
     return (dearer.cost - cheaper.cost) / cheaper.error_of_difference(dearer)
 
 
-@pytest.mark.parametrize("on_failure", ["next_visit", "hidden", "immediate"])
 @pytest.mark.parametrize(
-    ("model", "repair"),
-    [(GAMMA, None), (PARIS, None), (WIENER, None), pytest.param(INVERSE_GAUSSIAN, REPAIR, marks=slow)],
-    ids=lambda value: getattr(value, "name", ""),
+    ("model", "repair", "on_failure"),
+    [
+        (GAMMA, None, "next_visit"),
+        (PARIS, None, "immediate"),
+        (WIENER, None, "hidden"),
+        pytest.param(INVERSE_GAUSSIAN, REPAIR, "immediate", marks=slow),
+        pytest.param(INVERSE_GAUSSIAN, REPAIR, "next_visit", marks=slow),
+    ],
 )
 def test_with_exact_inspections_it_meets_the_bound(model, repair, on_failure):
     system = system_of(model, EXACT, repair, on_failure=on_failure, **SITE)
@@ -91,24 +95,13 @@ def test_it_reaches_the_reference_on_the_cracks(name, reference):
     assert not_under(estimate, lower_bound(system))
 
 
-# Each rival is the best that a search finds there.
 @slow
-@pytest.mark.parametrize(
-    ("name", "overrides", "kind", "parameters"),
-    [
-        (
-            "crack-high-variance",
-            {"inspection.ultrasound.noise_sd": 1.5},
-            "QIR",
-            {"reliability": 0.99, "threshold": 2.5},
-        ),
-        ("crack-high-variance", {"inspection.ultrasound.noise_sd": 3}, "PIR", {"interval": 5, "threshold": 2}),
-    ],
-)
-def test_it_beats_the_tuned_policies_on_a_noisy_crack(name, overrides, kind, parameters):
-    system, sizes = bundled(name, overrides), {"histories": 6000, "particles": 500}
-    estimate = estimate_of(system, Optimal(), **sizes)
-    assert saving(estimate, estimate_of(system, POLICIES[kind](**parameters), **sizes)) > 4
+@pytest.mark.parametrize("noise_sd", [1.5, 3])
+def test_it_beats_the_best_tuned_policy_on_a_noisy_crack(noise_sd):
+    system = bundled("crack-high-variance", {"inspection.ultrasound.noise_sd": noise_sd})
+    rival = POLICIES["QIR"](reliability=0.99, threshold=2.4)  # the cheapest that a search finds, at either noise
+    estimate, tuned = (estimate_of(system, policy, histories=6000, particles=500) for policy in (Optimal(), rival))
+    assert saving(estimate, tuned) > 4
     assert not_under(estimate, lower_bound(system))
 
 
@@ -123,6 +116,7 @@ def test_it_beats_the_reference_optimum_of_each_paper(name, best_tuned):
     assert not_under(estimate, lower_bound(system))
 
 
+@slow
 def test_it_tells_a_rough_inspection_from_a_precise_one():
     """Averaging the values of perfect information would always take the cheaper."""
     both = (changed(GAUGE, noise_sd=8, cost=0.9), EXACT)

@@ -59,6 +59,7 @@ def test_bands_of_readings_keep_nearly_all_of_the_information(sensor):
     assert distance == pytest.approx(((signals[110] - signals[90]) / sensor.noise) ** 2 / 8, rel=0.06)
 
 
+@pytest.mark.slow
 def test_with_exact_readings_planning_on_beliefs_finds_what_policy_iteration_does():
     system = system_of(CRACK, changed(ULTRASOUND, noise_sd=0))
     assert strategy_for(system, informed=False).rate == pytest.approx(

@@ -68,7 +68,7 @@ class Chain:
         limits = sensor.signal(band_tops(self.model, bands), failure_level)
         below = ndtr((limits - sensor.signal(self.cell_levels, failure_level)[..., None]) / sensor.noise)
         shares = self.cell_counts / self.cell_counts.sum(axis=1, keepdims=True)
-        return np.maximum(np.diff((shares[..., None] * below).sum(axis=1), prepend=0, append=1), 0)
+        return np.asarray(np.maximum(np.diff((shares[..., None] * below).sum(axis=1), prepend=0, append=1), 0))
 
 
 def band_tops(model: Degradation, bands: int) -> Floats:

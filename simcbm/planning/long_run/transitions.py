@@ -41,7 +41,7 @@ def failure_chances(model: Degradation, grid: StateGrid, clock: Floats, pace: fl
     if not isinstance(model, SteppedDegradation):
         return model.failure_probability(model.level_at(grid.wear), clock[:, None], pace)
     working = np.ones((_twice_as_fine(grid).levels, 1))
-    return np.clip(1 - _by_steps(model, grid, clock, pace, working)[..., 0].T.astype(float), 0, 1)
+    return np.asarray(np.clip(1 - _by_steps(model, grid, clock, pace, working)[..., 0].T.astype(float), 0, 1))
 
 
 def _twice_as_fine(grid: StateGrid) -> StateGrid:
