@@ -80,7 +80,7 @@ def likely_beliefs(stage: Stage, start: Floats, count: int) -> Floats:
     while len(held) <= count and len(parents):
         joint = (parents @ stage.kernels).reshape(-1, start.size)
         mass = joint.sum(axis=1)
-        possible = mass > 1e-9
+        possible = mass > 1e-9 * mass.max()
         children = joint[possible] / mass[possible, None]
         nearest = np.square(children).sum(axis=1) + np.min(
             np.square(held).sum(axis=1) - 2 * children @ np.transpose(held), axis=1
