@@ -46,18 +46,18 @@ def _epoch_seconds(values: tuple, units: int, capacity: int, solver: str) -> flo
 def measure(yard: float) -> list[Measurement]:
     import pandas as pd
 
-    from simcbm.fleet.rules import Shared
+    from simcbm.fleet.rules import Full, Shared
 
-    values, found = Shared(rounds=2).prepare(_fleet({}), 1).scheduler.values, []
+    rules = Shared(rounds=2), Full()
+    values, found = {rule.name: rule.prepare(_fleet({}), 1).scheduler.values for rule in rules}, []
     with one_core():
-        for solver in ("auto", "highs"):
+        for label, solver in (("SHARED", "auto"), ("SHARED", "highs"), ("FULL", "auto")):
             for crew, capacities in _CREWS.items():
                 few, many = (
-                    _epoch_seconds(values, *size, solver) for size in zip((100, 1000), capacities, strict=True)
+                    _epoch_seconds(values[label], *size, solver) for size in zip((100, 1000), capacities, strict=True)
                 )
-                name = f"fleet, planning an epoch ({solver}, {crew})"
-                found.append(Measurement(f"{name}, 1,000 units", 1000 * many, "ms"))
-                found.append(Measurement(f"{name}, 1,000 units over 100", many / few, "times", at_most=20))
+                name = f"fleet, planning an epoch for 1,000 units over 100 ({label}, {solver}, {crew})"
+                found.append(Measurement(name, many / few, f"times, at {1000 * many:.1f} ms", at_most=20))
         with tempfile.TemporaryDirectory() as folder:
             took, megabytes = simcbm("run", "fleet-50", "--jobs", "1", "--out", folder)
             rows = pd.read_parquet(Path(folder, "results.parquet"))

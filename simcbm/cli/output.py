@@ -73,6 +73,15 @@ def _print_plainly(title: str, columns: Columns) -> None:
 @contextmanager
 def progress_shown() -> Iterator[Callable[[str, float], None]]:
     """A bar with the time left on a terminal; elsewhere, a line for each new stage."""
+    from simcbm.kernels.jit import first_compilation_told
+
+    note = "Compiling for this processor. That takes some seconds, and later runs skip it"
+    with _stages_shown() as progress, first_compilation_told(lambda: remark(note)):
+        yield progress
+
+
+@contextmanager
+def _stages_shown() -> Iterator[Callable[[str, float], None]]:
     if not sys.stderr.isatty():
         stages: list[str] = []
 

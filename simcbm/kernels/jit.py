@@ -1,9 +1,11 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # numba's fixed-width scalars, whose arithmetic mypy cannot follow.
@@ -35,3 +37,20 @@ def inline(function: Function) -> Function:
     """Compile a helper that is folded into its callers, so that their loops still vectorise."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function))
+
+
+def first_compilation_told(tell: Callable[[], None]) -> AbstractContextManager[object]:
+    """Within this, `tell` is called once if a kernel turns out not to be in the cache."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        told = False
+
+        def on_start(self, _: object) -> None:
+            if not self.told:
+                self.told = True
+                tell()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    return cast(AbstractContextManager[object], event.install_listener("numba:compile", Listener()))

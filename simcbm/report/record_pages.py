@@ -70,7 +70,7 @@ def write_advice_report(advice: Advice, path: Path, command: str = "") -> None:
     how = rule(policy, advice.scenario)
     verdict = [lead, f"This follows {advice.policy}{f': {how}' if how else ''}."]
     if failed := sum(bool(row.get("failed")) for row in rows):
-        verdict.append(f"Already at or past the failure level: {failed}.")
+        verdict.append(f"Units that have already failed: {failed}.")
 
     sections = []
     if shown := min(sum(not row.get("failed") for row in rows), record_plots.MOST_UNITS):
