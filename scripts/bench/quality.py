@@ -1,15 +1,26 @@
 """How long the inspection-quality policies take to solve, and how that grows with the number of states."""
 
-from bench.measuring import Measurement, simcbm
+from functools import partial
+
+from bench.measuring import Measurement, one_core, seconds, simcbm
+from simcbm.models.system import System
+from simcbm.policies.quality import FullyAdaptive
+from simcbm.study.document import load_document
+from simcbm.study.scenario import scenario_from
+
+
+def _solve(system: System, states: int) -> None:
+    for interval in range(1, 16):
+        FullyAdaptive(interval=interval, states=states, averaging="first_interval").planned_cost(system)
 
 
 def measure(yard: float) -> list[Measurement]:
     took, _ = simcbm("run", "inspection-quality", "--jobs", "1")
     name = "inspection-quality: search and evaluate P, P1, P2 and P3 over intervals 1 to 15, one core"
     measurements = [Measurement(name, took / yard, "yards", at_most=0.5)]
+    system = scenario_from(load_document("inspection-quality")).system
     for states in (5, 10, 15, 20):
-        settings = "--set", f"policy.P.states={states}", "--set", "simulation.histories=100"
-        took, _ = simcbm("run", "inspection-quality", "--policy", "P", *settings, "--jobs", "1")
-        name = f"inspection-quality: solve P over intervals 1 to 15 with {states} states, one core"
-        measurements.append(Measurement(name, took / yard, "yards"))
+        with one_core():
+            took = seconds(partial(_solve, system, states), repeats=1)  # a repeat would find the plans cached
+        measurements.append(Measurement(f"  solve P at intervals 1 to 15 with {states} states", took / yard, "yards"))
     return measurements

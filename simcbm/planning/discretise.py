@@ -61,7 +61,7 @@ class Chain:
         return np.transpose([np.bincount(units.row, units.weight * chance, len(self.flows)) for chance in chances])
 
     def readings(self, sensor: Inspection) -> Floats:
-        """(bands, bands and one more): the chance of each reading, of which the last is at or over the failure level."""
+        """(bands, bands and one more): the chance of each reading. The last is at or over the failure level."""
         bands, failure_level = len(self.cell_levels), self.model.failure_level
         if not sensor.noise:
             return np.eye(bands, bands + 1)
