@@ -104,6 +104,15 @@ def test_a_unit_that_starts_better_than_new_is_not_taken_for_a_slow_one():
     assert "better than new" in advice.loc["unworn", "note"]
 
 
+def test_wear_with_less_scatter_than_the_classes_of_pace_is_warned_of():
+    def notes(shape):
+        overrides = {"degradation.unit_rate_sd": 0.2, "degradation.shape": shape, "degradation.rate": shape}
+        return " ".join(advise([("A", 4, 4.0)], overrides=overrides).attrs["notes"])
+
+    assert "known only to about 5%" in notes(2000.0)
+    assert "scatter" not in notes(20.0)
+
+
 def test_an_ordered_replacement_is_not_put_off_by_later_readings():
     rows = [("young", 1, 1), ("young", 2, 2), ("old", 2, 1), ("old", 5, 3)]
     advice = advise(rows, "BR")

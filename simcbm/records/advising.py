@@ -4,6 +4,7 @@ import numpy as np
 
 from simcbm.errors import InputError
 from simcbm.formatting import number
+from simcbm.models.degradation import Degradation
 from simcbm.models.inspection import Inspection
 from simcbm.models.stepped import MAX_LIFE_STEPS
 from simcbm.models.system import System
@@ -49,7 +50,7 @@ def advise_document(
         label, policy, warnings = policy_to_follow(
             scenario, document.name, lambda doing, share: progress(doing, 0.9 * share)
         )
-        notes += warnings
+        notes += warnings + _coarse_paces(system.degradation)
         policy.check(system)
         behind = named if named is not None else _inspection_behind(system, bool(scenario.fitted), policy, notes)
         if policy.decide_on == "true_state":
@@ -79,6 +80,21 @@ def _require_plausible_ages(records: Records, system: System, clock: Clock) -> N
             f"{records.origin}: unit '{oldest.unit}' is read at age {age:g}, which is over the limit of "
             f"{_MOST_STEPS:,} of the model's steps of {step:g}. Use the same unit of time as the scenario"
         )
+
+
+def _coarse_paces(model: Degradation) -> list[str]:
+    """The filter settles on one class of pace, and only the scatter of the wear then covers its rounding."""
+    paces, _ = model.pace_classes()
+    if paces.size == 1:
+        return []
+    soonest, latest = model.clock_to_failure(np.array([0.05, 0.95]), model.initial_level)
+    spacing = paces[1] / paces[0]
+    if (latest + model.time_step) / soonest > spacing:
+        return []
+    return [
+        f"The wear has next to no scatter, and a unit's pace is known only to about {spacing - 1:.0%}. Lives are less "
+        "sure than their intervals say, so inspect again well before a distant replacement"
+    ]
 
 
 def _inspection_behind(system: System, fitted: bool, policy: Policy, notes: list[str]) -> int | None:

@@ -91,7 +91,9 @@ class Estimate:
             elif name in EXPONENTS:
                 intervals[name] = [max(value - margin, 0.0), value + margin]
             else:
-                intervals[name] = [value * math.exp(-margin), value * math.exp(margin)]
+                # The likeliest spread of n paces is too small, by about sqrt(2 / n) standard errors of its logarithm.
+                shift = float(error) * math.sqrt(2 / len(self.sample.paths)) if name == "unit_rate_sd" else 0.0
+                intervals[name] = [value * math.exp(shift - margin), value * math.exp(shift + margin)]
         return intervals
 
 
