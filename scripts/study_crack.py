@@ -43,7 +43,7 @@ def cost_curves(study: Study) -> None:
 
 
 def sensor_noise(study: Study) -> None:
-    noises, costs = [0, 0.5, 1.5, 2.5, 3.5], []
+    noises, costs = [0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5], []
     for basis in ("estimate", "reading", "true_state"):
         overrides = {f"policy.{label}.decide_on": basis for label in INSPECTING}
         # The true state does not depend on the sensor, so one point serves.
@@ -58,8 +58,8 @@ def crack(study: Study) -> None:
     sensor_noise(study)
     for variance, scenario in (("low", LOW), ("high", HIGH)):
         for figure, key, values, overrides in (
-            (7, INSPECTION, [3, 5, 7, 11, 15, 19], {}),
-            (8, DOWNTIME, [50, 150, 350], {INSPECTION: 7}),
+            (7, INSPECTION, range(3, 20, 2), {}),
+            (8, DOWNTIME, range(50, 351, 50), {INSPECTION: 7}),
         ):
             name = f"fig{figure}-{variance}"
             table = best_costs(study, name, scenario, key, values, ["BR", *INSPECTING], NARROW | overrides)

@@ -13,13 +13,18 @@ for label in ("ADAPTIVE", "replace-only", "repair-only"):
     SETTINGS[f"policy.{label}.interval"] = {"min": 3, "max": 16}
     SETTINGS[f"policy.{label}.remaining_life_sd"] = {"min": 0.8, "max": 1.9}
     SETTINGS[f"policy.{label}.reliability"] = {"min": 0.2, "max": 0.97}
+# A small study searches fewer parameters.
+FEW = {f"policy.{label}.remaining_life_sd": 1.3 for label in ("ADAPTIVE", "replace-only", "repair-only")}
+FEW |= {"policy.ADAPTIVE.reliability": 0.9, "policy.ADAPTIVE.max_repair_time": 4, "policy.repair-only.reliability": 0.8}
+FEW |= {"policy.STATIC.threshold": 10, "policy.STATIC.wait": 1, "policy.STATIC.max_restored_level": 5}
 
 
 def repair(study: Study) -> None:
+    settings = SETTINGS | FEW if study.small else SETTINGS
     # It never repairs, so one point serves.
-    replacing = study.sweep("replace-only", "adaptive-repair", {COST: [20]}, ["replace-only"], SETTINGS)
+    replacing = study.sweep("replace-only", "adaptive-repair", {COST: [20]}, ["replace-only"], settings)
     for name, key, values in (("11a", COST, range(3, 40, 6)), ("11b", WEAR, [0, 0.06, 0.12, 0.18, 0.24, 0.3])):
-        rows = study.sweep(f"fig{name}", "adaptive-repair", {key: values}, REPAIRING, SETTINGS)
+        rows = study.sweep(f"fig{name}", "adaptive-repair", {key: values}, REPAIRING, settings)
         table = rows.pivot(index=key, columns="policy", values="exact_cost_rate")
         table["replace-only"] = replacing["exact_cost_rate"].item()
         study.show(f"fig{name}", f"Fig. {name}", table, "best cost rate")

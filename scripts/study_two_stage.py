@@ -28,6 +28,11 @@ def costs(rows: pd.DataFrame, key: str) -> pd.DataFrame:
     return rows.pivot(index=key, columns="policy", values="exact_cost_rate")
 
 
+def searching(study: Study, overrides: dict) -> dict:
+    """A small study leaves out the slowest axis of the search."""
+    return overrides | {"policy.S_B.rough_inspections": 3} if study.small else overrides
+
+
 def around_the_optimum(study: Study) -> None:
     thresholds = [n / 10 for n in range(60, 71)]
     for number, label, parameter, values in (
@@ -48,20 +53,20 @@ def sensitivities(study: Study) -> None:
         (18, "maintenance.preventive_cost", [20, 40]),
         (19, "maintenance.corrective_cost", [70, 90]),
     ):
-        rows = study.sweep(f"fig{number}", WEAR, {key: values}, [*POLICIES, "BR"], TUNED)
+        rows = study.sweep(f"fig{number}", WEAR, {key: values}, [*POLICIES, "BR"], searching(study, TUNED))
         study.show(f"fig{number}", f"Fig. {number}", costs(rows, key), "best cost rate")
 
     # The rate moves with the shape, which keeps the mean and changes the variance.
     base = {"model": "gamma", "failure_level": 10, "time_exponent": 1.2}
     models = [base | {"shape": shape, "rate": shape} for shape in (1, 2, 2.5, 3)]
-    rows = study.sweep("fig20", WEAR, {"degradation": models}, [*POLICIES, "BR"], TUNED)
+    rows = study.sweep("fig20", WEAR, {"degradation": models}, [*POLICIES, "BR"], searching(study, TUNED))
     rows["shape"] = [json.loads(model)["shape"] for model in rows["degradation"]]
     study.show("fig20", "Fig. 20", costs(rows, "shape"), "best cost rate")
 
 
 def wrong_noise(study: Study) -> None:
     """These policies act on the bare reading, so a wrong noise reaches them only through their tuning."""
-    tuned = study.sweep("fig21", WEAR, {NOISE: NOISES}, [*POLICIES, "BR"], TUNED)
+    tuned = study.sweep("fig21", WEAR, {NOISE: NOISES}, [*POLICIES, "BR"], searching(study, TUNED))
     study.show("fig21", "Fig. 21", costs(tuned, NOISE), "best cost rate")
 
     # S_0 pays for the precise inspection and trusts it, but it is noisy.
@@ -84,12 +89,12 @@ def wrong_noise(study: Study) -> None:
 def blade(study: Study) -> None:
     age = {"policy.BR.interval": {"min": 10, "max": 60}}
     shown = ["policy", "interval", "threshold", "rough_inspections", "exact_cost_rate"]
-    rows = study.sweep("table10", BLADE, {NOISE: [1]}, [*POLICIES, "BR"], SHORT | age)
+    rows = study.sweep("table10", BLADE, {NOISE: [1]}, [*POLICIES, "BR"], searching(study, SHORT | age))
     study.show("table10", "Table 10: the turbine blade", rows[shown].set_index("policy").sort_index())
 
     offers = [(1800, 1.1), (2200, 0.9)]
     sensors = [{"sensor": "gaussian", "cost": cost, "noise_sd": noise} for cost, noise in offers]
-    rows = study.sweep("table11", BLADE, {"inspection.rough": sensors}, ["S_B"], SHORT)
+    rows = study.sweep("table11", BLADE, {"inspection.rough": sensors}, ["S_B"], searching(study, SHORT))
     study.show("table11", "Table 11: other rough inspections", rows.set_index("inspection.rough")[shown])
 
 

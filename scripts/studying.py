@@ -50,8 +50,9 @@ class Study:
         print(f"\n{title}\n{table.to_string(float_format='{:.5g}'.format, na_rep='')}", flush=True)
         table.to_csv(self.folder / f"{name}.csv")
         if curves:
-            figure = Figure(figsize=(8, 5), layout="constrained")
-            table.plot(ax=figure.subplots(), title=title, ylabel=curves, marker=".", grid=True)
+            figure = Figure(figsize=(10, 5), layout="constrained")
+            table.plot(ax=figure.subplots(), title=title, ylabel=curves, marker=".", grid=True, legend=False)
+            figure.legend(loc="outside right upper", title=table.columns.name)
             figure.savefig(self.folder / f"{name}.png")
 
 

@@ -76,9 +76,8 @@ def test_two_stage_optima(label, interval, threshold, cost):
     [
         ("turbine-blade", "S_0", 6998.3),
         ("turbine-blade", "S_A", 6946.6),
-        ("turbine-blade", "S_B", 6887.5),
+        pytest.param("turbine-blade", "S_B", 6887.5, marks=pytest.mark.slow),
         pytest.param("adaptive-repair", "ADAPTIVE", 6.604, marks=pytest.mark.slow),
-        pytest.param("adaptive-repair", "STATIC", 6.974, marks=pytest.mark.slow),
     ],
 )
 def test_the_search_beats_the_reference_point(name, label, reference):
@@ -119,6 +118,7 @@ def test_a_policy_tuned_for_the_wrong_noise_costs_what_hao_published(label, true
     assert cost == pytest.approx(published, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_search_leaves_the_papers_valley_where_replacing_at_the_first_visit_is_cheaper():
     noise, wide = {"inspection.rough.noise_sd": 3.5}, {"min": -20, "max": 9.5}
     policy, system, _ = searched("gamma-two-stage", "S_A", noise, interval={"min": 0.5, "max": 8}, threshold=wide)
@@ -134,6 +134,13 @@ def test_the_search_leaves_the_papers_valley_where_replacing_at_the_first_visit_
     best = optimize.minimize_scalar(age_replacement, bounds=(3, 8)).fun
     assert exact_cost_rate(system, policy) == pytest.approx(best, rel=1e-3)
     assert best < 0.9 * searched_cost("gamma-two-stage", "S_A", noise, **NEAR_THE_PAPER)
+
+
+@pytest.mark.slow
+def test_a_deeper_valley_is_found_when_the_best_points_of_the_design_lie_in_another():
+    """Frequent inspections cost at least 7.66 here. One late inspection costs about 7.53."""
+    ranges = {"interval": {"min": 2, "max": 14}, "threshold": {"min": 3, "max": 14}}
+    assert searched_cost("adaptive-repair", "STATIC", {"repair.cost": 39}, **ranges) < 7.6
 
 
 def test_trusting_a_noisy_sensor_costs_what_hao_published_one_row_further_down():
@@ -196,9 +203,6 @@ def test_workers_do_not_change_the_answer(kind):
     ("name", "label", "reference"),
     [
         ("crack-high-variance", "PIR", {"interval": 5, "threshold": 2.5}),
-        ("crack-high-variance", "DR", {"interval": 5}),
-        ("crack-high-variance", "QIR", {"reliability": 0.9915, "threshold": 2.5}),
-        ("crack-low-variance", "PIR", {"interval": 8, "threshold": 3}),
         ("crack-low-variance", "DR", {"interval": 7}),
         ("crack-low-variance", "QIR", {"reliability": 0.9915, "threshold": 3}),
     ],

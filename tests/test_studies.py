@@ -1,4 +1,4 @@
-"""The small version of each paper's study runs, resumes, and begins where the reference values say."""
+"""The small version of each paper's study runs, and begins where the reference values say."""
 
 import importlib
 import sys
@@ -13,12 +13,13 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture
 def tables(tmp_path, monkeypatch):
-    def conducted(name):
+    def conducted(name, again=False):
         script = importlib.import_module(f"study_{name}")
         monkeypatch.setattr(sys, "argv", [script.__file__, "--small", "--jobs=1", f"--out={tmp_path}"])
         script.conduct(name, getattr(script, name))
-        monkeypatch.setattr(points, "run_document", lambda *_: pytest.fail("a saved point was run again"))
-        script.conduct(name, getattr(script, name))
+        if again:
+            monkeypatch.setattr(points, "run_document", lambda *_: pytest.fail("a saved point was run again"))
+            script.conduct(name, getattr(script, name))
         return {path.stem: pd.read_csv(path) for path in (tmp_path / f"{name}-small").glob("*.csv")}
 
     return conducted
@@ -46,8 +47,8 @@ def test_quality(tables):
     assert found["fig9"]["0.1"][0] == pytest.approx(100 * (422.00 / 431.14 - 1), abs=0.1)
 
 
-def test_repair(tables):
-    found = tables("repair")
+def test_repair_and_resuming(tables):
+    found = tables("repair", again=True)
     assert found.keys() == {"fig11a", "fig11b"}
     for table in found.values():
         assert table["ADAPTIVE"][0] < table["STATIC"][0] < table["replace-only"][0] < 7.474

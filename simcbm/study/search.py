@@ -1,6 +1,6 @@
 """Find a policy's best parameters.
 
-Where the cost is exact, the best points of a spread-out design are polished. Where it must be simulated, it is noisy
+Where the cost is exact, two good points of a spread-out design are polished. Where it must be simulated, it is noisy
 and stepped, so there is no slope to follow: many points race on the same few histories, and each round the leaders
 and their neighbours go on to more histories and more particles. None of these histories is used for the result.
 """
@@ -21,11 +21,12 @@ from simcbm.policies.base import Policy
 from simcbm.simulation.evaluate import evaluate, trial_of
 from simcbm.simulation.settings import Simulation
 from simcbm.simulation.workers import spread
-from simcbm.study.space import Point, PolicySpace
+from simcbm.study.space import Axis, Point, PolicySpace
 
 # Each round of a race: its share of the first round's points, of the last round's histories, and its most particles.
 _ROUNDS = ((1, 1 / 40, 128), (0.6, 1 / 16, 128), (0.4, 1 / 8, 256), (0.22, 1 / 3, 256), (0.08, 1, 512))
-_POLISHED_STARTS = 2
+# Points this far apart along some axis, as a share of its range, may lie in different valleys.
+_FAR = 0.5
 # The simulation that shows whether a point with no exact cost could be among the best.
 _GLANCE = {"histories": 500, "particles": 128, "precision": None}
 
@@ -143,9 +144,16 @@ def _search_exact(
         raise _NoExactCostError
     progress(0.3)
     if len(points) < space.size and math.isfinite(ranking[0][0]):
-        starts = [(space, system, point) for _, point in ranking[:_POLISHED_STARTS]]
+        starts = [(space, system, point) for point in _starts(space, [point for _, point in ranking])]
         ranking = sorted(spread(_descend, starts), key=lambda pair: pair[0])
     return ranking[0]
+
+
+def _starts(space: PolicySpace, ranked: list[Point]) -> list[Point]:
+    """The best point, and the best that is far from it. The runner-up would usually lead to the same optimum."""
+    positions = np.array([list(map(Axis.position, space.axes, point)) for point in ranked])
+    far = np.flatnonzero(np.abs(positions - positions[0]).max(axis=1) > _FAR)
+    return [ranked[0], ranked[far[0]]] if far.size else ranked[:2]
 
 
 def _descend(space: PolicySpace, system: System, start: Point) -> tuple[float, Point]:
