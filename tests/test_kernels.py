@@ -10,6 +10,7 @@ from simcbm.estimation.prognosis import interpolate, prognosis_of
 from simcbm.kernels import filtering, growth, streams, vecmath
 from simcbm.kernels.lookup import crossing_in_clouds
 from simcbm.kernels.streams import Purpose, derive, history_keys
+from simcbm.models.leaps import leaps_for
 
 KEYS = history_keys(7, Purpose.EVALUATION, 0, 4)
 ROW = np.arange(1)
@@ -117,6 +118,52 @@ def test_the_rare_jump_to_failure_has_its_exact_chance():
     assert chance < 5e-4
     failures = (grown(CRACK, np.zeros(count), 1) >= 1).sum()
     assert abs(failures - count * chance) < 4 * (count * chance) ** 0.5
+
+
+STEEP_CRACK = changed(CRACK, n=3.0, initial_level=1.0, c=3e-4, noise_variance=0.3, unit_rate_sd=0.2)
+
+
+def leapt(model, wear, steps, pace=1.0):
+    cloud, paces = np.array([wear], np.float32), np.full((1, len(wear)), pace, np.float32)
+    model.leap_clouds(cloud, paces, ROW, np.array([steps * model.step]), KEYS[1:2])
+    return cloud[0].astype(float)
+
+
+@pytest.mark.parametrize("model", [CRACK, STEEP_CRACK])
+def test_a_leap_matches_its_twin(model):
+    wear, pace = np.linspace(0, 0.95, 20_001, dtype=np.float32), model.pace_classes()[0]
+    leaps = leaps_for(*model._law_of_wear, (pace[0], pace[-1]))
+    level = twins.leap_paris(model, model.level_at(wear), pace[-1], leaps, leaps.steps.tolist().index(5), KEYS[1])
+    np.testing.assert_allclose(leapt(model, wear, 5, pace[-1]).clip(max=1), model.wear_at(level).clip(max=1), rtol=2e-4)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        CRACK,
+        STEEP_CRACK,
+        changed(CRACK, n=2.0, noise_variance=0.01),
+        changed(CRACK, n=8.0, initial_level=3.0, c=1e-8, noise_variance=1.0),
+    ],
+)
+@pytest.mark.parametrize(("start", "steps"), [(0.0, 23.5), (0.2, 7), (0.5, 2)])
+def test_leaps_follow_the_law_of_single_steps(model, start, steps):
+    wear, pace = np.full(100_000, start), model.pace_classes()[0][0]
+    ours, stepped = leapt(model, wear, steps, pace).clip(max=1), grown(model, wear, steps, pace).clip(max=1)
+    assert stats.ks_2samp(ours, stepped, method="asymp").statistic < 0.008  # chance alone passes this 3 times in 1000
+
+
+@pytest.mark.parametrize("steps", [2, 5, 16])
+def test_a_leap_has_the_exact_chance_of_a_jump_to_failure(steps):
+    count, chance = 4_000_000, float(CRACK.failure_probability(CRACK.initial_level, float(steps)))
+    assert abs((leapt(CRACK, np.zeros(count), steps) >= 1).sum() - count * chance) < 4 * (count * chance) ** 0.5
+
+
+@pytest.mark.parametrize(
+    "model", [changed(CRACK, noise_variance=0.0), changed(CRACK, n=20.0, c=1e-9, initial_level=0.1)]
+)
+def test_a_law_that_no_table_can_follow_is_taken_step_by_step(model):
+    assert not leaps_for(*model._law_of_wear, (1.0, 1.0)).steps.size
 
 
 def test_increments_too_small_for_float32_to_add_to_the_level_still_add_up():

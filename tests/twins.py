@@ -1,6 +1,7 @@
 """Each kernel again in plain NumPy and float64, fed the same random bits."""
 
 import numpy as np
+from scipy.interpolate import interpn
 from scipy.special import ndtri
 
 MASK = 2**64 - 1
@@ -50,6 +51,13 @@ def grow_paris(model, level, pace, steps, key):
         noise = np.exp(model.noise_variance**0.5 * normals(child(key, step), level.size))
         level = level + pace * noise * model.c * (model.beta * np.sqrt(level)) ** model.n * model.step
     return level
+
+
+def leap_paris(model, level, pace, leaps, which, key):
+    vigour = pace * model.c * (model.beta * np.sqrt(level)) ** model.n * model.step / level
+    table = leaps.growth[which].astype(float)
+    axes = np.linspace(leaps.lowest, leaps.highest, table.shape[0]), np.linspace(-6.4, 6.4, table.shape[1])
+    return level * (1 + vigour * np.exp(interpn(axes, table, (np.log(vigour), normals(child(key, 0), level.size)))))
 
 
 def grow_gamma(model, level, pace, elapsed, key):

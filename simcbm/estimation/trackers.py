@@ -84,7 +84,7 @@ class ParticleFilter:
         elapsed = model.elapsed(self.age[rows], age - self.age[rows])
         moved = elapsed > 0
         growth_keys = derive(keys, Purpose.PARTICLE_GROWTH, step)
-        model.advance_clouds(self.wear, self.pace, rows[moved], elapsed[moved], growth_keys[moved])
+        model.leap_clouds(self.wear, self.pace, rows[moved], elapsed[moved], growth_keys[moved])
 
         logit = inspection.sensor == "logit"
         offset, scale = (inspection.offset, inspection.slope) if logit else (model.initial_level, model.span)

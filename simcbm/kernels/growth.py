@@ -7,9 +7,10 @@ and `keys` have one entry for each of them.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy import float32
+from numpy import float32, int32, uint32
 
 from simcbm.arrays import Floats, Ints, Keys
 from simcbm.kernels.jit import Scalar, inline, kernel, vector_kernel
@@ -40,22 +41,82 @@ def fill_normals(key: Scalar, shocks: Floats) -> None:
         second[p] = -first[p]
 
 
+class Leaps(NamedTuple):
+    """The law of several Paris steps at once, which `models.leaps` explains."""
+
+    steps: Ints
+    """Rising."""
+    growth: Floats
+    """float32, as (leaps, log vigours, scores). Scores run evenly to `LEAP_REACH` each way."""
+    lowest: float
+    highest: float
+    """The ends of the log vigours."""
+
+
+LEAP_REACH = 6.4  # past any draw of `normal`
+NO_LEAPS = Leaps(np.empty(0, np.int64), np.empty((0, 2, 2), float32), 0.0, 1.0)
+
+
+@vector_kernel
+def _leap(
+    cloud: Floats, log_rates: Floats, shocks: Floats, origin: Scalar, power: Scalar,
+    leaps: Leaps, which: int, scratch: tuple[Ints, Floats, Floats],
+) -> None:  # fmt: skip
+    """The look-up has a loop of its own, so that the loops before and after it vectorise."""
+    (cells, down, scale), table, (_, rows, columns) = scratch, leaps.growth[which].ravel(), leaps.growth.shape
+    lowest, row_density = float32(leaps.lowest), float32((rows - 1) / (leaps.highest - leaps.lowest))
+    last_row, middle = float32(rows - 1.001), float32((columns - 1) / 2)
+    density = middle / float32(LEAP_REACH)
+    for p in range(cloud.size):
+        depth = log(origin + cloud[p])
+        scale[p] = log_rates[p] + power * depth
+        row = clip((scale[p] - depth - lowest) * row_density, float32(0), last_row)
+        column = middle + density * shocks[p]
+        down[p], shocks[p] = row - float32(int32(row)), column - float32(int32(column))
+        cells[p] = int32(row) * int32(columns) + int32(column)
+    one, below = uint32(1), uint32(columns)
+    for p in range(cloud.size):
+        cell, across = cells[p], shocks[p]
+        first = table[cell] + across * (table[cell + one] - table[cell])
+        second = table[cell + below] + across * (table[cell + below + one] - table[cell + below])
+        scale[p] += first + down[p] * (second - first)
+    for p in range(cloud.size):
+        cloud[p] = clip(cloud[p] + exp(scale[p]), float32(0), FAILED)
+
+
 @vector_kernel
 def grow_paris(
     wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys,
-    start: float, log_rate: float, power: float, noise_sd: float,
+    start: float, log_rate: float, power: float, noise_sd: float, leaps: Leaps,
 ) -> None:  # fmt: skip
-    """Each step adds pace * exp(log_rate + noise_sd * normal) * (start + wear) ** power. `elapsed` is in steps."""
-    spare, shocks = np.empty(wear.shape[1], float32), np.empty(wear.shape[1], float32)
+    """Each step adds pace * exp(log_rate + noise_sd * normal) * (start + wear) ** power. `elapsed` is in steps.
+
+    The longest leap that fits is taken first.
+    """
+    count = wear.shape[1]
+    log_rates, shocks = np.empty(count, float32), np.empty(count, float32)
+    scratch = np.empty(count, uint32), np.empty(count, float32), np.empty(count, float32)
     origin, exponent, spread = float32(max(start, 1e-37)), float32(power), float32(noise_sd)
     for i, row in enumerate(rows):
-        cloud, paces = wear[row], each_particle(pace[row], spare)
-        for step in range(math.ceil(elapsed[i] - 1e-9)):
+        cloud, step, which = wear[row], 0, leaps.steps.size - 1
+        if pace.shape[1] == 1:
+            log_rates[:] = log_rate + math.log(pace[row, 0])
+        else:
+            for p in range(count):
+                log_rates[p] = float32(log_rate) + log(pace[row, p])
+        while step < elapsed[i] - 1e-9:
+            left = elapsed[i] - step
             fill_normals(child(keys[i], step), shocks)
-            offset = float32(log_rate + math.log(min(elapsed[i] - step, 1.0)))  # real records end in part of a step
-            for p in range(cloud.size):
-                growth = exp(offset + spread * shocks[p] + exponent * log(origin + cloud[p]))
-                cloud[p] = clip(cloud[p] + paces[p] * growth, float32(0), FAILED)
+            while which >= 0 and leaps.steps[which] > left + 1e-9:
+                which -= 1
+            if which >= 0:
+                _leap(cloud, log_rates, shocks, origin, exponent, leaps, which, scratch)
+                step += leaps.steps[which]
+                continue
+            part, step = float32(math.log(min(left, 1.0))), step + 1  # real records end in part of a step
+            for p in range(count):
+                growth = exp(log_rates[p] + part + spread * shocks[p] + exponent * log(origin + cloud[p]))
+                cloud[p] = clip(cloud[p] + growth, float32(0), FAILED)
 
 
 @inline

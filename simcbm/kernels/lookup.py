@@ -31,26 +31,29 @@ class Axes(NamedTuple):
 
 
 @vector_kernel
-def _locate(cloud: Floats, axes: Axes, cells: Ints, upper: Floats) -> None:
-    """Each particle's level node below, and its share for the node above."""
+def _locate(cloud: Floats, axes: Axes, cells: Ints, upper: Floats) -> tuple[int, int]:
+    """Each particle's level node below, and its share for the node above. Returns the range of the nodes in use."""
     low_pad, high_pad, floor = float32(axes.low_pad), float32(axes.high_pad), float32(axes.lowest)
     first, density, last = float32(axes.first_level), float32(axes.level_density), float32(axes.levels - 1)
+    lowest, highest = int32(axes.levels), int32(0)
     for p in range(cloud.size):
         held = clip(cloud[p], floor, _ONE)
         room = clip(_ONE - held, _ZERO, float32(1e30))  # the clip keeps a tiny pad from being added to 1 first
         position = clip((log((held + low_pad) / (room + high_pad)) - first) * density, _ZERO, last)
         cell = int32(clip(position, _ZERO, last - _ONE))
         cells[p], upper[p] = cell, position - float32(cell)
+        lowest, highest = min(lowest, cell), max(highest, cell)
+    return int(lowest), int(highest) + 2
 
 
 @vector_kernel
-def _mass_by_level(cells: Ints, upper: Floats, tally: Ints, mass: Floats) -> None:
+def _mass_by_level(cells: Ints, upper: Floats, tally: Ints, low: int, high: int, mass: Floats) -> None:
     """A cell's count and its shares for the node above are packed in one integer, to add both in one go."""
-    tally[:] = 0
+    tally[low:high] = 0
     for p in range(cells.size):
         tally[cells[p]] += (1 << 42) + int32(upper[p] * float32(2**21))
     from_below = 0.0
-    for node in range(mass.size):
+    for node in range(low, high):
         to_above = (tally[node] & ((1 << 42) - 1)) * 2.0**-21
         mass[node], from_below = (tally[node] >> 42) - to_above + from_below, to_above
 
@@ -58,22 +61,21 @@ def _mass_by_level(cells: Ints, upper: Floats, tally: Ints, mass: Floats) -> Non
 @vector_kernel
 def _mass_by_pace_and_level(
     paces: Floats, axes: Axes, cells: Ints, upper: Floats, faster: Floats, mass: Floats
-) -> tuple[int, int, int, int]:
-    """Adds to `mass`. Returns the first and the last cell in use: of the paces, and then of the levels."""
+) -> tuple[int, int]:
+    """Adds to `mass`. Returns the range of the paces in use."""
     first, density, last = float32(axes.first_pace), float32(axes.pace_density), float32(axes.paces - 1)
-    slowest, fastest, lowest, highest = int32(axes.paces), int32(0), int32(axes.levels), int32(0)
+    slowest, fastest = int32(axes.paces), int32(0)
     for p in range(cells.size):
         position = clip((log(paces[p]) - first) * density, _ZERO, last)
-        slower, cell = int32(clip(position + _ROUNDING, _ZERO, last - _ONE)), int32(cells[p])
+        slower = int32(clip(position + _ROUNDING, _ZERO, last - _ONE))
         slowest, fastest = min(slowest, slower), max(fastest, slower)
-        lowest, highest = min(lowest, cell), max(highest, cell)
-        cells[p], faster[p] = slower * axes.levels + cell, position - float32(slower)
+        cells[p], faster[p] = slower * axes.levels + cells[p], position - float32(slower)
     for p in range(cells.size):
         for node, share in ((cells[p], _ONE - faster[p]), (uint32(cells[p] + axes.levels), faster[p])):
             if share > _ROUNDING:
                 mass[node] += share * (_ONE - upper[p])
                 mass[node + uint32(1)] += share * upper[p]
-    return int(slowest), int(fastest), int(lowest), int(highest)
+    return int(slowest), int(fastest) + 2
 
 
 class _Scratch(NamedTuple):
@@ -100,16 +102,14 @@ def _scratch(particles: int, axes: Axes) -> _Scratch:
 def _touch(cloud: Floats, pace: Floats, axes: Axes, scratch: _Scratch) -> int:
     """List the cloud's `nodes` and its `shares` at them, padded to a multiple of four. Returns how many."""
     cells, upper, faster, tally, mass, nodes, shares = scratch
-    _locate(cloud, axes, cells, upper)
+    (low, high), slow, fast = _locate(cloud, axes, cells, upper), 0, 1
     if axes.paces == 1:
-        _mass_by_level(cells, upper, tally, mass)
-        slowest, fastest, lowest, highest = 0, -1, 0, axes.levels - 2
+        _mass_by_level(cells, upper, tally, low, high, mass)
     else:
-        paces = each_particle(pace, faster)
-        slowest, fastest, lowest, highest = _mass_by_pace_and_level(paces, axes, cells, upper, faster, mass)
+        slow, fast = _mass_by_pace_and_level(each_particle(pace, faster), axes, cells, upper, faster, mass)
     count, one_particle = uint32(0), _ONE / float32(cloud.size)
-    for row in range(slowest, fastest + 2):
-        for place in range(row * axes.levels + lowest, row * axes.levels + highest + 2):
+    for row in range(slow, fast):
+        for place in range(row * axes.levels + low, row * axes.levels + high):
             node = uint32(place)
             nodes[count], shares[count] = node, mass[node] * one_particle
             count = uint32(count + (mass[node] > 0))

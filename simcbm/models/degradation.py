@@ -110,6 +110,10 @@ class Degradation(Table):
     def advance_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
         """Move clouds of particles in place. `kernels.growth` describes the arguments."""
 
+    def leap_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
+        """The same for the filter, whose paces are the model's own and whose many calls may repay a table."""
+        self.advance_clouds(wear, pace, rows, elapsed, keys)
+
     @property
     def precise(self) -> bool:
         """Whether `failure_probability` is precise enough to book costs by."""

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from simcbm.arrays import Floats, Ints, Keys
-from simcbm.kernels.growth import grow_paris
+from simcbm.kernels.growth import NO_LEAPS, grow_paris
+from simcbm.models.leaps import leaps_for
 from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.table import Positive, Real
 
@@ -37,8 +38,16 @@ class Paris(SteppedDegradation):
             level + np.exp(self._log_rate + self.noise_variance**0.5 * shock + self.n / 2 * np.log(level))
         )
 
-    def advance_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
+    @property
+    def _law_of_wear(self) -> tuple[float, float, float, float]:
+        """`start`, `log_rate`, `power` and `noise_sd`, as the kernel takes them."""
         power = self.n / 2
-        log_rate = self._log_rate + (power - 1) * np.log(self.span)
-        start = self.initial_level / self.span
-        grow_paris(wear, pace, rows, elapsed / self.step, keys, start, log_rate, power, self.noise_variance**0.5)
+        log_rate = self._log_rate + (power - 1) * float(np.log(self.span))
+        return self.initial_level / self.span, log_rate, power, self.noise_variance**0.5
+
+    def advance_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
+        grow_paris(wear, pace, rows, elapsed / self.step, keys, *self._law_of_wear, NO_LEAPS)
+
+    def leap_clouds(self, wear: Floats, pace: Floats, rows: Ints, elapsed: Floats, keys: Keys) -> None:
+        law, paces = self._law_of_wear, self.pace_classes()[0]
+        grow_paris(wear, pace, rows, elapsed / self.step, keys, *law, leaps_for(*law, (paces[0], paces[-1])))
