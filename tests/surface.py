@@ -1,0 +1,69 @@
+"""The names that a user's program can depend on, a line each. `python tests/surface.py` prints them."""
+
+import dataclasses
+import inspect
+
+import typer
+
+import simcbm
+from simcbm.cli import app
+from simcbm.estimation.belief import Belief
+from simcbm.fleet.rules import RULES
+from simcbm.fleet.site import Jobs, Site
+from simcbm.models.inspection import Inspection, InspectionLadder
+from simcbm.models.maintenance import Maintenance, Repair
+from simcbm.models.system import MODELS
+from simcbm.policies import POLICIES
+from simcbm.simulation.settings import Simulation
+from simcbm.study.examples import example_titles
+from simcbm.study.fitted import Fitted
+from simcbm.study.fleet_equipment import Description
+from simcbm.study.scenario import UnitNames
+from simcbm.study.space import Range
+
+TABLES = {
+    **{f"degradation({name})": model for name, model in MODELS.items()},
+    **{f"policy({name})": policy for name, policy in (POLICIES | RULES).items()},
+    "inspection": Inspection,
+    "inspection_ladder": InspectionLadder,
+    "maintenance": Maintenance,
+    "repair": Repair,
+    "simulation": Simulation,
+    "units": UnitNames,
+    "fit": Fitted,
+    "range": Range,
+    "fleet": Site,
+    "equipment": Description,
+    "equipment(jobs)": Jobs,
+}
+
+
+def _arguments(name, function):
+    for place, argument in enumerate(inspect.signature(function).parameters.values(), start=1):
+        where = "by name" if argument.kind is argument.KEYWORD_ONLY else f"at {place}"
+        default = "" if argument.default is argument.empty else f" = {argument.default!r}"
+        yield f"{name}({argument.name}{default}) {where}"
+
+
+def surface():
+    yield from (f"simcbm.{name}" for name in simcbm.__all__)
+    for name in ("run", "sweep", "fit", "advise", "Decision"):
+        yield from _arguments(f"simcbm.{name}", getattr(simcbm, name))
+    for name in simcbm.plots.__all__:
+        yield from _arguments(f"simcbm.plots.{name}", getattr(simcbm.plots, name))
+    seen = [field.name for field in dataclasses.fields(simcbm.Units)] + list(vars(simcbm.Units))
+    yield from (f"units.{name}" for name in dict.fromkeys(seen) if not name.startswith("_"))
+    for name in ("reliability", "reliable_life", "remaining_life_sd", "level_quantiles"):
+        yield from _arguments(f"units.belief.{name}", getattr(Belief, name))
+
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"simcbm {name} {flag}" for option in command.params for flag in option.opts)
+    yield from (f"example {name}" for name in example_titles())
+    for table, schema in TABLES.items():
+        for key, field in schema.model_fields.items():
+            default = "" if field.is_required() else f" = {field.get_default(call_default_factory=True)!r}"
+            yield f"[{table}] {key}{default}"
+
+
+if __name__ == "__main__":
+    print(*surface(), sep="\n")
