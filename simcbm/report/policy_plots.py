@@ -59,11 +59,11 @@ def ranking(results: Results, ax: Axes) -> Axes:
     for place, row in enumerate(outcome.rows):
         cost, colour = row[cost_column(row)], GREY if place else BLUE
         ax.errorbar(cost, place, xerr=row["ci_high"] - cost, fmt="o", markersize=4, color=colour, capsize=4)
-        ax.annotate(number(cost), (cost, place), (0, 7), textcoords="offset points", ha="center", fontsize="small")
+        ax.annotate(number(cost), (row["ci_high"], place), (7, 0), textcoords="offset points", va="center", size=9)
     if (bound := outcome.rows[0]["lower_bound"]) is not None:
         ax.axvline(bound, color=VERMILION, linestyle="--", linewidth=1, label="no policy can cost less")
     one_row_each(ax, [literal(row["policy"], 18) for row in outcome.rows])
-    ax.margins(x=0.12)
+    ax.margins(x=0.2)
     ax.xaxis.set_major_locator(MaxNLocator(5))
     return finish(ax, cost_name(outcome), "", grid="x")
 
