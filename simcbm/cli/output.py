@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ from typing import Any
 
 from simcbm.formatting import Columns, printable
 
+_NARROWEST = 16
 _MOST_DRAWN = 300  # rich takes about a millisecond a row
 
 
@@ -37,25 +39,28 @@ def print_json(rows: list[dict[str, Any]]) -> None:
 
 
 def print_table(title: str, columns: Columns) -> None:
-    """No cell is cut short."""
+    """No cell is cut short. A last column of text wraps to fit the terminal, where the others leave it room."""
     headings, rows = columns.headings, columns.rows
     if len(rows) > _MOST_DRAWN:
         return _print_plainly(title, columns)
 
     from rich import box
+    from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    least_width = 0
     for heading in headings:
-        left = heading in columns.left
-        table.add_column(
-            Text(printable(heading)), justify="left" if left else "right", overflow="fold", no_wrap=not left
-        )
+        justify: Any = "left" if heading in columns.left else "right"
+        wraps = justify == "left" and heading == headings[-1]
+        table.add_column(Text(printable(heading)), justify=justify, overflow="fold", no_wrap=not wraps)
+        width = max(map(cell_len, [*heading.splitlines(), *columns.cells[heading]]))
+        least_width += 2 + (min(width, _NARROWEST) if wraps else width)
     for cells in rows:
         table.add_row(*(Text(printable(cell)) for cell in cells))
-    console = Console(width=None if sys.stdout.isatty() else 1000)
+    console = Console(width=max(Console().width if sys.stdout.isatty() else 1000, least_width - 2))
     console.print(Text(printable(title), style="bold"))
     console.print(table)
     console.print()
@@ -64,7 +69,7 @@ def print_table(title: str, columns: Columns) -> None:
 def _print_plainly(title: str, columns: Columns) -> None:
     padded = []
     for heading in columns.headings:
-        cells = [heading.replace(".\n", ".").replace("\n", " "), *columns.cells[heading]]
+        cells = [re.sub(r"(?<=[._])\n", "", heading).replace("\n", " "), *columns.cells[heading]]
         width, pad = min(max(map(len, cells)), 60), str.ljust if heading in columns.left else str.rjust
         padded.append([pad(cell, width) for cell in cells])
     print(printable("\n".join([title, *("  ".join(line).rstrip() for line in zip(*padded, strict=True))])))
