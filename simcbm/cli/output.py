@@ -11,7 +11,7 @@ from typing import Any
 
 from simcbm.formatting import Columns, printable
 
-_NARROWEST = 16
+_NARROWEST = 14
 _MOST_DRAWN = 300  # rich takes about a millisecond a row
 
 

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from scipy.special import expit, logit
 
 from simcbm.arrays import Floats
-from simcbm.models.table import Count, NonNegative, Positive, Real, Table
+from simcbm.models.table import LARGEST, Count, NonNegative, Positive, Real, Table
 
 # A logit sensor cannot tell levels apart that are this close, as a share of the failure level, to either end.
 LOGIT_EDGE = 1e-15
@@ -76,7 +76,7 @@ class InspectionLadder(Table):
     qualities: Annotated[Count, Field(ge=2, le=20)]
     roughest_noise_sd: Positive
     cheapest_cost: NonNegative
-    cost_ratio: Annotated[Positive, Field(ge=1)]
+    cost_ratio: Annotated[float, Field(ge=1, le=LARGEST)]
     cost_exponent: NonNegative = 1.0
 
     def inspections(self) -> dict[str, Inspection]:

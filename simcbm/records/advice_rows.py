@@ -76,7 +76,7 @@ def row_for(
     system, age = scenario.system, float(visits.age[-1]) if visits.age.size else 0.0
     remarks = _doubts(visits, scenario, sensor)
     if failed := verdict is None:
-        remarks = ["read at or past the failure level"]
+        remarks = ["read as failed"]
     verdict = verdict or Verdict(float(visits.reading[-1]), (0.0, 0.0, 0.0), age, True, 0, -math.inf)
 
     action = "inspect" if not verdict.maintain else "repair" if verdict.level < verdict.repair_below else "replace"

@@ -61,8 +61,8 @@ def advice_table(advice: Advice) -> Columns:
         elif key == "action_time":
             columns["when"] = ["now" if row.get("wait") == 0 else _cell(row[key]) for row in rows]
         elif key not in _NOT_SHOWN:
-            columns[key.replace("_", " ")] = [_cell(row[key]) for row in rows]
-    return Columns(columns, left=("unit", "action", "note"))
+            columns[key.replace("_life", "\nlife").replace("_", " ")] = [_cell(row[key]) for row in rows]
+    return Columns(columns, left=("unit", "action", "job", "note"))
 
 
 def _cell(value: Any) -> str:
