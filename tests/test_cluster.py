@@ -103,7 +103,8 @@ def test_losing_the_scheduler_ends_a_sweep_with_its_points_saved(cluster, tmp_pa
     assert any("2 of 500" in line for line in process.stderr)
     cluster.scheduler.kill()
     _, errors = process.communicate(timeout=60)
-    (message,) = [line for line in errors.splitlines() if not line.startswith("[")]
+    message, *noise = [line for line in errors.splitlines() if not line.startswith("[")]
+    assert not noise, errors
     assert "the scheduler has stopped answering" in message
     assert process.returncode == 2
     assert len(list(tmp_path.glob("out/points/*.json"))) >= 2

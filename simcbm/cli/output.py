@@ -80,8 +80,13 @@ def progress_shown() -> Iterator[Callable[[str, float], None]]:
     """A bar with the time left on a terminal; elsewhere, a line for each new stage."""
     from simcbm.kernels.jit import first_compilation_told
 
-    note = "Compiling for this processor. That takes some seconds, and later runs skip it"
-    with _stages_shown() as progress, first_compilation_told(lambda: remark(note)):
+    done = 0.0
+
+    def progress(doing: str, share: float) -> None:
+        nonlocal done
+        show(doing, done := share)
+
+    with _stages_shown() as show, first_compilation_told(lambda: show("Compiling, which later runs skip", done)):
         yield progress
 
 

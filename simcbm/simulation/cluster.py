@@ -40,7 +40,9 @@ def dask_backend(address: str) -> Iterator[None]:
 @contextmanager
 def _unlogged() -> Iterator[None]:
     """Dask logs tracebacks for troubles that it gets over, and for those that we report in a sentence."""
-    loggers = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "tornado.application"))}
+    # Dask gives some of its loggers levels of their own, so the parent's is not enough.
+    names = [name for name in list(logging.root.manager.loggerDict) if name.partition(".")[0] == "distributed"]
+    loggers = {logger: logger.level for logger in map(logging.getLogger, (*names, "tornado.application"))}
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)
     try:
