@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib import style
 from matplotlib.figure import Figure
 
 import simcbm
@@ -51,7 +52,8 @@ class Study:
         table.to_csv(self.folder / f"{name}.csv")
         if curves:
             figure = Figure(figsize=(10, 5), layout="constrained")
-            table.plot(ax=figure.subplots(), title=title, ylabel=curves, marker=".", grid=True, legend=False)
+            with style.context("tableau-colorblind10"):
+                table.plot(ax=figure.subplots(), title=title, ylabel=curves, marker=".", grid=True, legend=False)
             figure.legend(loc="outside right upper", title=table.columns.name)
             figure.savefig(self.folder / f"{name}.png")
 
