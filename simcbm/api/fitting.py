@@ -78,15 +78,16 @@ def fit(
         warn(note)
     if path is not None:
         write_scenario(analysis, path, given)
+    details = fit_details(analysis)
     if report is not None:
         from simcbm.report.record_pages import write_fit_report
 
-        write_fit_report(analysis, Path(report))
+        write_fit_report(analysis, details, Path(report))
     frame = pd.DataFrame(analysis.rows)
     frame.attrs = {
         "records_notes": history.notes,
         "notes": analysis.notes + analysis.warnings,
-        "details": fit_details(analysis),
+        "details": details,
     }
     return frame
 

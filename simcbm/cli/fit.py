@@ -107,7 +107,8 @@ def fit(
         write_scenario(analysis, scenario, costs)
         remark(f"Wrote {scenario}" + (". Edit the costs marked PLACEHOLDER" if len(costs) < len(offered) else ""))
     if report is not None:
+        from simcbm.records.fit_details import fit_details
         from simcbm.report.record_pages import write_fit_report
 
-        write_fit_report(analysis, report, command_line())
+        write_fit_report(analysis, fit_details(analysis), report, command_line())
         remark(f"Wrote {report}")

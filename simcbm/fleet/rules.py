@@ -9,7 +9,7 @@ from pydantic import Field
 
 from simcbm.fleet.schedulers import Scheduler, ThresholdRule, at_fixed_price
 from simcbm.fleet.shared import iterate
-from simcbm.fleet.simulate import FleetTrial
+from simcbm.fleet.simulate import pilot_cost
 from simcbm.fleet.site import Fleet
 from simcbm.models.table import Count, Table
 from simcbm.planning.pomdp import one_thread
@@ -90,7 +90,7 @@ class Threshold(Rule):
 
     def _prepare(self, fleet: Fleet, seed: int, progress: Callable[[float], None]) -> Prepared:
         def cost(state: int) -> float:
-            return float(FleetTrial(fleet, ThresholdRule(fleet, state), seed).pilot()["cost"].mean())
+            return pilot_cost(fleet, ThresholdRule(fleet, state), seed)
 
         best = self.threshold or min(range(1, fleet.states + 1), key=cost)
         return Prepared(ThresholdRule(fleet, best), {"threshold": best})

@@ -128,6 +128,10 @@ class FleetTrial:
         return trial.accounts(0, int(np.clip(5000 // self.fleet.units, 2, 1000)))
 
 
+def pilot_cost(fleet: Fleet, scheduler: Scheduler, seed: int) -> float:
+    return float(FleetTrial(fleet, scheduler, seed).pilot()["cost"].mean())
+
+
 def _share(trial: FleetTrial, first: int, count: int) -> Share:
     return share_of(trial.accounts(first, count), first)
 

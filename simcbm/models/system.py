@@ -12,6 +12,14 @@ from simcbm.models.processes import Gamma, InverseGaussian, Process, Wiener
 MODELS: dict[str, type[Degradation]] = {model.name: model for model in (Gamma, InverseGaussian, Wiener, Paris)}
 
 
+def require_readable(model: Degradation, inspection: Inspection, key: str) -> None:
+    if inspection.sensor == "logit" and (model.initial_level < 0 or not model.monotone):
+        raise InputError(
+            f"{key}: a logit sensor reads levels between 0 and the failure level, and this model's level can be "
+            "negative. Use a gaussian sensor"
+        )
+
+
 @dataclass(frozen=True)
 class System:
     """Hashable, so that tables and plans can be cached on it. Inspections are known by their place in the tuple."""
@@ -25,11 +33,7 @@ class System:
     def __post_init__(self) -> None:
         model = self.degradation
         for name, inspection in zip(self.inspection_names, self.inspections, strict=True):
-            if inspection.sensor == "logit" and (model.initial_level < 0 or not model.monotone):
-                raise InputError(
-                    f"inspection.{name}.sensor: a logit sensor reads levels between 0 and the failure level, and this "
-                    "model's level can be negative. Use a gaussian sensor"
-                )
+            require_readable(model, inspection, f"inspection.{name}.sensor")
         if self.repair and self.repair.rate_per_restored_level and not isinstance(model, Process):
             raise InputError(
                 "repair.rate_per_restored_level: this model has no constant mean rate to add to. Set it to 0"

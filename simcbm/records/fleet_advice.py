@@ -10,7 +10,7 @@ from simcbm.fleet.condition import Condition
 from simcbm.fleet.programme import job_and_step
 from simcbm.fleet.rules import Prepared
 from simcbm.fleet.schedulers import Known
-from simcbm.fleet.simulate import FleetTrial
+from simcbm.fleet.simulate import pilot_cost
 from simcbm.fleet.site import Equipment, Fleet, Job, Site
 from simcbm.records.advice import Advice
 from simcbm.records.advice_rows import Clock
@@ -75,7 +75,7 @@ def _cheapest(scenario: FleetScenario, fleet: Fleet, progress: Progress) -> tupl
         ready[label] = rule.prepare(fleet, seed, report)
 
     def cost(label: str) -> float:
-        return float(FleetTrial(fleet, ready[label].scheduler, seed).pilot()["cost"].mean())
+        return pilot_cost(fleet, ready[label].scheduler, seed)
 
     best = min(ready, key=cost) if len(ready) > 1 else next(iter(ready))
     return best, ready[best]

@@ -4,25 +4,28 @@ from collections import Counter
 from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from simcbm.formatting import number, percent
 from simcbm.records.advice import Advice
 from simcbm.records.analysis import Analysis
-from simcbm.records.fit_details import fit_details
 from simcbm.report import record_plots
 from simcbm.report.page import Page, Picture, Section, as_toml
 from simcbm.report.record_tables import advice_table, backtest_table, models_table, parameters_table
 from simcbm.report.wording import rule
 
+_PROPER_NAMES = {"inverse_gaussian": "inverse Gaussian", "wiener": "Wiener", "paris": "Paris"}
 
-def write_fit_report(analysis: Analysis, path: Path, command: str = "") -> None:
-    best, records, details = analysis.rows[0], analysis.records, fit_details(analysis)
+
+def write_fit_report(analysis: Analysis, details: dict[str, Any], path: Path, command: str = "") -> None:
+    """`details` are the analysis's `fit_details`."""
+    best, records = analysis.rows[0], analysis.records
     features = {
         "power_law_time": "a power-law time scale",
         "unit_effects": "units that differ",
         "sensor_noise": "sensor noise",
     }
-    family = best["model"].title().replace("Gamma", "gamma").replace("Inverse_", "inverse ")
+    family = _PROPER_NAMES.get(best["model"], best["model"])
     extras = [words for key, words in features.items() if best[key]]
     listed = " and ".join([", ".join(extras[:-1]), extras[-1]] if len(extras) > 1 else extras)
     verdict = [
@@ -73,7 +76,7 @@ def write_advice_report(advice: Advice, path: Path, command: str = "") -> None:
         verdict.append(f"Units that have already failed: {failed}.")
 
     sections = []
-    if shown := min(sum(not row.get("failed") for row in rows), record_plots.MOST_UNITS):
+    if shown := min(len(rows) - failed, record_plots.MOST_UNITS):
         caption = (
             f"The {shown} most urgent working units."
             if shown < len(rows) - failed

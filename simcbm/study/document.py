@@ -70,6 +70,11 @@ def load_document(source: Source, overrides: Mapping[str, Any] | None = None) ->
     return document.overridden(overrides or {})
 
 
+def load_borrowed(folder: Path, source: str) -> Document:
+    """The scenario that another one names: a file from that one's folder, or a bundled name."""
+    return load_document(folder / source if Path(source).suffix else source)
+
+
 def split_key(dotted: str) -> list[str]:
     """A part that holds a dot goes in quotes, as in TOML."""
     parts = dotted.split(".")

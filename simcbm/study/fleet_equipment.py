@@ -12,12 +12,11 @@ from simcbm.errors import InputError
 from simcbm.fleet.site import Accuracy, Equipment, Jobs, Measured, Site, neighbour_sensor, with_accuracy
 from simcbm.models.degradation import Degradation
 from simcbm.models.inspection import Inspection
-from simcbm.models.maintenance import Maintenance
-from simcbm.models.system import System
+from simcbm.models.system import require_readable
 from simcbm.models.table import Count, Real, Table
 from simcbm.planning.discretise import chain_of, check_interval
 from simcbm.study.checking import as_table, checked, only_keys
-from simcbm.study.document import load_document
+from simcbm.study.document import load_borrowed
 from simcbm.study.fitted import INSPECTION, Fitted
 from simcbm.study.scenario import degradation_from, dumped, inspections_from
 
@@ -86,7 +85,7 @@ def _jobs(shared: dict[str, Any], own: dict[str, Any], site: Site, key: str) -> 
 def _borrowed(source: str, own: dict[str, Any], key: str, folder: Path) -> dict[str, Any]:
     """The keys that a single unit's scenario supplies: its model, its sensor if that is clear, and a fit's scale."""
     try:
-        document = load_document(folder / source if Path(source).suffix else source)
+        document = load_borrowed(folder, source)
         with document.blamed():
             degradation_from(document.tables.get("degradation"))
             offered, fit = inspections_from(document.tables), checked(Fitted, document.tables.get("fit", {}), "fit")
@@ -105,10 +104,7 @@ def _model_and_gauge(given: Description, key: str) -> tuple[Degradation, Inspect
     if not isinstance(given.sensor, dict):
         return model, None
     gauge = checked(Inspection, {"cost": 0.0} | given.sensor, f"{key}.sensor")
-    try:
-        System(model, Maintenance(on_failure="next_visit", preventive_cost=0, corrective_cost=0), ("",), (gauge,))
-    except InputError as error:
-        raise InputError(f"{key}.sensor: {str(error).partition(': ')[2]}") from None
+    require_readable(model, gauge, f"{key}.sensor")
     return model, gauge
 
 

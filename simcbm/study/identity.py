@@ -15,7 +15,7 @@ from typing import Any
 
 from simcbm.errors import InputError
 from simcbm.simulation.parcels import is_users_own
-from simcbm.study.document import Document, load_document
+from simcbm.study.document import Document, load_borrowed
 
 
 def identity(document: Document, labels: Sequence[str] | None) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def first_difference(saved: Any, asked: Any, key: str = "") -> str:
 def _borrowed(folder: Path, source: str) -> Any:
     """What a fleet's equipment takes from another scenario, which may change while its name does not."""
     try:
-        tables = load_document(folder / source if Path(source).suffix else source).tables
+        tables = load_borrowed(folder, source).tables
     except InputError:
         return source  # the point will fail, and say why
     return canonical({key: tables[key] for key in ("degradation", "inspection", "inspection_ladder") if key in tables})
