@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Self
 
 
 class InputError(ValueError):
@@ -14,12 +15,34 @@ class NeverRenewedError(InputError):
     """A policy under which a cycle does not end. A search passes over such a point."""
 
 
+class Notice(str):
+    """The text of a warning or a note, with a stable `code`. Programs go by the code, as the wording may change."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Self:
+        notice = super().__new__(cls, text)
+        notice.code = code
+        return notice
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
+        return type(self), (self.code, str(self))
+
+
+def code_of(message: object) -> str:
+    return message.code if isinstance(message, Notice) else "general"
+
+
 class SimcbmWarning(UserWarning):
-    """A result stands, but its reader should know something about it."""
+    """A result stands, but its reader should know something about it. `code` names the kind of warning."""
+
+    @property
+    def code(self) -> str:
+        return code_of(self.args[0] if self.args else "")
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, SimcbmWarning, stacklevel=3)
+    warnings.warn(SimcbmWarning(message), stacklevel=3)
 
 
 @contextmanager
