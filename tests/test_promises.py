@@ -15,6 +15,8 @@ from simcbm.scenario.examples import example_text
 
 STORED = Path(__file__).with_name("stored")
 FORMAT_1 = STORED / "format-1"
+# What that release planned from each kind of evidence, with the records and the advice that it gave.
+PLANS = sorted((STORED / "28e0fd3").iterdir())
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcbm.SimcbmWarning")
 
@@ -69,3 +71,30 @@ def test_a_fitted_scenario_still_gives_its_advice_and_the_fit_its_columns(comman
     (old, *_) = json.loads((FORMAT_1 / "fit.json").read_text("utf-8"))
     (new, *_) = command("fit", "wear.csv", "--failure-level", 8, "--model", "gamma", "--backtest", "--json").rows
     assert old.keys() <= new.keys() and new["parameters"] == pytest.approx(old["parameters"], rel=0.01)
+
+
+@pytest.mark.parametrize("plan", PLANS, ids=lambda plan: plan.name)
+def test_a_stored_plan_opens_and_draws_its_page(command, plan):
+    shutil.copytree(plan, "plan")
+    assert command("report", "plan").status == 0
+    best = read_results(Path("plan/results.parquet")).rows[0]["policy"]
+    assert f"Use {best}" in Path("plan/report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plan", PLANS, ids=lambda plan: plan.name)
+def test_a_stored_plan_advises_as_before(command, plan):
+    shutil.copytree(plan, "plan")
+    stored = json.loads((plan / "advice.json").read_text("utf-8"))
+    records, *options = stored["arguments"]
+    done = command("advise", "plan/scenario.toml", f"plan/{records}", *options, "--jobs", 1, "--json")
+    assert "from the saved results" in done.err
+    rows = {row["unit"]: row for row in done.rows}
+    assert rows.keys() == {old["unit"] for old in stored["rows"]}
+    for old in stored["rows"]:
+        row = rows[old["unit"]]
+        assert old.keys() <= row.keys()
+        if not row.get("poor_fit"):  # such a unit is now forecast more cautiously, on purpose
+            assert (row["action"], row["failed"]) == (old["action"], old["failed"])
+            assert row["remaining_life"] == pytest.approx(old["remaining_life"], rel=0.05)
+            assert row["wait"] == pytest.approx(old["wait"], rel=0.1)
