@@ -17,7 +17,8 @@ PACKAGE = Path(simcbm.__file__).parent
 # Imports point to the right only. The modules at the top of the package come after them all.
 LAYERS = [
     *("cli", "web", "api", "report", "advice", "fitting", "records", "sweeps", "ranking", "scenario"),
-    *("fleet", "exact", "simulation", "policies", "planning", "estimation", "models", "workers", "kernels"),
+    *("fleet", "exact", "simulation", "policies", "planning", "estimation", "models"),
+    *("inference", "workers", "kernels"),
 ]
 FOLDERS = sorted({path.relative_to(PACKAGE).parts[0] for path in PACKAGE.glob("*/**/*.py")})
 FILTERED_RUN = """
@@ -105,8 +106,8 @@ def test_nor_do_those_at_the_top_of_the_package():
     assert circle({module: used for module, used in import_graph().items() if {*module[:1]} - {*FOLDERS}}) is None
 
 
-@pytest.mark.parametrize("folder", ["records", "workers"])
-def test_records_and_workers_know_nothing_of_models(folder):
+@pytest.mark.parametrize("folder", ["records", "inference", "workers"])
+def test_records_inference_and_workers_know_nothing_of_models(folder):
     used = {other[0] for module, others in import_graph().items() if module[:1] == (folder,) for other in others}
     assert used & set(FOLDERS) == {folder}
 

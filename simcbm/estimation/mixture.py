@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from simcbm.arrays import Floats, Ints, Values
-from simcbm.estimation.even import even_points
 from simcbm.estimation.laws import crack_lives, grown, picked, process_lives, quickened
+from simcbm.inference.weighted import even_points
 from simcbm.kernels.likelihood import PARIS, WIENER
 from simcbm.kernels.tracking import LOG_PACE, PACE_SD, WEAR, WEAR_SD, WEAR_SHIFT
 

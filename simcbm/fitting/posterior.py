@@ -22,9 +22,9 @@ from simcbm.fitting.climbing import Summit, climb, curvature_at
 from simcbm.fitting.comparison import contradiction, guesses_for
 from simcbm.fitting.estimate import Estimate
 from simcbm.fitting.likelihood import Likelihood
-from simcbm.fitting.pool import Pool, Student
 from simcbm.fitting.priors import Prior
 from simcbm.fitting.sample import Sample
+from simcbm.inference.importance import Pool, Student
 from simcbm.kernels.tracking import AGE, follow_lives
 
 DRAWS = 256

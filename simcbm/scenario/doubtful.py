@@ -14,10 +14,10 @@ import numpy as np
 from simcbm.arrays import Floats
 from simcbm.errors import InputError
 from simcbm.estimation.drawn_hazards import DrawnHazards
-from simcbm.estimation.even import even_points
 from simcbm.estimation.laws import law_of
 from simcbm.estimation.predictive_hazard import PredictiveHazard
 from simcbm.estimation.widening import outlook_of, stand_in
+from simcbm.inference.weighted import even_points
 from simcbm.kernels.streams import Purpose
 from simcbm.models.sensors import Detection, Gaussian, Grades, Sensor
 from simcbm.models.system import System

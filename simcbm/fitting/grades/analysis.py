@@ -21,12 +21,12 @@ from simcbm.fitting.grades.estimating import peaks_of, posterior_from
 from simcbm.fitting.grades.inspector import Inspector
 from simcbm.fitting.grades.variant import AnswerSample, Variant
 from simcbm.fitting.outlook import Outlook, contradicted, poor_sample
-from simcbm.fitting.pool import Pool
 from simcbm.fitting.posterior import Posterior, is_large
 from simcbm.fitting.priors import Prior, life_range
 from simcbm.fitting.sample import Path, until_repair
 from simcbm.fitting.trends import Trends
 from simcbm.formatting import percent
+from simcbm.inference.importance import Pool
 from simcbm.models.processes import Gamma
 from simcbm.models.sensors import Discrete
 from simcbm.progress import Progress, portion, quietly

@@ -17,9 +17,9 @@ from simcbm.fitting.candidate import Candidate
 from simcbm.fitting.climbing import Summit
 from simcbm.fitting.grades.inspector import Inspector
 from simcbm.fitting.grades.variant import AnswerSample, Variant
-from simcbm.fitting.pool import Pool, Student
 from simcbm.fitting.posterior import Posterior, is_large
 from simcbm.fitting.priors import Prior
+from simcbm.inference.importance import Pool, Student
 from simcbm.progress import Progress
 
 # The likelihood is summed in single precision, which a smaller nudge would show.

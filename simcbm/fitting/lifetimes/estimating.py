@@ -14,11 +14,11 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from simcbm.arrays import Floats
-from simcbm.estimation.even import even_points
 from simcbm.estimation.updating import effective_size
 from simcbm.fitting.lifetimes.evidence import Evidence
 from simcbm.fitting.lifetimes.families import Family
-from simcbm.fitting.pool import Pool, Student
+from simcbm.inference.importance import Pool, Student
+from simcbm.inference.weighted import even_points
 
 Surface = Callable[[Floats], Floats]
 

@@ -1,0 +1,1 @@
+"""One optimiser, one importance sampler and weighted samples. Nothing here knows of maintenance."""
