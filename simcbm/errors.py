@@ -1,6 +1,7 @@
 """What simcbm raises and warns."""
 
 import difflib
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -42,7 +43,11 @@ class SimcbmWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(SimcbmWarning(message), stacklevel=3)
+    """It points at the caller's own line, however deep in the package it is raised."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("simcbm."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(SimcbmWarning(message), stacklevel=level)
 
 
 @contextmanager

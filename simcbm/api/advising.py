@@ -1,15 +1,15 @@
 """`simcbm.advise`, and the job behind it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from simcbm.advice.advising import advise_document
 from simcbm.advice.files import advice_frame, require_destination, write_advice
 from simcbm.advice.result import Advice, Request
 from simcbm.advice.window import Span, SpanSource
+from simcbm.api.options import AdviseKeywords, Given, filled, settled, with_keywords
 from simcbm.api.records import open_records, with_answers, with_channels, with_conditions
 from simcbm.errors import warn
 from simcbm.files import PathLike, require_page_name, write_files
@@ -38,6 +38,10 @@ class AdviceJob:
     as_of: object = None
     within: SpanSource | None = None
 
+    @classmethod
+    def among(cls, document: Document, given: Given) -> Self:
+        return filled(cls, given, document=stating(document, given.get("at")))
+
     def read(self, source: RecordSource, options: RecordOptions) -> Records:
         if self.out is not None:
             require_destination(Path(self.out), source)
@@ -64,6 +68,7 @@ class AdviceJob:
             write_advice_report(advice, records.warnings, Path(self.report), command)
 
 
+@with_keywords(AdviseKeywords)
 def advise(
     scenario: Source,
     records: RecordSource,
@@ -71,49 +76,23 @@ def advise(
     policy: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     inspection: str | None = None,
-    as_of: date | str | float | None = None,
-    within: SpanSource | None = None,
-    at: Mapping[str, float | str] | Sequence[str] | str | None = None,
-    unit: Sequence[str] | str | None = None,
-    time: str | None = None,
-    reading: Sequence[str] | str | None = None,
-    grades: bool = False,
-    grade_order: Sequence[str | float] | str | None = None,
-    ran_to_failure: bool = False,
-    covariate: Sequence[str] | str | None = None,
-    installed: str | None = None,
-    replaced: str | None = None,
-    repaired: str | None = None,
-    event: str | None = None,
-    failed: Sequence[str | float] | str | float | None = None,
-    entry: str | None = None,
-    count: str | None = None,
-    last_working: str | None = None,
-    until: date | str | None = None,
-    where: Mapping[str, object] | Sequence[str] | str | None = None,
-    keep_suspect: bool = False,
-    layout: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: Sequence[str] | str | None = None,
     jobs: int | None = None,
     out: PathLike | None = None,
     report: PathLike | None = None,
+    **options: Unpack[AdviseKeywords],
 ) -> "pd.DataFrame":
     """One row for each unit in the records, most urgent first: its level, remaining life and next action.
 
     `scenario` is a path, a bundled name or nested dictionaries, and `overrides` sets dotted keys in it. `policy` is
     the label to follow, by default the cheapest. `inspection` names the one that gave the readings. `records` is a
-    path or a DataFrame; `unit` to `sheet` say how to read it, and what was guessed is in `attrs["records_notes"]`.
+    path or a DataFrame, and what was guessed about it is in `attrs["records_notes"]`.
     `chance_of_failure` is by `within` after `as_of`, or else after each unit's last reading.
     Each unit's working conditions come from its records, and `at` states those for which there is no column.
     Nothing is written unless `out` names an xlsx, CSV, Parquet or JSON file, or `report` an HTML page.
     """
-    job = AdviceJob(
-        stating(load_document(scenario, overrides), at), policy, inspection, jobs, out, report, as_of, within
-    )
-    history = job.read(records, RecordOptions.among(locals()))
+    given = settled({**locals(), **options})
+    job = AdviceJob.among(load_document(scenario, overrides), given)
+    history = job.read(records, RecordOptions.among(given))
     for note in history.notes + history.warnings:
         warn(note)
     advice = job.run(history)

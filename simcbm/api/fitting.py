@@ -1,17 +1,15 @@
 """`simcbm.fit`, and the job behind it."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
-from datetime import date
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from simcbm.api.evidence import FitChoices, evidence_in
 from simcbm.api.findings import open_findings, open_other_records
 from simcbm.api.fit_rows import fit_rows
-from simcbm.api.options import COST_OPTIONS, FIT_OPTIONS
+from simcbm.api.options import FitKeywords, Given, filled, settled, with_keywords
 from simcbm.errors import InputError, warn
 from simcbm.files import PathLike, require_page_name
 from simcbm.fitting.analysis import Analysis, Fit
@@ -41,22 +39,15 @@ class FitJob(FitChoices):
     report: PathLike | None = None
 
     @classmethod
-    def checked(cls, arguments: Mapping[str, Any]) -> Self:
-        """From a Python caller's arguments, which may be of any type."""
-        job = cls(**{each.name: arguments[each.name] for each in fields(cls) if each.name in arguments})
+    def among(cls, given: Given) -> Self:
+        """From settled values, which a Python caller may have given in any type."""
+        job = filled(cls, given)
         levels = {name: getattr(job, name) for name in ("failure_level", "initial_level")}
         if isinstance(job.failure_level, str):
             del levels["failure_level"]
         changes: dict[str, Any] = {name: _number(name, level) for name, level in levels.items() if level is not None}
-        costs = {name: _number(name, cost) for name, cost in (job.costs or {}).items()}
+        costs = {name: _number(name, cost) for name, cost in job.costs.items()}
         return replace(job, models=[job.models] if isinstance(job.models, str) else job.models, costs=costs, **changes)
-
-    @classmethod
-    def among(cls, given: Mapping[str, Any], **rest: Any) -> Self:
-        """From a front end's values for `FIT_OPTIONS`."""
-        with suppress(TypeError, ValueError):  # there is none, or it is a grade
-            given = {**given, "failure_level": float(given["failure_level"])}
-        return cls(**{"models" if name == "model" else name: given[name] for name in FIT_OPTIONS}, **rest)
 
     def read(self, source: RecordSource, options: RecordOptions) -> Records:
         """An output that cannot be written is refused first."""
@@ -96,67 +87,30 @@ class FitJob(FitChoices):
             write_fit_report(analysis, Path(self.report), command)
 
 
-def costs_among(given: Mapping[str, Any]) -> dict[str, float]:
-    return {name: given[name] for name in COST_OPTIONS if given[name] is not None}
-
-
+@with_keywords(FitKeywords)
 def fit(
     records: RecordSource,
     failure_level: float | str | None = None,
     *,
-    initial_level: float | None = None,
-    models: Sequence[str] | str | None = None,
-    every: int | None = None,
-    expected_life: Sequence[float] | None = None,
-    pf_interval: Sequence[float] | None = None,
-    detection: Sequence[float] | None = None,
-    false_alarm: float | None = None,
-    at: Mapping[str, float | str] | Sequence[str] | str | None = None,
     backtest: bool = False,
     scenario: PathLike | None = None,
-    costs: Mapping[str, float] | None = None,
+    costs: Mapping[str, float | str] | None = None,
     overwrite: bool = False,
     report: PathLike | None = None,
-    unit: Sequence[str] | str | None = None,
-    time: str | None = None,
-    reading: Sequence[str] | str | None = None,
-    grades: bool = False,
-    grade_order: Sequence[str | float] | str | None = None,
-    ran_to_failure: bool = False,
-    covariate: Sequence[str] | str | None = None,
-    installed: str | None = None,
-    replaced: str | None = None,
-    repaired: str | None = None,
-    event: str | None = None,
-    failed: Sequence[str | float] | str | float | None = None,
-    entry: str | None = None,
-    count: str | None = None,
-    last_working: str | None = None,
-    until: date | str | None = None,
-    where: Mapping[str, object] | Sequence[str] | str | None = None,
-    keep_suspect: bool = False,
-    layout: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: Sequence[str] | str | None = None,
+    **options: Unpack[FitKeywords],
 ) -> "pd.DataFrame":
     """Fit each model, and weigh them all for forecasts. One row for each, best first by AIC.
 
-    `records` is a path or a DataFrame; `unit` to `sheet` say how to read it, and what was guessed is in
-    `attrs["records_notes"]`. `failure_level` and `initial_level` are what a failed and a new unit read; with `grades`,
-    `failure_level` is the first grade that means a failure. `models` limits the families, and `every` fits one reading
-    in so many. `expected_life` is the range in which you are 90% sure that a typical life lies, apart from these
-    records. With `pf_interval`, the readings are found or not found: it is such a range for the time from `detection`'s
-    a50 to failure. Nothing is written unless `scenario` names a file, which takes its inspection_cost, preventive_cost,
-    corrective_cost and downtime_cost_rate from `costs`. An edited file is kept unless `overwrite`. `report` names an
-    HTML page to write. `covariate` names columns of working conditions, each as COL or COL:LINK, and `at` gives their
-    values in normal use.
+    `records` is a path or a DataFrame, and what was guessed about it is in `attrs["records_notes"]`. `failure_level` is
+    what a failed unit reads; with `grades`, it is the first grade that means a failure. Nothing is written unless
+    `scenario` names a file, which takes its inspection_cost, preventive_cost, corrective_cost and downtime_cost_rate
+    from `costs`. An edited file is kept unless `overwrite`. `report` names an HTML page to write.
     """
     import pandas as pd
 
-    job = FitJob.checked(locals())
-    history = job.read(records, RecordOptions.among(locals()))
+    given = settled({**locals(), **options})
+    job = FitJob.among(given)
+    history = job.read(records, RecordOptions.among(given))
     analysis = job.run(history)
     guesses, notes = history.notes + history.warnings, analysis.notes + analysis.warnings
     for note in guesses + notes:

@@ -1,11 +1,28 @@
-"""What a user may say about a plan. The command line makes an option of each row, and the page makes a choice.
+"""What a user may say about a plan. Each option is declared once, here, as a typed Python keyword.
 
-A row's name is that of the field which takes its value. Nothing heavy is imported, as `--help` reads this.
+That makes its flag, its choice on the page and its place in the signatures of `fit`, `advise` and `plan`. Its value
+goes to the field of the same name in `RecordOptions`, `FitChoices` or `PlanJob`.
+Nothing heavy is imported, as `--help` reads this.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TypeAlias
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from datetime import date, timedelta
+from functools import wraps
+from typing import Annotated, Any, Literal, ParamSpec, TypeAlias, TypedDict, TypeVar, get_args
+
+from simcbm.errors import InputError, suggest
+
+P = ParamSpec("P")
+R = TypeVar("R")
+FileKind: TypeAlias = Literal["measurements", "channels", "grades", "findings", "lifetimes", "dated", "undated"]
+Names: TypeAlias = Sequence[str] | str | None
+Given: TypeAlias = Mapping[str, Any]
+"""The options' values by name. One that is absent, or None, was not given."""
 
 
 @dataclass(frozen=True)
@@ -15,10 +32,19 @@ class Option:
     help: str
     kind: type = str
     several: bool = False
-    choices: tuple[str, ...] = ()
-    """For the page to offer. The job that takes the value checks it."""
+    or_column: bool = False
+    """Whether a column may be named in place of one value for all units."""
+    suits: tuple[FileKind, ...] = ()
+    """The page shows it only for a file of one of these kinds. With none, it suits all."""
+    label: str = ""
+    """For the page, where the name would tell a planner too little."""
+    choices: Mapping[str, str] = field(default_factory=dict)
+    """For the page to offer, each with any words that explain it. The job that takes the value checks it."""
+    suggestions: tuple[str, ...] = ()
     on: bool = False
     """Whether a switch is on unless it is turned off."""
+    name: str = ""
+    """Of the flag and the page's choice, where that is not the keyword."""
 
     @property
     def size(self) -> int:
@@ -27,87 +53,241 @@ class Option:
 
 
 Options: TypeAlias = Mapping[str, Option]
+READINGS: tuple[FileKind, ...] = ("measurements", "channels", "grades", "findings")
+_LAYOUTS = {
+    "long": "a row for each reading",
+    "unit-columns": "a column for each unit",
+    "unit-rows": "a row for each unit",
+    "lifetimes": "a row for each life",
+}
+_MODELS = ("gamma", "inverse_gaussian", "wiener", "paris", "weibull", "lognormal", "exponential", "gompertz")
+_ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "gbk", "shift_jis")
+_SPANS = ("30 days", "3 months", "6 months", "1 year")
 
-RECORD_OPTIONS: Options = {
-    "unit": Option("COL", "The column that names the unit. May be repeated.", several=True),
-    "time": Option("COL", "The column of ages or dates."),
-    "reading": Option("COL", "The column of readings, or one for each of many sensors. May be repeated.", several=True),
-    "grades": Option(None, "The readings are an inspector's grades."),
-    "grade_order": Option(
-        "GRADES", "All the grades, from best to worst, as in good,fair,poor. Default: from the records."
-    ),
-    "ran_to_failure": Option(None, "Every unit failed at its last reading. The failure level is then learned."),
-    "covariate": Option(
-        "COL",
-        "A column of working conditions, such as load or site. Add :arrhenius, :power or :category to choose its "
-        "link. May be repeated.",
-        several=True,
-    ),
-    "installed": Option("COL", "The column that says when each part went in. Ages count from it."),
-    "replaced": Option("COL", "The column that marks replacements."),
-    "repaired": Option("COL", "The column that marks the first reading after each repair."),
-    "event": Option("COL", "The column that says whether each unit failed."),
-    "failed": Option("VALUE", "A value of the column of events that means a failure. May be repeated.", several=True),
-    "entry": Option("COL", "For lifetimes: the column of ages at which the records began."),
-    "count": Option("COL", "For lifetimes: the column that says how many units a row stands for."),
-    "last_working": Option("COL", "For lifetimes: when a unit that was found failed had last been seen working."),
-    "until": Option("DATE", "For lifetimes: the day on which the units with no end were still working."),
-    "where": Option("COL=VALUE", "Use only the rows with this value. May be repeated.", several=True),
-    "keep_suspect": Option(None, "Use the readings that look wrong too."),
-    "layout": Option(
-        "LAYOUT",
-        "long (a row for each reading), unit-columns, unit-rows or lifetimes.",
-        choices=("long", "unit-columns", "unit-rows", "lifetimes"),
-    ),
-    "date_order": Option(
-        "ORDER", "day-first or month-first, for dates such as 01/02/2024.", choices=("day-first", "month-first")
-    ),
-    "decimal": Option("MARK", "point or comma, for numbers such as 1,234.", choices=("point", "comma")),
-    "encoding": Option("NAME", "Of a text file, such as cp1251."),
-    "sheet": Option(
-        "NAME", "A sheet of the workbook. May be repeated. Default: all that hold the table.", several=True
-    ),
+
+def _column(help: str, **rest: Any) -> Option:
+    return Option("COL", help, **rest)
+
+
+def _cost(help: str, **rest: Any) -> Option:
+    return Option("COST", help, float, **rest)
+
+
+# fmt: off
+class _Columns(TypedDict, total=False):
+    unit: Annotated[Names, _column("The column that names the unit.", several=True)]
+    time: Annotated[str | None, _column("The column of ages or dates.")]
+    reading: Annotated[Names, _column("The column of readings, or one for each of many sensors.", several=True)]
+    covariate: Annotated[Names, _column(
+        "A column of working conditions, such as load or site. Add :arrhenius, :power or :category to choose its link.",
+        several=True, label="Working condition")]
+    installed: Annotated[str | None, _column("The column that says when each part went in. Ages count from it.")]
+    replaced: Annotated[str | None, _column("The column that marks replacements.")]
+    repaired: Annotated[str | None, _column("The column that marks the first reading after each repair.")]
+    event: Annotated[str | None, _column("The column that says whether each unit failed.")]
+    entry: Annotated[str | None, _column("For lifetimes: the column of ages at which the records began.")]
+    count: Annotated[str | None, _column("For lifetimes: the column that says how many units a row stands for.")]
+    last_working: Annotated[str | None, _column(
+        "For lifetimes: when a unit that was found failed had last been seen working.")]
+
+
+class _Meaning(TypedDict, total=False):
+    grades: Annotated[bool, Option(None, "The readings are an inspector's grades.")]
+    grade_order: Annotated[Sequence[str | float] | str | None, Option(
+        "GRADES", "All the grades, from best to worst, as in good,fair,poor. Default: from the records.")]
+    ran_to_failure: Annotated[bool, Option(
+        None, "Every unit failed at its last reading. The failure level is then learned.", suits=READINGS)]
+    failed: Annotated[Sequence[str | float] | str | float | None, Option(
+        "VALUE", "A value of the column of events that means a failure.", several=True, label="Means failed")]
+    until: Annotated[date | str | None, Option(
+        "DATE", "For lifetimes: the day on which the units with no end were still working.", suits=("lifetimes",))]
+    where: Annotated[Mapping[str, object] | Names, Option(
+        "COL=VALUE", "Use only the rows with this value.", several=True, label="Only rows where")]
+    keep_suspect: Annotated[bool, Option(None, "Use the readings that look wrong too.", suits=READINGS)]
+
+
+class _Form(TypedDict, total=False):
+    layout: Annotated[str | None, Option(
+        "LAYOUT", "; ".join(f"{name}: {row}" for name, row in _LAYOUTS.items()) + ".", choices=_LAYOUTS)]
+    date_order: Annotated[str | None, Option(
+        "ORDER", "day-first or month-first, for dates such as 01/02/2024.",
+        choices={"day-first": "", "month-first": ""})]
+    decimal: Annotated[str | None, Option(
+        "MARK", "point or comma, for numbers such as 1,234.", label="Decimal mark", choices={"point": "", "comma": ""})]
+    encoding: Annotated[str | None, Option("NAME", "Of a text file, such as cp1251.", suggestions=_ENCODINGS)]
+    sheet: Annotated[Names, Option("NAME", "A sheet of the workbook. Default: all that hold the table.", several=True)]
+
+
+class _FailureLevel(TypedDict, total=False):
+    """Python takes it by position too."""
+
+    failure_level: Annotated[float | str | None, Option(
+        "L", "The reading or grade at which a unit has failed. Default: a limit in the file.")]
+
+
+class _Model(TypedDict, total=False):
+    initial_level: Annotated[float | None, Option(
+        "L", "What a new unit reads. Default: from the records.", float, suits=("measurements",))]
+    models: Annotated[Names, Option(
+        "NAME", "Only gamma, inverse_gaussian, wiener or paris, or a lifetime distribution such as weibull.",
+        several=True, name="model", choices=dict.fromkeys(_MODELS, ""))]
+    every: Annotated[int | None, Option(
+        "N", "Fit one reading in N. Default: all, unless the increments are autocorrelated.", int,
+        suits=("measurements", "channels"), label="Thin the readings")]
+    expected_life: Annotated[Sequence[float] | None, Option(
+        "LOW HIGH", "Where you are 90% sure that a typical life lies, apart from these records.", float)]
+    pf_interval: Annotated[Sequence[float] | None, Option(
+        "LOW HIGH", "For hit/miss inspections: where the typical time from a flaw being findable to failure lies.",
+        float, suits=READINGS, label="P-F interval")]
+    detection: Annotated[Sequence[float] | None, Option(
+        "A50 A90", "For hit/miss inspections: the sizes that are found 50% and 90% of the time.", float,
+        suits=("findings",))]
+    false_alarm: Annotated[float | None, Option(
+        "CHANCE", "For hit/miss inspections: of a find on a sound unit. Default: 0.01.", float, suits=("findings",))]
+
+
+class _Conditions(TypedDict, total=False):
+    at: Annotated[Mapping[str, float | str] | Names, Option(
+        "COL=VALUE", "The working conditions of use, such as temperature=40.", several=True,
+        label="Conditions to plan for")]
+
+
+class _Backtest(TypedDict, total=False):
+    """As `plan` has it. For `fit` it is off unless it is asked for."""
+
+    backtest: Annotated[bool, Option(None, "Forecast each unit from a fit to the others.", on=True)]
+
+
+class _Costs(TypedDict, total=False):
+    """Python takes these as one mapping, `costs`."""
+
+    inspection_cost: Annotated[float, _cost("One inspection of one unit. Default: a placeholder.", suits=READINGS)]
+    preventive_cost: Annotated[float, _cost("A planned replacement, with parts and labour. Default: a placeholder.")]
+    corrective_cost: Annotated[float, _cost("A replacement after a failure, with the damage. Default: a placeholder.")]
+    downtime_cost_rate: Annotated[float, _cost(
+        "Each unit of time for which a failed unit stands. Default: a placeholder.", suits=READINGS)]
+
+
+class _Window(TypedDict, total=False):
+    as_of: Annotated[date | str | float | None, Option(
+        "DATE", "The date to plan from, or today. Later readings are left out.", label="Plan as of",
+        suggestions=("today",))]
+    within: Annotated[str | float | timedelta | None, Option(
+        "SPAN", "How far to look ahead, such as 30d or 6months. Default: by the units' life.", label="Look ahead",
+        suggestions=_SPANS)]
+# fmt: on
+
+
+class RecordKeywords(_Columns, _Meaning, _Form):
+    pass
+
+
+class FitKeywords(_Model, _Conditions, RecordKeywords):
+    pass
+
+
+class AdviseKeywords(_Window, _Conditions, RecordKeywords):
+    pass
+
+
+class PlanKeywords(_Window, FitKeywords):
+    pass
+
+
+def _declared(*tables: type) -> dict[str, Any]:
+    return {keyword: hint for table in tables for keyword, hint in table.__annotations__.items()}
+
+
+def options_of(*tables: type) -> Options:
+    declared = {keyword: hint.__metadata__[0] for keyword, hint in _declared(*tables).items()}
+    return {option.name or keyword: option for keyword, option in declared.items()}
+
+
+# By purpose, in the order of `--help` and of the page.
+GROUPS: Mapping[str, Options] = {
+    "Failure and the model": options_of(_FailureLevel, _Model, _Conditions, _Backtest),
+    "Costs": options_of(_Costs),
+    "What to plan for": options_of(_Window),
+    "Which column is which": options_of(_Columns),
+    "What the records mean": options_of(_Meaning),
+    "How the file is written": options_of(_Form),
 }
-CONDITION_OPTIONS: Options = {
-    "at": Option("COL=VALUE", "The working conditions of use, such as temperature=40. May be repeated.", several=True)
-}
-FIT_OPTIONS: Options = {
-    "failure_level": Option("L", "The reading or grade at which a unit has failed. Default: a limit in the file."),
-    "initial_level": Option("L", "What a new unit reads. Default: from the records.", float),
-    "model": Option(
-        "NAME",
-        "Only gamma, inverse_gaussian, wiener or paris, or a law of lifetimes such as weibull. May be repeated.",
-        several=True,
-        choices=("gamma", "inverse_gaussian", "wiener", "paris", "weibull", "lognormal", "exponential", "gompertz"),
-    ),
-    "every": Option("N", "Fit one reading in N. Default: all, unless growth comes in spells.", int),
-    "expected_life": Option(
-        "LOW HIGH", "Where you are 90% sure that a typical life lies, apart from these records.", float
-    ),
-    "pf_interval": Option(
-        "LOW HIGH", "For found or not found: where the typical time from a flaw being findable to failure lies.", float
-    ),
-    "detection": Option("A50 A90", "For found or not found: the sizes that are found 50% and 90% of the time.", float),
-    "false_alarm": Option("CHANCE", "For found or not found: of a find on a sound unit. Default: 0.01.", float),
-    **CONDITION_OPTIONS,
-}
-COST_OPTIONS: Options = {
-    "inspection_cost": Option("COST", "One inspection of one unit. Default: a placeholder.", float),
-    "preventive_cost": Option("COST", "A planned replacement, with parts and labour. Default: a placeholder.", float),
-    "corrective_cost": Option("COST", "A replacement after a failure, with the damage. Default: a placeholder.", float),
-    "downtime_cost_rate": Option(
-        "COST", "Each unit of time for which a failed unit stands. Default: a placeholder.", float
-    ),
-}
-# For `advise` too.
-ADVICE_OPTIONS: Options = {
-    "as_of": Option("DATE", "The date to plan from, or today. Later readings are left out."),
-    "within": Option("SPAN", "How far to look ahead, such as 30d or 6months. Default: by the units' life."),
-}
-PLAN_OPTIONS: Options = {
-    **FIT_OPTIONS,
-    **COST_OPTIONS,
-    **ADVICE_OPTIONS,
-    "backtest": Option(None, "Forecast each unit from a fit to the others.", on=True),
-    **RECORD_OPTIONS,
-}
+OPTIONS: Options = {name: option for group in GROUPS.values() for name, option in group.items()}
+COST_OPTIONS = options_of(_Costs)
+RECORD_OPTIONS = options_of(RecordKeywords)
+FIT_OPTIONS = {**options_of(_FailureLevel, FitKeywords, _Costs), "backtest": replace(OPTIONS["backtest"], on=False)}
+ADVISE_OPTIONS = options_of(AdviseKeywords)
+PLAN_OPTIONS = options_of(_FailureLevel, PlanKeywords, _Costs, _Backtest)
+
+
+def with_keywords(table: type) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """For a function that takes `**options: Unpack[table]`: spell them out in its signature and its help."""
+    declared = _declared(table)
+
+    def decorated(function: Callable[P, R]) -> Callable[P, R]:
+        signature = inspect.signature(function)
+        parameters = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        lines = [inspect.getdoc(function) or "", ""]
+        for keyword, hint in declared.items():
+            kind, option = get_args(hint)
+            default = None if option.metavar else option.on
+            parameters.append(inspect.Parameter(keyword, _BY_NAME, default=default, annotation=kind))
+            lines.append(textwrap.fill(f"{keyword}: {option.help}", 116, subsequent_indent="    "))
+        known = [each.name for each in parameters]
+
+        @wraps(function)
+        def checked(*args: P.args, **keywords: P.kwargs) -> R:
+            if wrong := next((name for name in keywords if name not in known), None):
+                hint = suggest(wrong, known)
+                raise TypeError(f"{function.__name__}() got an unexpected keyword argument '{wrong}'. {hint}")
+            return function(*args, **keywords)
+
+        checked.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        checked.__annotations__ = {each.name: each.annotation for each in parameters}
+        checked.__annotations__["return"] = signature.return_annotation
+        checked.__doc__ = "\n".join(lines)
+        return checked
+
+    return decorated
+
+
+_BY_NAME = inspect.Parameter.KEYWORD_ONLY
+_KEYWORDS = {name: keyword for keyword, name in zip(_declared(PlanKeywords), options_of(PlanKeywords), strict=True)}
+_SPAN = re.compile(r"\s*[\d.]+(e\+?\d+)?\s*[a-z]*\s*", re.IGNORECASE)
+
+
+def settled(given: Given) -> dict[str, Any]:
+    """Any front end's values, as the jobs take them: by keyword, and without those that were not given.
+
+    The costs are gathered in `costs`. An option that names a column in place of a value moves to `unit_columns`.
+    """
+    values = {_KEYWORDS.get(name, name): value for name, value in given.items() if value is not None}
+    stated = values.pop("costs", {})
+    if wrong := next((name for name in stated if name not in COST_OPTIONS), None):
+        raise InputError(f"there is no cost '{wrong}'. {suggest(wrong, COST_OPTIONS)}")
+    values |= stated
+    columns = dict(values.get("unit_columns", {}))
+    for name in [name for name in values if name in OPTIONS]:
+        option = OPTIONS[name]
+        if isinstance(values[name], str) and (option.or_column or option.metavar == "L"):
+            if option.metavar != "SPAN":
+                with suppress(ValueError):
+                    values[name] = float(values[name])
+            if option.or_column and _names_a_column(name, values):
+                columns[name] = values.pop(name)
+    costs = {name: values.pop(name) for name in COST_OPTIONS if name in values}
+    return values | {"costs": costs, "unit_columns": columns}
+
+
+def _names_a_column(name: str, values: Given) -> bool:
+    if not isinstance(values[name], str):
+        return False
+    if name == "failure_level":
+        return not (values.get("grades") or values.get("grade_order"))
+    return not (OPTIONS[name].metavar == "SPAN" and _SPAN.fullmatch(values[name]))
+
+
+def filled(holder: type[R], given: Given, **rest: Any) -> R:
+    """A dataclass, from the settled values that have its fields' names."""
+    names = {each.name for each in fields(holder)}  # type: ignore[arg-type]
+    return holder(**{name: value for name, value in given.items() if name in names} | rest)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+from simcbm.api.options import settled
 from simcbm.api.planning import PlanJob
 from simcbm.errors import InputError, SimcbmWarning
 from simcbm.kernels.jit import first_compilation_told
@@ -69,7 +70,7 @@ def main(parent: int) -> None:
 
 
 def _plan(order: Order, tell: Callable[[News], None]) -> Made:
-    job, done = PlanJob.among(order.given), 0.0
+    job, done = PlanJob.among(given := settled(order.given)), 0.0
 
     def progress(doing: str, share: float) -> None:
         nonlocal done
@@ -80,7 +81,7 @@ def _plan(order: Order, tell: Callable[[News], None]) -> Made:
         if order.fitted:
             analysis, earlier = pickle.loads(order.fitted.parcel)
         else:
-            analysis = job.analyse(job.read(order.upload.read, RecordOptions.among(order.given)), progress)
+            analysis = job.analyse(job.read(order.upload.read, RecordOptions.among(given)), progress)
             tell(PackedFit(packed((analysis, earlier := _messages(caught)))))
         plan, scenario = job.decide(analysis, progress)
         progress("Writing the page and the workbook", 0.97)

@@ -1,10 +1,9 @@
 """`simcbm.plan`, and the job behind it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from simcbm.advice.clock import Clock
 from simcbm.advice.files import advice_frame
@@ -12,8 +11,8 @@ from simcbm.advice.plan import Plan
 from simcbm.advice.planning import make_plan, plannable
 from simcbm.advice.window import Span, SpanSource
 from simcbm.api.fit_rows import fit_rows
-from simcbm.api.fitting import FitJob, costs_among
-from simcbm.api.options import ADVICE_OPTIONS
+from simcbm.api.fitting import FitJob
+from simcbm.api.options import Given, PlanKeywords, filled, settled, with_keywords
 from simcbm.api.records import with_answers
 from simcbm.errors import warn
 from simcbm.files import PathLike, local_path, require_output, write_files
@@ -51,10 +50,10 @@ class PlanJob:
     jobs: int | None = None
 
     @classmethod
-    def among(cls, given: Mapping[str, Any], **rest: Any) -> Self:
-        """From a front end's values for `PLAN_OPTIONS`."""
-        fit = FitJob.among(given, backtest=given["backtest"])
-        return cls(fit, costs_among(given), **{name: given[name] for name in ADVICE_OPTIONS}, **rest)
+    def among(cls, given: Given) -> Self:
+        """From settled values."""
+        fit = FitJob.among(given)
+        return filled(cls, given, fit=replace(fit, costs={}), costs=fit.costs)
 
     @property
     def _scenario(self) -> Path:
@@ -144,48 +143,17 @@ class PlanJob:
         )
 
 
+@with_keywords(PlanKeywords)
 def plan(
     records: RecordSource,
     failure_level: float | str | None = None,
     *,
     out: PathLike | None = None,
-    costs: Mapping[str, float] | None = None,
-    as_of: date | str | float | None = None,
-    within: SpanSource | None = None,
-    initial_level: float | None = None,
-    models: Sequence[str] | str | None = None,
-    every: int | None = None,
-    expected_life: Sequence[float] | None = None,
-    pf_interval: Sequence[float] | None = None,
-    detection: Sequence[float] | None = None,
-    false_alarm: float | None = None,
-    at: Mapping[str, float | str] | Sequence[str] | str | None = None,
+    costs: Mapping[str, float | str] | None = None,
     backtest: bool = True,
     overwrite: bool = False,
-    unit: Sequence[str] | str | None = None,
-    time: str | None = None,
-    reading: Sequence[str] | str | None = None,
-    grades: bool = False,
-    grade_order: Sequence[str | float] | str | None = None,
-    ran_to_failure: bool = False,
-    covariate: Sequence[str] | str | None = None,
-    installed: str | None = None,
-    replaced: str | None = None,
-    repaired: str | None = None,
-    event: str | None = None,
-    failed: Sequence[str | float] | str | float | None = None,
-    entry: str | None = None,
-    count: str | None = None,
-    last_working: str | None = None,
-    until: date | str | None = None,
-    where: Mapping[str, object] | Sequence[str] | str | None = None,
-    keep_suspect: bool = False,
-    layout: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: Sequence[str] | str | None = None,
     jobs: int | None = None,
+    **options: Unpack[PlanKeywords],
 ) -> "pd.DataFrame":
     """Fit, rank and advise. The rows are those of `advise`: the work list, most urgent first.
 
@@ -195,9 +163,9 @@ def plan(
     """
     from simcbm.report.plan.words import placeholders, summary
 
-    fit = FitJob.checked(locals())
-    job = PlanJob(replace(fit, costs={}), fit.costs, out, as_of, within, overwrite, jobs)
-    history = job.read(records, RecordOptions.among(locals()))
+    given = settled({**locals(), **options})
+    job = PlanJob.among(given)
+    history = job.read(records, RecordOptions.among(given))
     made, scenario = job.run(history)
     notes = [*filter(None, [placeholders(made)]), *made.all_warnings]
     for note in [*notes, *history.notes, *made.analysis.notes]:

@@ -4,9 +4,10 @@ import threading
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from simcbm.advice.clock import Clock
+from simcbm.api.options import FileKind, settled
 from simcbm.api.planning import PlanJob
 from simcbm.errors import InputError
 from simcbm.models.conditions import LINKS
@@ -66,6 +67,16 @@ class Preview:
         return size_of(self.records) if self.records else ""
 
     @property
+    def kinds(self) -> set[FileKind]:
+        """What the file is, for the options that suit only some. Of one that cannot be read yet, anything may hold."""
+        if (records := self.records) is None:
+            return set(get_args(FileKind))
+        clock: FileKind = "dated" if records.dated else "undated"
+        if records.scale:
+            return {clock, "findings" if records.scale.findings else "grades"}
+        return {clock, "channels" if records.channels else "lifetimes" if records.lifetimes else "measurements"}
+
+    @property
     def time_unit(self) -> str:
         """In the plural."""
         return Clock.of(self.records, self.records.time_name, []).plural if self.records else ""
@@ -82,7 +93,7 @@ class Previewer:
 
     def preview(self, given: Mapping[str, Any]) -> Preview:
         """`given` has a value for each of `PLAN_OPTIONS`."""
-        job, seen = PlanJob.among(given), list[Glimpse]()
+        job, seen = PlanJob.among(given := settled(given)), list[Glimpse]()
 
         def read(options: RecordOptions) -> Records:
             seen.append(self._glimpse(options))

@@ -18,6 +18,7 @@ import typer
 
 from simcbm import __version__
 from simcbm.cli import advise, examples, fit, plan, report, run, serve, sweep
+from simcbm.cli.options import GroupedCommand
 from simcbm.cli.output import print_error, print_warning
 from simcbm.cli.streams import Forgiving, output_checked
 from simcbm.errors import InputError, SimcbmWarning
@@ -43,7 +44,7 @@ for _command in (
     fit.fit,
     advise.advise,
 ):
-    app.command()(_command)
+    app.command(cls=GroupedCommand)(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from simcbm.api.options import ADVICE_OPTIONS, CONDITION_OPTIONS, RECORD_OPTIONS
+from simcbm.api.options import ADVISE_OPTIONS
 from simcbm.cli.options import (
     JobsOption,
     JsonOption,
@@ -18,7 +18,7 @@ from simcbm.cli.options import (
 from simcbm.cli.output import command_line, print_json, print_remarks, print_table, progress_shown, remark
 
 
-@with_options(ADVICE_OPTIONS, CONDITION_OPTIONS, RECORD_OPTIONS)
+@with_options(ADVISE_OPTIONS)
 def advise(
     scenario: ScenarioArgument,
     records: RecordsArgument,
@@ -43,18 +43,9 @@ def advise(
     from simcbm.records.options import RecordOptions
     from simcbm.report.groups import groups_table, groups_text
     from simcbm.report.record_tables import advice_table, advice_title
-    from simcbm.scenario.conditions import stating
     from simcbm.scenario.document import load_document, parse_assignments
 
-    job = AdviceJob(
-        stating(load_document(scenario, parse_assignments(assignments or [])), given["at"]),
-        policy,
-        inspection,
-        jobs,
-        out,
-        report,
-        **{name: given[name] for name in ADVICE_OPTIONS},
-    )
+    job = AdviceJob.among(load_document(scenario, parse_assignments(assignments or [])), given)
     history = job.read(records, RecordOptions.among(given))
     print_remarks(history.notes, history.warnings)
     with progress_shown() as progress:

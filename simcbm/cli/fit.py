@@ -5,16 +5,15 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from simcbm.api.options import COST_OPTIONS, FIT_OPTIONS, RECORD_OPTIONS
+from simcbm.api.options import FIT_OPTIONS
 from simcbm.cli.options import JsonOption, OverwriteOption, RecordsArgument, ReportOption, with_options
 from simcbm.cli.output import command_line, print_json, print_remarks, progress_shown, remark
 
 
-@with_options(FIT_OPTIONS, COST_OPTIONS, RECORD_OPTIONS)
+@with_options(FIT_OPTIONS)
 def fit(
     records: RecordsArgument,
     given: dict[str, Any],
-    backtest: Annotated[bool, Option("--backtest", help="Forecast each unit from a fit to the others.")] = False,
     scenario: Annotated[Path | None, Option(metavar="OUT.toml", help="Write the fit as a scenario.")] = None,
     overwrite: OverwriteOption = False,
     report: ReportOption = None,
@@ -22,13 +21,12 @@ def fit(
 ) -> None:
     """Fit models to readings of wear or to lifetimes, and rank them."""
     from simcbm.api.fit_rows import fit_rows
-    from simcbm.api.fitting import FitJob, costs_among
+    from simcbm.api.fitting import FitJob
     from simcbm.cli.fit_table import print_fit
     from simcbm.fitting.costs import has_placeholders
     from simcbm.records.options import RecordOptions
 
-    costs = costs_among(given)
-    job = FitJob.among(given, backtest=backtest, scenario=scenario, costs=costs, overwrite=overwrite, report=report)
+    job = FitJob.among(given)
     history = job.read(records, RecordOptions.among(given))
     print_remarks(history.notes, history.warnings)
     with progress_shown() as progress:
@@ -41,7 +39,8 @@ def fit(
     job.save(analysis, command_line())
     if scenario is not None:
         remark(
-            f"Wrote {scenario}" + (". Edit the costs marked PLACEHOLDER" if has_placeholders(analysis, costs) else "")
+            f"Wrote {scenario}"
+            + (". Edit the costs marked PLACEHOLDER" if has_placeholders(analysis, job.costs) else "")
         )
     if report is not None:
         remark(f"Wrote {report}")

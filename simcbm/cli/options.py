@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from simcbm.api import options
 from simcbm.formatting import flag
@@ -32,14 +33,28 @@ RecordsArgument = Annotated[
 OverwriteOption = Annotated[bool, Option("--overwrite", help="Replace the scenario even if it has been edited.")]
 
 
-def with_options(*tables: options.Options) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Typer sees each row as an option, and the command gets their values by name in one argument, `given`."""
-    rows = {name: row for table in tables for name, row in table.items()}
+class GroupedCommand(TyperCommand):
+    """Its help lists the options by purpose."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", "Options", *options.GROUPS)}
+        for parameter in self.get_params(ctx):
+            usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            if record := parameter.get_help_record(ctx):
+                groups[getattr(parameter, "rich_help_panel", None) or usual].append(record)
+        for title, records in groups.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+
+def with_options(rows: options.Options) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Typer sees each row as an option. The command gets all its values, settled, in one more argument, `given`."""
 
     def decorated(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
         def gathered(**arguments: Any) -> None:
-            command(given={name: arguments.pop(name) for name in rows}, **arguments)
+            command(given=options.settled(arguments), **{each.name: arguments[each.name] for each in own})
 
         own = [each for name, each in inspect.signature(command).parameters.items() if name != "given"]
         parameters = own + [_parameter(name, row) for name, row in rows.items()]
@@ -54,10 +69,15 @@ def _parameter(name: str, row: options.Option) -> inspect.Parameter:
     flags = flag(name)
     kind: Any = bool
     if row.metavar is not None:
-        value: Any = tuple[(row.kind,) * row.size] if row.size > 1 else row.kind  # type: ignore[misc]
+        value: Any = str if row.or_column else row.kind
+        if row.size > 1:
+            value = tuple[(value,) * row.size]  # type: ignore[misc]
         kind = (list[value] if row.several else value) | None
     elif row.on:
         flags += f"/{flag(f'no_{name}')}"
-    annotation = Annotated[kind, Option(flags, metavar=row.metavar, help=row.help)]
+    metavar = f"{row.metavar}|COL" if row.or_column else row.metavar
+    words = f"{row.help} May be repeated." if row.several else row.help
+    group = next(title for title, group in options.GROUPS.items() if name in group)
+    annotation = Annotated[kind, Option(flags, metavar=metavar, help=words, rich_help_panel=group)]
     default = None if row.metavar else row.on
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)

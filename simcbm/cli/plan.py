@@ -34,7 +34,7 @@ def plan(
     from simcbm.report.groups import groups_table, groups_text
     from simcbm.report.plan import tables, words
 
-    job = PlanJob.among(given, out=out, overwrite=overwrite, jobs=jobs)
+    job = PlanJob.among(given)
     history = job.read(records, RecordOptions.among(given))
     print_remarks(history.notes, history.warnings)
     with progress_shown() as progress:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from simcbm.errors import InputError, suggest
+from simcbm.errors import InputError
 from simcbm.fitting.analysis import Analysis, Fit
 from simcbm.fitting.lines import rounded
 from simcbm.formatting import flag
@@ -15,8 +15,6 @@ _PLACEHOLDERS = {"preventive_cost": 100, "corrective_cost": 400, "inspection_cos
 
 def check_costs(costs: Mapping[str, float]) -> None:
     for name, cost in costs.items():
-        if name not in _PLACEHOLDERS:
-            raise InputError(f"there is no cost '{name}'. {suggest(name, _PLACEHOLDERS)}")
         if not 0 <= cost <= LARGEST:
             raise InputError(f"{flag(name)}: must be a finite number, 0 or more, not {cost:g}")
 

@@ -13,11 +13,10 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
-from simcbm.api.options import PLAN_OPTIONS
 from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Upload
 from simcbm.errors import InputError
 from simcbm.web import views
-from simcbm.web.choices import ROLES, Choices
+from simcbm.web.choices import PAGE_OPTIONS, ROLES, Choices
 from simcbm.web.guard import REPORT_HEADERS, Guard, body_within
 from simcbm.web.jobs import Job, Jobs
 
@@ -137,7 +136,7 @@ async def _choose(request: Request) -> Response:
 
 def _is_choice(item: tuple[str, object]) -> bool:
     name, texts = item
-    return name in PLAN_OPTIONS and isinstance(texts, list) and all(isinstance(text, str) for text in texts)
+    return name in PAGE_OPTIONS and isinstance(texts, list) and all(isinstance(text, str) for text in texts)
 
 
 def _start(request: Request) -> Response:

@@ -10,12 +10,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
-from simcbm.api.options import COST_OPTIONS, PLAN_OPTIONS, Option
+from simcbm.api.options import OPTIONS, PLAN_OPTIONS, Option
 from simcbm.api.previewing import LINKS
 from simcbm.formatting import flag
 
+# A path would let a request read any file on this machine.
+PAGE_OPTIONS = {
+    name: option for name, option in OPTIONS.items() if name in PLAN_OPTIONS and option.metavar not in ("FILE", "DIR")
+}
 # The options that give a column its job.
-ROLES = [name for name, option in PLAN_OPTIONS.items() if option.metavar == "COL"]
+ROLES = [name for name, option in PAGE_OPTIONS.items() if option.metavar == "COL"]
 ON = "on"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -27,12 +31,12 @@ class Choices:
     """By option, as it was typed, so that a slip is still there to mend. A switch is `ON` or empty."""
 
     def __getitem__(self, name: str) -> Sequence[str]:
-        return self.typed.get(name, [ON] * PLAN_OPTIONS[name].on)
+        return self.typed.get(name, [ON] * PAGE_OPTIONS[name].on)
 
     def changed(self, changes: Mapping[str, Sequence[str]]) -> Self:
         typed = dict(self.typed)
         for name, texts in changes.items():
-            option = PLAN_OPTIONS[name]
+            option = PAGE_OPTIONS[name]
             texts = texts[: max(option.size, 1)] if not option.several else list(dict.fromkeys(filter(None, texts)))
             typed[name] = list(texts) if any(texts) else []
             if typed[name] == [ON] * option.on:
@@ -46,7 +50,7 @@ class Choices:
         """In place of any that it had. An empty role leaves the column to be guessed."""
         changes = {name: [other for other in self[name] if column_in(other) != column] for name in ROLES}
         if role:
-            changes[role] = [*changes[role], column] if PLAN_OPTIONS[role].several else [column]
+            changes[role] = [*changes[role], column] if PAGE_OPTIONS[role].several else [column]
         return self.changed(changes)
 
     @property
@@ -60,10 +64,10 @@ class Choices:
 
     @cached_property
     def _parsed(self) -> tuple[dict[str, Any], dict[str, str]]:
-        given, slips = dict.fromkeys(PLAN_OPTIONS), {}
-        for name, option in PLAN_OPTIONS.items():
+        given, slips = dict.fromkeys(PAGE_OPTIONS), {}
+        for name, option in PAGE_OPTIONS.items():
             try:
-                given[name] = _value(option, self[name], name in COST_OPTIONS)
+                given[name] = _value(option, self[name], option.metavar == "COST")
             except ValueError as error:
                 slips[name] = str(error)
         return given, slips
@@ -71,7 +75,7 @@ class Choices:
     def command(self, file: str) -> str:
         words = ["simcbm", "plan", f"./{file}" if file.startswith(("-", "~")) else file]
         for name, value in self.given.items():
-            option = PLAN_OPTIONS[name]
+            option = PAGE_OPTIONS[name]
             if option.metavar is None:
                 words += [flag(name if value else f"no_{name}")] * (value != option.on)
             elif value is not None:
@@ -98,6 +102,8 @@ def _value(option: Option, texts: Sequence[str], money: bool) -> Any:
         return None
     if not option.several and sum(map(bool, texts)) < option.size:
         raise ValueError("Fill in both, or neither.")
+    if option.or_column and not re.match(r"[\s+\-\u2212.,]*\d", texts[0]):
+        return texts[0]
     if option.metavar == "L" and _NUMBER.fullmatch(_ungrouped(texts[0])):  # a level is text, since it may be a grade
         return option.kind(_word(_number(texts[0], float, money)))
     values = [text if option.kind is str else _number(text, option.kind, money) for text in texts]

@@ -4,27 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from simcbm.api.options import PLAN_OPTIONS, Option
+from simcbm.api.options import Option
 from simcbm.api.previewing import LINKS, ColumnGlimpse, Preview
-from simcbm.web.choices import ROLES, Choices, column_in
+from simcbm.web.choices import PAGE_OPTIONS, ROLES, Choices, column_in
 
-# Where an option's name would tell a planner too little.
-_LABELS = {
-    "covariate": "Working condition",
-    "at": "Conditions to plan for",
-    "failed": "Means failed",
-    "where": "Only rows where",
-    "as_of": "Plan as of",
-    "within": "Look ahead",
-    "every": "Thin the readings",
-    "decimal": "Decimal mark",
-    "pf_interval": "P-F interval",
-}
-_SUGGESTED = {
-    "encoding": ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "gbk", "shift_jis"),
-    "within": ("30 days", "3 months", "6 months", "1 year"),
-    "as_of": ("today",),
-}
 _WORDS = {
     "log-linear": "log-linear: a steady factor",
     "power": "power: a load or a voltage",
@@ -32,10 +15,6 @@ _WORDS = {
     "arrhenius-kelvin": "arrhenius: a temperature in K",
     "arrhenius-fahrenheit": "arrhenius: a temperature in °F",
     "category": "category: each value apart",
-    "long": "long: a row for each reading",
-    "unit-columns": "unit-columns: a column for each unit",
-    "unit-rows": "unit-rows: a row for each unit",
-    "lifetimes": "lifetimes: a row for each life",
 }
 _MOST_PAIRS = 60
 # Users' own text stands in quotation marks, and is passed over. An option's stand-in for its value goes with it.
@@ -43,14 +22,14 @@ _MENTION = re.compile(r"(?<!\w)'.*?'(?!\w)|(?<![\w-])--(?P<name>[a-z]+(?:-[a-z]+
 
 
 def label_of(name: str) -> str:
-    return _LABELS.get(name, name.replace("_", " ").capitalize())
+    return PAGE_OPTIONS[name].label or name.replace("_", " ").capitalize()
 
 
 def parts_of(message: str) -> Iterator[tuple[str, str]]:
     """Its words, in runs: each with the name of the option that it stands for, or with ""."""
     start = 0
     for found in _MENTION.finditer(message):
-        if (name := (found["name"] or "").replace("-", "_")) in PLAN_OPTIONS:
+        if (name := (found["name"] or "").replace("-", "_")) in PAGE_OPTIONS:
             yield message[start : found.start()], ""
             yield label_of(name), name
             start = found.end()
@@ -81,18 +60,19 @@ class Field:
     @property
     def help(self) -> str:
         """Less what only a terminal needs, and what the page says once for all the costs."""
-        return re.sub(r" (May be repeated|Add :[^.]*|Default: a placeholder)\.", "", self.option.help)
+        return re.sub(r" (Add :[^.]*|Default: a placeholder)\.", "", self.option.help)
 
     @property
     def suggestions(self) -> Sequence[str]:
-        return _SUGGESTED.get(self.name, list(self.offers))
+        return [*self.option.suggestions, *self.offers]
 
 
 def field_for(name: str, choices: Choices, preview: Preview, problem: str = "", question: str = "") -> Field:
     """For a `question`, only what could answer it is offered."""
-    option, glimpse, columns = PLAN_OPTIONS[name], preview.glimpse, preview.glimpse.columns
+    option, glimpse, columns = PAGE_OPTIONS[name], preview.glimpse, preview.glimpse.columns
     named = [column for column in columns if f"'{column.title}'" in question]
-    offers, closed = {each: _WORDS.get(each, each) for each in option.choices}, bool(option.choices)
+    offers = {value: f"{value}: {words}" if words else value for value, words in option.choices.items()}
+    closed = bool(offers)
     if name in ROLES:
         free = [each for each in columns if each in named or (choices.role_of(each.name) or each.job) in ("", name)]
         offers = {column.name: column.title for column in (free if question else columns)}
@@ -101,6 +81,8 @@ def field_for(name: str, choices: Choices, preview: Preview, problem: str = "", 
         closed = len(columns) >= glimpse.shape[1]
     elif name == "failure_level" and glimpse.records and (scale := glimpse.records.scale) and not scale.findings:
         offers, closed = {label: label for label in scale.labels[1:]}, True
+    elif option.or_column:
+        offers = {column.name: column.title for column in columns if not column.job}
     elif name == "sheet":
         offers, closed = {sheet: sheet for sheet in glimpse.sheets}, True
     elif name == "failed":

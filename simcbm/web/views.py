@@ -10,10 +10,10 @@ import jinja2
 from markupsafe import escape
 
 from simcbm import __version__
-from simcbm.api.options import ADVICE_OPTIONS, COST_OPTIONS, FIT_OPTIONS, PLAN_OPTIONS
+from simcbm.api.options import COST_OPTIONS, GROUPS, RECORD_OPTIONS
 from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Preview
 from simcbm.formatting import printable
-from simcbm.web.choices import ROLES, Choices
+from simcbm.web.choices import PAGE_OPTIONS, ROLES, Choices
 from simcbm.web.fields import Field, field_for, label_of, links_for, options_in, parts_of
 from simcbm.web.jobs import Job
 
@@ -27,7 +27,7 @@ def _harmless(value: Any) -> Any:
 
 
 def _sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:]}{'.' * (not text.endswith(('.', '?')))}"
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) else ".")
 
 
 _templates = jinja2.Environment(
@@ -69,7 +69,7 @@ class Form:
         first = next(iter(options_in(self.refusal)), None)
         in_view = [name for place in ("plot", "costs", "date") for name in self.places.get(place, ())]
         previewed = self.preview.records and self.preview.refusal  # what a fit refuses stays until the next one
-        return first if previewed and first in in_view and PLAN_OPTIONS[first].metavar else None
+        return first if previewed and first in in_view and PAGE_OPTIONS[first].metavar else None
 
     @property
     def question(self) -> Question | None:
@@ -105,15 +105,15 @@ class Form:
 
     def fields(self, place: str) -> list[Field]:
         return [
-            field_for(name, self.choices, self.preview, self.refusal * (name == self._blamed))
+            field_for(name, self.choices, self.preview, self.refusal if name == self._blamed else "")
             for name in self.places[place]
         ]
 
 
-def _costs(choices: Choices, preview: Preview) -> list[str]:
-    """A unit with a lifetime only is never inspected, and never stands failed."""
-    by_age = preview.records is not None and preview.records.lifetimes is not None
-    return [name for name in COST_OPTIONS if choices[name] or not by_age or name.startswith(("prevent", "correct"))]
+def _suited(names: Iterable[str], choices: Choices, preview: Preview) -> list[str]:
+    """Those that suit this kind of file, and any that has been chosen all the same."""
+    suits = {name: PAGE_OPTIONS[name].suits for name in names if name in PAGE_OPTIONS}
+    return [name for name, kinds in suits.items() if not kinds or preview.kinds & {*kinds} or name in choices.typed]
 
 
 def _about_readings(preview: Preview) -> Sequence[str]:
@@ -132,16 +132,17 @@ def _places(choices: Choices, preview: Preview) -> dict[str, list[str]]:
 
     def put(place: str, names: Iterable[str]) -> None:
         placed = {name for names in places.values() for name in names}
-        places[place] = [name for name in dict.fromkeys(names) if name not in placed]
+        places[place] = [name for name in _suited(names, choices, preview) if name not in placed]
 
     records = preview.records
     made = [name for name in (*_FINDINGS, *_KINDS) if choices[name]]
     put("plot", [*_about_readings(preview), *made] if preview.glimpse.columns else [])
-    put("costs", _costs(choices, preview) if records else [])
-    put("date", [*ADVICE_OPTIONS, *["at"] * bool(choices["covariate"])] if records else [])
+    put("costs", COST_OPTIONS if records else [])
+    conditions = ["at"] if choices["covariate"] else []
+    put("date", [*GROUPS["What to plan for"], *conditions] if records else [])
     put("columns", ROLES)
-    put("plan", [*FIT_OPTIONS, *COST_OPTIONS, *ADVICE_OPTIONS, "backtest"])
-    put("file", PLAN_OPTIONS)
+    put("file", RECORD_OPTIONS)
+    put("plan", PAGE_OPTIONS)
     return places
 
 
@@ -170,5 +171,5 @@ def plan(job: Job) -> str:
     if (stage := planner.stage) is None:
         preview = job.previewer.preview(choices.given)
         refusal = _without_name(preview.refusal or planner.refusal, job)
-        form = Form(choices, preview, refusal, {"costs": _costs(choices, preview)})
+        form = Form(choices, preview, refusal, {"costs": _suited(COST_OPTIONS, choices, preview)})
     return _templates.get_template("plan.html").render(job=job, stage=stage, form=form, made=planner.made)

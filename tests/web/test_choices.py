@@ -4,16 +4,17 @@ import base64
 import re
 import shlex
 from html import unescape
+from typing import get_args
 
 import pytest
 import typer
 from pages import FEW, LIVES
 
-from simcbm.api.options import PLAN_OPTIONS
+from simcbm.api.options import FileKind
 from simcbm.api.previewing import Upload
 from simcbm.cli import app
 from simcbm.web import views
-from simcbm.web.choices import Choices
+from simcbm.web.choices import PAGE_OPTIONS, Choices
 from simcbm.web.fields import options_in, parts_of
 from simcbm.web.jobs import Job
 
@@ -58,12 +59,13 @@ def test_the_command_gives_every_option_the_value_that_the_page_does():
             return ["on"] * (not option.on)
         return ["-it's a"] * option.size if option.kind is str else ["3", "123456789.25"][: option.size]
 
-    choices = Choices({name: typed(option) for name, option in PLAN_OPTIONS.items()})
+    choices = Choices({name: typed(option) for name, option in PAGE_OPTIONS.items()})
     _, _, *arguments = shlex.split(choices.command("-my file.csv"))
     parsed = typer.main.get_command(app).commands["plan"].make_context("plan", arguments).params
     assert str(parsed["records"]).endswith("-my file.csv")
-    for name, option in PLAN_OPTIONS.items():
-        assert (list(parsed[name]) if option.several else parsed[name]) == choices.given[name], name
+    for name, option in PAGE_OPTIONS.items():
+        value = option.kind(parsed[name]) if option.or_column else parsed[name]
+        assert (list(value) if option.several else value) == choices.given[name], name
     assert Choices().command("a.csv") == "simcbm plan a.csv --out plan"
 
 
@@ -85,12 +87,18 @@ def test_options_in_a_message_go_by_their_labels_but_not_in_the_users_own_text()
     )
 
 
-@pytest.mark.parametrize("content", [FEW, LIVES, b""], ids=["readings", "lifetimes", "refused"])
-def test_every_option_is_a_choice_once_in_the_same_words(content):
+@pytest.mark.parametrize(
+    ("content", "kinds"),
+    [(FEW, {"measurements", "undated"}), (LIVES, {"lifetimes", "dated"}), (b"", set(get_args(FileKind)))],
+    ids=["readings", "lifetimes", "refused"],
+)
+def test_every_option_that_suits_the_file_is_a_choice_once_in_the_same_words(content, kinds):
     text = screen(content)
-    assert sorted(re.findall(r'id="f-(\w+)" data-name', text)) == sorted(PLAN_OPTIONS)
-    for option in PLAN_OPTIONS.values():
-        assert re.split(r"\. |--", option.help)[0].lower() in text.lower()
+    suited = {name: option for name, option in PAGE_OPTIONS.items() if not option.suits or kinds & {*option.suits}}
+    assert sorted(re.findall(r'id="f-(\w+)" data-name', text)) == sorted(suited)
+    assert ("every" in suited) == (content != LIVES)
+    for option in suited.values():
+        assert re.split(r"\. |--|'", option.help)[0].lower() in text.lower()
 
 
 @pytest.mark.parametrize(
