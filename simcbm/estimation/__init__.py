@@ -1,1 +1,1 @@
-"""What is known of a unit from its readings: the particle filter, and prognosis from survival tables."""
+"""What is known of a unit from its readings: filters, survival tables, and the one kind of forecast."""

@@ -1,0 +1,138 @@
+"""From weighted models and the units' histories to all that advice, plots and the site may ask about them.
+
+An *ensemble* is a posterior, held as weighted models. A known model is an ensemble of one. Conditioned on histories,
+it gives a *forecast* of each unit's remaining useful life (RUL), with SciPy's names: `sf` and its inverse `isf`.
+Whatever the evidence was (measurements, grades, lifetimes or a health index), what follows sees only these two.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol, Self
+
+import numpy as np
+
+from simcbm.arrays import Bools, Floats, Ints, Values
+from simcbm.estimation.belief import Belief
+from simcbm.estimation.prognosis import Prognosis
+from simcbm.models.conditions import Settings
+from simcbm.models.sensors import Sensor
+
+
+@dataclass(frozen=True)
+class History:
+    """One life's inspections, in the scenario's levels and times. Readings at one age make one visit.
+
+    A unit that has a failure level of its own is shifted, so that this falls on the model's. It then differs from
+    other units only in where it starts.
+    """
+
+    age: Floats
+    reading: Floats
+    """As the sensor pools them."""
+    count: Ints
+    """How many of them the sensor could have given."""
+    repaired: Bools
+    """Where the reading is the level that a repair left."""
+    start: float = 0.0
+    """When this unit went in, counted from when the first one in its place did."""
+    failed: bool = False
+    """Whether the records say so, whatever it read."""
+    inspection: Ints | None = None
+    """The one behind each reading, where the records tell them apart."""
+    leeway: float = 0.0
+    """How far a working unit may read outside the model's levels, where units start and fail at unknown ones."""
+    shift: float = 0.0
+    """What has been added to its levels."""
+    head_start: float = 0.0
+    """How far above the model's as-new level it starts, once shifted: by so much it has less allowance."""
+    fitted_until: float = np.inf
+    """The readings up to this age are in the ensemble's weights already. Later ones are news about the model."""
+    confirmed: bool = True
+    """If not, the last reading looks wrong. It then tells of its own unit, and not of the model."""
+    channels: Floats | None = None
+    """Behind a health index, as (visits, channels)."""
+
+    def has_failed(self, sensor: Sensor) -> bool:
+        return self.failed or bool(np.any(self.reading[-1:] >= sensor.failed_reading + self.leeway))
+
+
+@dataclass(frozen=True)
+class Histories:
+    """Of the units to forecast, with one entry for each."""
+
+    age: Floats
+    """When each was last seen working."""
+    lives: Sequence[History] = ()
+    """Empty where units have a lifetime only."""
+    conditions: Settings = field(default_factory=dict)
+    """The covariates of each unit, and then of each of `past`. Empty where all are the ensemble's own."""
+    past: Sequence[History] = ()
+    """Lives that get no forecast, but may be news about the model."""
+
+    @classmethod
+    def of(cls, lives: Sequence[History], conditions: Settings | None = None, past: Sequence[History] = ()) -> Self:
+        return cls(np.array([life.age[-1] if life.age.size else 0.0 for life in lives]), lives, conditions or {}, past)
+
+    def part(self, units: Ints) -> Self:
+        """Without the past lives."""
+        conditions = {name: [values[unit] for unit in units] for name, values in self.conditions.items()}
+        lives = [self.lives[unit] for unit in units] if self.lives else ()
+        return replace(self, age=self.age[units], lives=lives, conditions=conditions, past=())
+
+
+class Forecast(ABC):
+    """Of working units, each from when it was last seen. Every answer has one row for each unit."""
+
+    age: Floats
+
+    @abstractmethod
+    def sf(self, wait: Values) -> Floats:
+        """The chance of lasting through a wait: one for all units, one for each, or a row of them for each."""
+
+    @abstractmethod
+    def isf(self, chance: float | Sequence[float] | Floats) -> Floats:
+        """The wait that each unit lasts with this chance. Several chances give (units, chances)."""
+
+    @abstractmethod
+    def part(self, units: Ints) -> "Forecast":
+        """The same forecast, for some of the units. They may repeat."""
+
+    def belief(self, prognosis: Prognosis) -> Belief | None:
+        """For a policy that was planned on this table. None where the policy's own tracker knows as much."""
+        return None
+
+    @property
+    def level(self) -> Floats:
+        """The mean level, and NaN for a unit that has none."""
+        return np.full(self.age.size, np.nan)
+
+    def level_quantiles(self, unit: int, waits: Floats, probabilities: Sequence[float]) -> Floats:
+        """Of one unit's level after each of some rising waits, as (waits, probabilities). It goes on past failure."""
+        return np.full((waits.size, len(probabilities)), np.nan)
+
+    @property
+    def model_weights(self) -> Floats | None:
+        """The ensemble's, given all units' readings. None where those have not moved them."""
+        return None
+
+    @property
+    def model_share(self) -> Floats:
+        """The share of the variance of the log remaining life that would go if the model were known."""
+        return np.zeros(self.age.size)
+
+    @property
+    def tempering(self) -> float:
+        """The power to which the likelihood of new readings was raised. Under 1, the models are too few to follow."""
+        return 1.0
+
+    def states(self, models: Ints, random: np.random.Generator) -> tuple[Floats, Floats] | None:
+        """A random level and relative wear rate for each unit under each of these models, as (units, models).
+
+        None where a policy's tracker can draw them.
+        """
+        return None
+
+
+class Ensemble(Protocol):
+    def condition(self, histories: Histories) -> Forecast: ...
