@@ -8,6 +8,7 @@ from simcbm.errors import InputError
 from simcbm.records.cells import sheets_in
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
+from simcbm.records.questions import Answer, Question
 from simcbm.records.reading import records_in
 from simcbm.records.remarks import Remarks, Suspect
 from simcbm.records.table import table_in
@@ -41,6 +42,8 @@ class Glimpse:
     rows: Sequence[int] = ()
     """The numbers of those that the columns show."""
     shape: tuple[int, int] = (0, 0)
+    answers: Sequence[Answer] = ()
+    """Where the refusal is a question, those that work."""
 
     def read(self) -> Records:
         if self.records is None:
@@ -61,15 +64,16 @@ class Upload:
 
 def glimpse_of(upload: Upload, options: RecordOptions) -> Glimpse:
     remarks, whole, table, records, refusal = Remarks(), None, None, None, ""
+    answers: Sequence[Answer] = ()
     try:
         sheets = sheets_in(upload.content, options, remarks)
         # The rows that are not kept hold the values that the user might keep instead.
         whole = table_in(sheets, replace(options, where={}), Remarks()) if options.where else None
         table = table_in(sheets, options, remarks)
-        records = records_in(table, upload.name, options, remarks)
+        records = records_in(sheets, table, upload.name, options, remarks)
     except InputError as error:
-        refusal = str(error)
-    seen = Glimpse(records, refusal, remarks.sheets, remarks.suspects)
+        refusal, answers = str(error), error.answers if isinstance(error, Question) else ()
+    seen = Glimpse(records, refusal, remarks.sheets, remarks.suspects, answers=answers)
     if (shown := table or whole) is None:
         return seen
     columns = _columns(shown, whole or shown, remarks.jobs)

@@ -58,11 +58,18 @@ class Life:
     """With many sensors, as (ages, channels), and NaN where one is missing. `reading` then only sums them up."""
     sizes: Floats | None = None
     """Beside readings of found and not found: the size of each find that has one, and otherwise NaN."""
+    failure_level: float | None = None
+    """The unit's own, as a reading. None where it has the common one, as for `initial_level`."""
+    initial_level: float | None = None
+    censored: Ints | None = None
+    """For each reading: -1 where the truth is at or below it, 1 where it is at or above, and 0 where it is exact."""
+    mode: str = ""
+    """In which it failed, where the file says."""
 
 
 @dataclass(frozen=True)
 class Lifetimes:
-    """Lives with no readings. Each array has one entry for each row, and every time but `installed` is an age."""
+    """Lives with no readings. Each array has one entry for each life, and every time but `installed` is an age."""
 
     unit: NDArray[np.object_]
     """Names, and "" where the file gives none."""
@@ -81,6 +88,10 @@ class Lifetimes:
     dated: bool = False
     """Whether that clock is the calendar, in days as `records.values.dates` holds them."""
     conditions: Mapping[str, NDArray[np.object_]] = field(default_factory=dict)
+    mode: NDArray[np.object_] | None = None
+    """With `--mode`: the one in which each life ended, in one spelling, and "" for a life that did not fail."""
+    size: Floats | None = None
+    """With `--size`: each one's exposure, which is over 0."""
 
     def only(self, kept: Bools | Ints) -> Self:
         columns: dict[str, Any] = {
@@ -106,10 +117,60 @@ class Lifetimes:
 
 
 @dataclass(frozen=True)
+class Recurrences:
+    """Units that go on after a failure, with nothing assumed of what the repair left.
+
+    A series is one unit from its installation or planned replacement to its next planned replacement, or to the end of
+    the records. It was watched over the ages (`start`, `end`]. The first arrays have an entry for each series, and the
+    last three one for each failure.
+    """
+
+    unit: NDArray[np.object_]
+    installed: Floats
+    """When the age was 0, on the file's own clock."""
+    from_new: Bools
+    """False where the installation is unknown. Age 0 is then the unit's first failure, which is not among `age`."""
+    start: Floats
+    """Failures before this age are not in the records."""
+    end: Floats
+    in_service: Bools
+    series: Ints
+    """Of each failure. They are in the order of series, and then of age."""
+    age: Floats
+    """Two failures of a series may share an age."""
+    mode: NDArray[np.object_] | None = None
+    dated: bool = False
+    conditions: Mapping[str, NDArray[np.object_]] = field(default_factory=dict)
+    """For each series, as `size` is."""
+    size: Floats | None = None
+
+    @property
+    def failures(self) -> Ints:
+        """Of each series."""
+        return np.bincount(self.series, minlength=self.unit.size)
+
+
+@dataclass(frozen=True)
+class Account:
+    """What a row is, and where every row and every mark of failure went. Each is in exactly one count."""
+
+    row: str
+    """ "reading", "life", "interval", "event" or "tally"."""
+    rows: Mapping[str, int]
+    """By "used", or by the reason for which they were left out."""
+    marks: Mapping[str, int]
+    """By "counted", or by the reason for which they were not."""
+    text: str
+    """One or two sentences that say it back."""
+
+
+@dataclass(frozen=True)
 class LeftOut:
     place: str
     content: str
     reason: str
+    rows: int = 1
+    """How many `place` stands for."""
 
     @property
     def why(self) -> str:
@@ -145,6 +206,12 @@ class Records:
     """The names of the columns of readings, where there are several."""
     ran_to_failure: bool = False
     """Whether the user says that the readings lead up to the failures."""
+    recurrences: Recurrences | None = None
+    """Where units go on after a failure. `lifetimes` then holds the same failures, as if each had renewed its unit."""
+    account: Account | None = None
+    """None only for records that were not read from a table. Its text is the first of the `notes`."""
+    unit_values: Mapping[str, Mapping[str, float | str]] = field(default_factory=dict)
+    """By the name of an option that was given a column, and then by unit."""
 
     @property
     def conditions(self) -> Mapping[str, NDArray[np.object_]]:

@@ -11,7 +11,18 @@ from simcbm.records.scale import Scale
 LIFETIMES = "lifetimes"
 LAYOUTS = ("long", "unit-columns", "unit-rows", LIFETIMES)
 DATE_ORDERS = ("day-first", "month-first")
-_COLUMNS = ("time", "reading", "replaced", "repaired", "installed", "event", "entry", "count", "last_working")
+_COLUMNS: tuple[str, ...] = (
+    "time",
+    "reading",
+    "replaced",
+    "repaired",
+    "installed",
+    "event",
+    "entry",
+    "count",
+    "last_working",
+)
+_COLUMNS += ("mode", "survivors", "date")
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 # As an as-of time: today for records with dates, and none for others.
 TODAY_IF_DATED = object()
@@ -58,6 +69,22 @@ class RecordOptions:
     scale: Scale | None = None
     """The answers of a scenario's sensor. Only the package gives it."""
     ran_to_failure: bool = False
+    ignore: tuple[str, ...] = ()
+    """Columns that are to have no job."""
+    planned: tuple[str, ...] = ()
+    """The values of `event` that mean a planned replacement."""
+    mode: str | None = None
+    survivors: str | None = None
+    """The column that counts the units which had not failed, beside an `event` that counts those which had."""
+    since: str | None = None
+    """When a log began to be kept."""
+    size: str | None = None
+    assets: object = None
+    """The asset register, in any form that records may take."""
+    unit_columns: Mapping[str, str] = field(default_factory=dict)
+    """By the name of an option that takes a number or a column, the column that it was given."""
+    date: str | None = None
+    """Where `time` is a meter, the column of each row's date."""
 
     def __post_init__(self) -> None:
         _require_among("--layout", self.layout, LAYOUTS)
@@ -71,9 +98,9 @@ class RecordOptions:
         readings = tuple(dict.fromkeys(map(str, _several(given.pop("reading", ())))))
         if readings:
             given |= {"reading": readings[0]} if len(readings) == 1 else {"channels": readings}
-        for name in given.keys() & {*_COLUMNS, "until"}:
+        for name in given.keys() & {*_COLUMNS, "until", "since", "size"}:
             given[name] = str(given[name])
-        for name in given.keys() & {"unit", "sheet", "failed", "covariate"}:
+        for name in given.keys() & {"unit", "sheet", "failed", "planned", "covariate", "ignore"}:
             given[name] = tuple(dict.fromkeys(map(str, _several(given[name]))))
         if isinstance(order := given.get("grade_order", ()), str):
             order = order.split(";" if ";" in order else ",")
@@ -90,7 +117,7 @@ class RecordOptions:
     def headings(self) -> list[str]:
         """Of every column that is named."""
         conditions = (text.rsplit(":", 1)[0] for text in self.covariate)
-        named = *self.unit, *(getattr(self, name) for name in _COLUMNS), *self.where, *conditions
+        named = *self.unit, *(getattr(self, name) for name in _COLUMNS), *self.where, *self.ignore, *conditions
         named += self.channels or self.known_channels
         return [name for name in named if name is not None]
 

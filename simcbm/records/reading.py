@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from simcbm.errors import blamed
 from simcbm.files import local_path, read_limited
 from simcbm.records.cells import sheets_in
-from simcbm.records.cells.sheet import MAX_BYTES
+from simcbm.records.cells.sheet import MAX_BYTES, Sheet
 from simcbm.records.channels import channels_in, run_to_failure
 from simcbm.records.clock import log_of
 from simcbm.records.conditions import condition_columns, in_their_conditions
@@ -16,10 +16,11 @@ from simcbm.records.history import Records
 from simcbm.records.lifetimes import lifetime_columns, lifetimes_in
 from simcbm.records.lives import lives_in
 from simcbm.records.options import RecordOptions
+from simcbm.records.questions import Question, with_answers_tried
 from simcbm.records.remarks import Remarks
 from simcbm.records.roles import entries_in
 from simcbm.records.screening import screened
-from simcbm.records.table import table_in
+from simcbm.records.table import table_in, without_ignored
 from simcbm.records.table.columns import Table
 
 if TYPE_CHECKING:
@@ -40,27 +41,41 @@ def read_records(source: RecordSource, options: RecordOptions | None = None) -> 
     if isinstance(source, str | os.PathLike):
         origin, content = os.fspath(source), read_limited(local_path(source), MAX_BYTES)
     with blamed(origin):
-        table = table_in(sheets_in(content, options, remarks), options, remarks)
-    return records_in(table, origin, options, remarks)
+        sheets = sheets_in(content, options, remarks)
+        table = table_in(sheets, options, remarks)
+    return records_in(sheets, table, origin, options, remarks)
 
 
-def records_in(table: Table, origin: str, options: RecordOptions, remarks: Remarks) -> Records:
+def records_in(sheets: list[Sheet], table: Table, origin: str, options: RecordOptions, remarks: Remarks) -> Records:
+    """`table` is the one that `options` find in the `sheets`. An answer to a question may find another."""
+
+    def attempt(other: RecordOptions) -> Records:
+        return _records(table_in(sheets, other, Remarks()), origin, other, Remarks())
+
     with blamed(origin):
-        table, options, channels = channels_in(table, options, remarks)
-        conditions = condition_columns(table, options, remarks)
-        covariates = tuple(each.covariate for each in conditions)
-        if columns := lifetime_columns(table, options, remarks):
-            lifetimes, time_name, as_of = lifetimes_in(table, columns, conditions, options, remarks)
-            notes, warnings = remarks.all_notes(), remarks.warnings
-            records = Records(origin, [], time_name, "", notes, warnings, remarks.left_out, None, as_of, lifetimes)
-            return replace(records, covariates=covariates)
-        entries = entries_in(table, options, remarks)
-        log = log_of(entries, options, remarks)
-        lives = lives_in(log, options.keep_suspect, remarks)
-        sound = channels.lives_of(lives) if channels else screened(lives, options.keep_suspect, remarks)
-        sound = in_their_conditions(sound, lives, conditions)
-        if options.ran_to_failure and entries.events is None:
-            sound = run_to_failure(sound, lives)
+        try:
+            return _records(table, origin, options, remarks)
+        except Question as question:
+            asked = with_answers_tried(question, options, attempt)
+    raise Question(f"{origin}: {asked.doubt}", asked.answers, asked.otherwise)
+
+
+def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks) -> Records:
+    table, options, channels = channels_in(without_ignored(table, options, remarks), options, remarks)
+    conditions = condition_columns(table, options, remarks)
+    covariates = tuple(each.covariate for each in conditions)
+    if columns := lifetime_columns(table, options, remarks):
+        lifetimes, time_name, as_of = lifetimes_in(table, columns, conditions, options, remarks)
+        notes, warnings = remarks.all_notes(), remarks.warnings
+        records = Records(origin, [], time_name, "", notes, warnings, remarks.left_out, None, as_of, lifetimes)
+        return replace(records, covariates=covariates)
+    entries = entries_in(table, options, remarks)
+    log = log_of(entries, options, remarks)
+    lives = lives_in(log, options.keep_suspect, remarks)
+    sound = channels.lives_of(lives) if channels else screened(lives, options.keep_suspect, remarks)
+    sound = in_their_conditions(sound, lives, conditions)
+    if options.ran_to_failure and entries.events is None:
+        sound = run_to_failure(sound, lives)
     names = log.time_name or "time", entries.reading_name or "reading"
     return Records(
         origin,

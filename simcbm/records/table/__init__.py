@@ -9,7 +9,7 @@ from simcbm.records.cells.sheet import Sheet
 from simcbm.records.history import LeftOut
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Cells, Remarks, Rows, listed, quoted
-from simcbm.records.table.columns import Table
+from simcbm.records.table.columns import Table, labels
 from simcbm.records.table.finding import find_table
 from simcbm.records.values.numbers import numbers_among
 from simcbm.records.values.text import folded, name_of
@@ -20,6 +20,22 @@ def table_in(sheets: list[Sheet], options: RecordOptions, remarks: Remarks) -> T
         sheets = _alike(sheets, options, remarks)
     table = _joined([find_table(sheet, len(sheets) > 1, options, remarks) for sheet in sheets])
     return _where(table, options, remarks) if options.where else table
+
+
+def without_ignored(table: Table, options: RecordOptions, remarks: Remarks) -> Table:
+    if not options.ignore:
+        return table
+    ignored = list(dict.fromkeys(table.column(name, "--ignore") for name in options.ignore))
+    named = {folded(name) for name in replace(options, ignore=(), where={}).headings}
+    for column in ignored:
+        if named & {folded(column.heading), str(column.number)}:
+            raise InputError(f"column {column.label} is given a job, and --ignore too. Leave one of the two out")
+    kept = ~np.isin(table.numbers, [column.number for column in ignored])
+    if not kept.any():
+        raise InputError("--ignore: no column is left. Ignore fewer")
+    remarks.note(f"Columns ignored: {labels(ignored)}")
+    blocks = {name: getattr(table, name)[..., kept] for name in ("top", "body", "filled", "numbers", "limits")}
+    return replace(table, **blocks)
 
 
 def _alike(sheets: list[Sheet], options: RecordOptions, remarks: Remarks) -> list[Sheet]:
@@ -68,7 +84,9 @@ def _where(table: Table, options: RecordOptions, remarks: Remarks) -> Table:
         raise InputError(f"--where: there is no row in which {asked}")
     remarks.note(f"Kept the {kept.sum():,} of {kept.size:,} rows in which {asked}")
     if not kept.all():
-        remarks.left_out.append(LeftOut(str(table.rows[~kept]), "", f"not among the rows in which {asked}"))
+        remarks.left_out.append(
+            LeftOut(str(table.rows[~kept]), "", f"not among the rows in which {asked}", int((~kept).sum()))
+        )
     return table.only(kept)
 
 

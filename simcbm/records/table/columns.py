@@ -33,6 +33,11 @@ class Column:
         return quoted(self.heading) if self.heading else str(self.number)
 
     @property
+    def name(self) -> str:
+        """What an option calls it."""
+        return self.heading or str(self.number)
+
+    @property
     def series(self) -> Series:
         return Series(self.cells, self.place)
 
