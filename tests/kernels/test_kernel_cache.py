@@ -42,6 +42,21 @@ def test_the_cache_follows_the_content_of_every_file(toy):
 
 
 @pytest.mark.slow
+def test_numbas_own_cache_serves_if_its_private_names_change(toy):
+    (toy / "jit.py").write_text((toy / "jit.py").read_text().replace("._cache_file._index_path", "._renamed"))
+    assert printed(toy) == [COMPILING, "1"]
+    assert printed(toy) == ["1"]
+    (toy / "helper.py").write_text(HELPER.format(2))
+    assert printed(toy) == [COMPILING, "2"]
+
+
+@pytest.mark.slow
+def test_the_cache_is_tried_without_tempfile_which_can_hang_on_windows(toy):
+    assert printed(toy, "import numba, tempfile\ntempfile.TemporaryFile = None\n") == [COMPILING, "1"]
+    assert [path.name for path in toy.glob("__pycache__/caller.answer-*.nbi")]
+
+
+@pytest.mark.slow
 def test_with_nowhere_to_cache_no_later_run_is_promised_anything(toy):
     (blocked := toy / "__pycache__").touch()
     message, answer = printed(toy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
