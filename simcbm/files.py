@@ -4,7 +4,8 @@ Libraries get bytes or an open file, never a user's path: pyarrow would take `ru
 """
 
 import os
-import tempfile
+import shutil
+import sys
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
@@ -40,19 +41,25 @@ def require_writable(folder: PathLike, *names: str) -> None:
     place = local_path(folder).absolute()
     for name in names:
         _require_replaceable(place / name)
-    existing = next(each for each in (place, *place.parents) if os.path.lexists(each))
+        _require_closed(place / name)
+    existing = next((each for each in (place, *place.parents) if os.path.lexists(each)), None)
+    if existing is None:
+        raise InputError(f"{folder}: cannot hold results, as there is no drive {place.anchor}. Choose another")
     if not os.path.isdir(existing):  # noqa: PTH112
         raise InputError(f"{folder}: cannot hold results, as {existing} is not a writable folder. Choose another")
     # Only a trial tells: permissions say nothing of a full disk, or of a name that the file system will not take.
+    # Not by `tempfile`, which on Windows tries again for ever where access is denied (CPython issue 66305).
+    trial = existing / f".{uuid.uuid4().hex[:12]}"
     try:
-        with tempfile.TemporaryDirectory(prefix=".", dir=existing) as trial:
-            within = Path(trial, *(part for part in place.relative_to(existing).parts if part != ".."))
-            within.mkdir(parents=True, exist_ok=True)
-            for name in names or ("trial",):
-                (within / name).write_bytes(b"?")
+        within = Path(trial, *(part for part in place.relative_to(existing).parts if part != ".."))
+        within.mkdir(parents=True, exist_ok=True)
+        for name in names or ("trial",):
+            (within / name).write_bytes(b"?")
     except (OSError, UnicodeError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{Path(folder, *names[:1])}: cannot be written ({reason}). Choose another place") from error
+    finally:
+        shutil.rmtree(trial, ignore_errors=True)
 
 
 def require_output(path: PathLike, option: str, records: object) -> None:
@@ -89,7 +96,9 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 os.fsync(file.fileno())
         _swap_in(new)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror or error})") from error
+        # A swap names the file that stood in its way, which need not be the last one written.
+        named = {str(error.filename), str(error.filename2)}
+        raise _unwritable(next((each for each in paths if str(each) in named), path), error) from error
     finally:
         for scratch in new.values():
             with suppress(OSError):
@@ -119,3 +128,20 @@ def _scratch_beside(path: Path) -> Path:
 def _require_replaceable(path: Path) -> None:
     if os.path.exists(path) and not path.is_file():  # noqa: PTH110
         raise InputError(f"{path}: cannot be written, as it is a folder or a device. Choose another name")
+
+
+def _require_closed(path: Path) -> None:
+    """Windows cannot move a file that a program has open, and moving it to its own name tells that harmlessly."""
+    if sys.platform == "win32" and path.is_file():
+        try:
+            path.open("r+b").close()
+            path.rename(path)
+        except PermissionError as error:
+            raise _unwritable(path, error) from error
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    message = f"{path}: cannot be written ({error.strerror or error})"
+    if isinstance(error, PermissionError) and os.path.exists(path):  # noqa: PTH110
+        message += ". If it is open in another program, such as Excel, close it there"
+    return InputError(message)

@@ -1,7 +1,7 @@
 """Paths of any spelling, and files that are written together."""
 
 import errno
-import fcntl
+import importlib
 import os
 from pathlib import Path
 
@@ -22,6 +22,7 @@ def contents(folder):
 @pytest.mark.parametrize("out", ["run-2026-12-22T04:30", os.fsdecode(b"~/caf\xe9 %20#?")])
 @pytest.mark.slow
 def test_any_local_path_takes_results_and_gives_them_back(command, out, tmp_path, monkeypatch):
+    importlib.import_module("simcbm.report.pages")  # or matplotlib may put its cache in the new home
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     rows = command("run", "crack-high-variance", *QUICK, "--json", "--out", out).rows
     folder = tmp_path / out.replace("~", "home")
@@ -78,6 +79,31 @@ def test_trouble_at_any_step_leaves_the_last_whole_set(tmp_path, monkeypatch, tr
         assert contents(tmp_path) == old
 
 
+def test_a_file_that_will_not_move_is_the_one_that_is_named(tmp_path, monkeypatch):
+    old, real = {"first": b"old", "book.xlsx": b"old", "last": b"old"}, os.replace
+    write_files({tmp_path / name: content for name, content in old.items()})
+
+    def held_open(source, target):
+        if Path(source).name == "book.xlsx":
+            raise PermissionError(errno.EACCES, "In use", str(source), None, str(target))
+        real(source, target)
+
+    monkeypatch.setattr(os, "replace", held_open)
+    with pytest.raises(simcbm.InputError, match=r"book\.xlsx: cannot be written.*Excel"):
+        write_files({tmp_path / name: b"new" for name in old})
+    assert contents(tmp_path) == old
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows has drives, and holds open files")
+def test_an_open_workbook_and_a_missing_drive_are_found_before_the_work(tmp_path):
+    (book := tmp_path / "plan.xlsx").write_bytes(b"old")
+    require_writable(tmp_path, book.name)
+    with book.open("rb"), pytest.raises(simcbm.InputError, match=r"plan\.xlsx: cannot be written.*Excel"):
+        require_writable(tmp_path, book.name)
+    with pytest.raises(simcbm.InputError, match="no drive Q:"):
+        require_writable("Q:/plans")
+
+
 def test_at_no_moment_of_the_swap_are_old_and_new_files_mixed(tmp_path, monkeypatch):
     write_files({tmp_path / name: b"old" for name in "abc"})
     seen, real = [], os.replace
@@ -110,6 +136,6 @@ def test_a_sweep_refuses_a_file_system_whose_lock_would_outlive_a_crash(command,
     def unsupported(*_):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
-    monkeypatch.setattr(fcntl, "flock", unsupported)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
     done = command("sweep", "crack-high-variance", *QUICK, "--vary=simulation.seed=1,2")
     assert done.status == 2 and "cannot be locked" in done.err
