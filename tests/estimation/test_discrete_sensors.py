@@ -36,7 +36,7 @@ def test_the_draw_and_the_likelihood_tell_one_story(sensor):
     mounted, levels = sensor.on(WEAR), np.linspace(0.01, 9.99, 50)
     Sensor.check(mounted, "sensor")
     chances = np.exp(mounted.log_likelihood(mounted.readings[:, None], levels))
-    assert chances.cumsum(axis=0) == pytest.approx(Sensor._chance_under(mounted, mounted.readings[:, None] + 1, levels))
+    assert chances.cumsum(axis=0) == pytest.approx(Sensor.chance_under(mounted, mounted.readings[:, None] + 1, levels))
     assert mounted.chances_under_cuts(levels) == pytest.approx(chances.cumsum(axis=0)[:-1])
 
 

@@ -5,6 +5,8 @@ readings that are continuous or discrete, and a subclass overrides it only with 
 """
 
 from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +17,7 @@ from simcbm.arrays import Bools, Floats, Ints, Values
 from simcbm.errors import InputError
 from simcbm.models.degradation import Degradation
 from simcbm.models.halving import bracket, shock_to_reach
+from simcbm.models.parameters import Named, Parameter, Scales, log_normal
 from simcbm.models.table import NonNegative, Table
 
 _SHOCKS = np.linspace(-4, 4, 17)[:, None]
@@ -22,6 +25,12 @@ _SHOCKS = np.linspace(-4, 4, 17)[:, None]
 _BAND_CHANCE = 0.15
 # The most, as a share of all readings, by which the likelihood may miscount those that came from one of two levels.
 _MISCOUNT = 0.02
+_NUDGE = 1e-4
+
+
+def noise_parameter(scales: Scales) -> Parameter:
+    """The scale of a gauge's noise, as a share of the way to failure."""
+    return Parameter("noise", scales.resolution, 100.0, 0.02, (0.02, 1.5))
 
 
 class Signal(NamedTuple):
@@ -41,6 +50,10 @@ class Sensor(Table):
     """Keys that it accepts and does not depend on."""
     sizes: ClassVar[bool] = True
     """Whether one reading stands for a level, so that a rule can go by it without a filter."""
+    additive_gaussian: ClassVar[bool] = False
+    """Whether a reading is the level plus Gaussian noise, for which the likelihood has a fast path."""
+    least_noise: ClassVar[float] = 0.7
+    """In cells of a lattice. With less, a likelihood would ripple as a reading passed each node."""
 
     cost: NonNegative
     _model: Degradation = PrivateAttr()
@@ -133,18 +146,19 @@ class Sensor(Table):
     def chance_shown_under(self, limit: Floats, level: Floats) -> Floats:
         """The chance that the level behind a reading is under the limit."""
         mark = self.reading_at(limit)
-        return self._chance_under(np.where(self.level_behind(mark) < limit, np.nextafter(mark, np.inf), mark), level)
+        return self.chance_under(np.where(self.level_behind(mark) < limit, np.nextafter(mark, np.inf), mark), level)
 
     def chances_under_cuts(self, levels: Floats) -> Floats:
         """Cut the readings into few bands that still tell these levels apart. Returns (cuts, levels)."""
         cuts = np.append(self.reading_at((levels[1:] + levels[:-1]) / 2), self.reading_at(levels[[0, -1]], _SHOCKS))
         kept = [np.zeros(levels.size)]
-        for under in self._chance_under(np.unique(cuts)[:, None], levels):
+        for under in self.chance_under(np.unique(cuts)[:, None], levels):
             if np.max(under - kept[-1]) >= _BAND_CHANCE:
                 kept.append(under)
         return np.array(kept)
 
-    def _chance_under(self, reading: Floats, level: Floats) -> Floats:
+    def chance_under(self, reading: Floats, level: Floats) -> Floats:
+        """The chance of a lower reading than this."""
         reading, level = np.broadcast_arrays(reading, level)
         return np.asarray(ndtr(shock_to_reach(lambda shock: self.reading_at(level, shock), reading)))
 
@@ -172,3 +186,53 @@ class Sensor(Table):
     def repeated(self, count: int) -> "Sensor":
         """The sensor behind a reading that was pooled from so many. Taking it for one errs on the side of doubt."""
         return self
+
+    def log_density(self, reading: Floats, level: Floats) -> Floats:
+        """`log_likelihood` with every term, which a fit needs to compare one sensor with another.
+
+        The terms without the level come from the slope of `read`. Where that has none, it is a chance, and whole.
+        """
+        near = self.face_value(reading)
+        shock = shock_to_reach(lambda shock: self.reading_at(near, shock), reading)
+        slope = (self.reading_at(near, shock + _NUDGE) - self.reading_at(near, shock - _NUDGE)) / (2 * _NUDGE)
+        with np.errstate(all="ignore"):
+            missing = log_normal(shock, 1.0) - np.log(slope) - self.log_likelihood(reading, near)
+        smooth = np.isfinite(missing) & (slope < 100 * self.noise)
+        return np.asarray(self.log_likelihood(reading, level) + np.where(smooth, missing, 0.0))
+
+    def on_lattice(self, cell: float) -> "Sensor":
+        """As near to this sensor as levels that are so far apart can follow."""
+        if "noise_sd" not in type(self).model_fields:
+            return self
+        own = 0.0 if "noise_sd" in self.ignores else self.__dict__["noise_sd"]
+        return self.with_noise((own**4 + (self.least_noise * cell) ** 4) ** 0.25)
+
+    def likelihoods(self, readings: Floats, levels: Floats) -> Floats:
+        """The density or the chance of each reading at each level, as (readings, levels)."""
+        return np.exp(self.log_density(readings[:, None], levels))
+
+    @classmethod
+    def to_be_fitted(cls) -> Self:
+        """With no cost, and without the fields that a fit will estimate."""
+        return cls.model_construct(cost=0.0)
+
+    def free_parameters(self, scales: Scales) -> list[Parameter]:
+        """What a fit estimates. By default each field that has no default, taken as a size of noise."""
+        return [replace(noise_parameter(scales), name=name) for name in self._fitted_fields().values()]
+
+    def fitted_keys(self, values: Named, scales: Scales) -> dict[str, float]:
+        """The estimates as they are reported and stored. `values` has the degradation model's parameters too."""
+        return {field: float(values[name]) * scales.span for field, name in self._fitted_fields().items()}
+
+    def _fitted_fields(self) -> dict[str, str]:
+        """With the name of each one's parameter."""
+        fields = [name for name, field in type(self).model_fields.items() if field.is_required() and name != "cost"]
+        return {field: f"noise {field}" if place else "noise" for place, field in enumerate(fields)}
+
+    def with_keys(self, keys: Mapping[str, float]) -> "Sensor":
+        """The sensor that these `fitted_keys` stand for."""
+        return self.model_copy(update=keys)
+
+    def log_prior(self, values: Named, scales: Scales) -> Values:
+        """Of its free parameters, beyond the prior that each has of its own."""
+        return 0.0

@@ -1,16 +1,28 @@
-"""A test that finds a flaw or does not, with a log-logistic probability of detection."""
+"""A hit/miss inspection, which finds a flaw or does not, with a log-logistic probability of detection (POD)."""
 
+import math
+from collections.abc import Mapping
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import expit, ndtr
 
-from simcbm.arrays import Floats, Ints
+from simcbm.arrays import Floats, Ints, Values
 from simcbm.errors import InputError
+from simcbm.models.parameters import Named, Parameter, Scales
 from simcbm.models.sensors.discrete import Discrete
 from simcbm.models.sensors.findings import ANSWERS, finding_in
 from simcbm.models.table import Positive
+
+# The point of the normal distribution that ends a range of 90%.
+_END = 1.6449
+_USUAL_LEAD = 0.3
+# A P-F interval means a warning that most flaws give. Its scatter among units of one wear rate, as a share of itself,
+# is lognormal, with this median and this standard deviation of its logarithm.
+_SCATTER = 0.3, 0.4
+# Of ln(a90 / a50). A fit's lattice could not follow a sharper curve.
+_LEAST_RISE = 1 / 56
 
 
 class Detection(Discrete):
@@ -99,3 +111,50 @@ class Detection(Discrete):
     def pooled(self, reading: Floats, visit: Ints) -> Floats:
         """A flaw that any look at a visit found is found."""
         return np.asarray(np.bincount(visit, reading) > 0, float)
+
+    def with_keys(self, keys: Mapping[str, float]) -> "Detection":
+        a50, a90 = keys.get("a50", self.a50), keys.get("a90", self.a90)
+        return Detection.model_construct(a50=a50, a90=a90, false_alarm=self.false_alarm, cost=self.cost)
+
+
+class UnknownDetection(Detection):
+    """One that is to be fitted, with what the user knows of it.
+
+    Findings show at what age a flaw can be found, and not how long the unit lasts after that. The user gives that time,
+    the P-F interval, as a range. A flaw's size is never seen, so the level is a share of the way to failure, and `a50`
+    lies where the P-F interval puts it. Any power of the size is found by a curve of the same form, so no law of growth
+    in millimetres is assumed.
+    """
+
+    a50: Positive = 0.5
+    a90: Positive = 0.7
+    pf_interval: tuple[float, float]
+    """A range of 90%, in the file's unit of time."""
+    spread: float
+    """The way from a50 to a90, as a share of that to failure: ln(a90 / a50) / ln(failure level / a50)."""
+    spread_sd: float
+    """Of its logarithm."""
+
+    def free_parameters(self, scales: Scales) -> list[Parameter]:
+        """The lead is the P-F interval over the age at `a50`."""
+        spread = Parameter("spread", 1e-3, 1e3, self.spread, (self.spread, self.spread_sd))
+        return [Parameter("lead", 1e-4, 1e3, _USUAL_LEAD), spread]
+
+    def _way(self, values: Named, scales: Scales) -> tuple[Floats, Floats]:
+        """From a50 to failure: in logarithms of the level, and in time."""
+        lead, power = values["lead"], values.get("exponent", 1.0)
+        life = scales.time * np.power(values["rate"], -1 / power)
+        return np.asarray(power * np.log1p(lead)), np.asarray(life * lead / (1 + lead))
+
+    def fitted_keys(self, values: Named, scales: Scales) -> dict[str, float]:
+        way, pf_interval = map(float, self._way(values, scales))
+        rise = min(math.hypot(way * float(values["spread"]), _LEAST_RISE), 50.0)
+        return {"a50": math.exp(-way), "a90": math.exp(rise - way), "pf_interval": pf_interval}
+
+    def log_prior(self, values: Named, scales: Scales) -> Values:
+        (low, high), (way, pf_interval) = np.log(self.pf_interval), self._way(values, scales)
+        scatter = values["variation"] * np.sqrt(values["rate"] / np.maximum(-np.expm1(-way), 1e-9))
+        of_interval = (np.log(pf_interval) - (low + high) / 2) * 2 * _END / (high - low)
+        of_scatter = np.log(scatter / _SCATTER[0]) / _SCATTER[1]
+        # The first term is the slope of the interval's logarithm on the lead's.
+        return np.asarray(-np.log1p(values["lead"]) - (of_interval**2 + of_scatter**2) / 2)

@@ -14,6 +14,8 @@ from simcbm.models.sensors.base import Sensor
 
 # The filter looks an answer's chance up in so many cells of wear.
 _CELLS = 8192
+# In records no answer is ruled out, so that one slip of the pen cannot decide a fit.
+_SLIP = 1e-6
 
 
 class Discrete(Sensor):
@@ -77,14 +79,23 @@ class Discrete(Sensor):
 
     def chance_shown_under(self, limit: Floats, level: Floats) -> Floats:
         shown_under = np.searchsorted(self.level_behind(self.readings), limit).astype(float)
-        return self._chance_under(self.first + shown_under, level)
+        return self.chance_under(self.first + shown_under, level)
 
     def chances_under_cuts(self, levels: Floats) -> Floats:
-        return self._chance_under(self.readings[1:, None], levels)
+        return self.chance_under(self.readings[1:, None], levels)
 
-    def _chance_under(self, reading: Floats, level: Floats) -> Floats:
+    def chance_under(self, reading: Floats, level: Floats) -> Floats:
         better, (best, worst) = np.ceil(reading) - 1, self.readings[[0, -1]]
         return np.where(better < best, 0.0, self.chance_up_to(better.clip(best, worst), level))
+
+    def log_density(self, reading: Floats, level: Floats) -> Floats:
+        return self.log_likelihood(reading, level)
+
+    def likelihoods(self, readings: Floats, levels: Floats) -> Floats:
+        """All the answers that mean a failure count as one."""
+        last = int(min(self.failed_reading, self.readings[-1])) - self.first
+        table = np.diff(self.chance_up_to(self.readings[:last, None], levels), axis=0, prepend=0.0, append=1.0)
+        return np.asarray(table[np.rint(readings - self.first).astype(int).clip(0, last)] + _SLIP)
 
 
 @lru_cache(maxsize=32)

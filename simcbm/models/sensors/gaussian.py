@@ -8,7 +8,8 @@ from scipy.special import expit, logit, ndtr
 
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.errors import InputError
-from simcbm.models.sensors.base import Sensor, Signal
+from simcbm.models.parameters import Named, Parameter, Scales, log_normal
+from simcbm.models.sensors.base import Sensor, Signal, noise_parameter
 from simcbm.models.table import LARGEST, Count, NonNegative, Positive, Real, Table
 
 # A logit sensor cannot tell levels apart that are this close, as a share of the failure level, to either end.
@@ -22,6 +23,7 @@ class Gaussian(Sensor):
 
     name: ClassVar[str] = "gaussian"
     ignores: ClassVar[tuple[str, ...]] = ("offset", "slope")
+    additive_gaussian: ClassVar[bool] = True
 
     noise_sd: NonNegative = 0.0
     offset: Real = 0.0
@@ -92,6 +94,19 @@ class Gaussian(Sensor):
         """A mean is less noisy. With no reading, all that is learnt is that the unit works."""
         return self.with_noise(self.noise / count**0.5 if count else LARGEST)
 
+    def log_density(self, reading: Floats, level: Floats) -> Floats:
+        """On the scale on which the noise is Gaussian."""
+        return log_normal(self._scaled(reading) - self._response(level), self.noise)
+
+    def chance_under(self, reading: Floats, level: Floats) -> Floats:
+        return np.asarray(ndtr((self._scaled(reading) - self._response(level)) / (self.noise + 1e-100)))
+
+    def free_parameters(self, scales: Scales) -> list[Parameter]:
+        return [noise_parameter(scales)]
+
+    def fitted_keys(self, values: Named, scales: Scales) -> dict[str, float]:
+        return {"noise_sd": float(values["noise"]) * scales.span}
+
 
 class Perfect(Gaussian):
     name: ClassVar[str] = "perfect"
@@ -104,6 +119,12 @@ class Perfect(Gaussian):
     def with_noise(self, noise_sd: float) -> Sensor:
         return Gaussian(cost=self.cost, noise_sd=noise_sd).on(self._model)
 
+    def free_parameters(self, scales: Scales) -> list[Parameter]:
+        return []
+
+    def fitted_keys(self, values: Named, scales: Scales) -> dict[str, float]:
+        return {}
+
 
 class Logit(Gaussian):
     """The ultrasonic sensor of Huynh, Barros & Bérenguer (2012, eq. 4).
@@ -113,6 +134,7 @@ class Logit(Gaussian):
 
     name: ClassVar[str] = "logit"
     ignores: ClassVar[tuple[str, ...]] = ()
+    additive_gaussian: ClassVar[bool] = False
 
     def _scaled(self, reading: Floats) -> Floats:
         return np.asarray(logit(np.clip(reading / self._model.failure_level, _LOGIT_EDGE, 1 - _LOGIT_EDGE)))
@@ -141,6 +163,12 @@ class Logit(Gaussian):
 
     def could_give(self, reading: Floats) -> Bools:
         return (reading > 0) & (reading < self._model.failure_level)
+
+    def free_parameters(self, scales: Scales) -> list[Parameter]:
+        raise InputError(
+            "--sensor: a logit sensor never reads the failure level, so records cannot tell its offset and slope from "
+            "the wear. State it in a scenario, or fit a proportional one"
+        )
 
 
 class InspectionLadder(Table):

@@ -1,5 +1,6 @@
 """An inspector's grade: the band in which the level, with noise, falls. This is the ordered probit model."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Self
 
@@ -7,12 +8,17 @@ import numpy as np
 from pydantic import BeforeValidator, field_validator, model_validator
 from scipy.special import log_ndtr, ndtr
 
-from simcbm.arrays import Floats
+from simcbm.arrays import Floats, Values
 from simcbm.errors import InputError
+from simcbm.models.parameters import Named, Parameter, Scales
 from simcbm.models.sensors.discrete import Discrete, plain
 from simcbm.models.table import NonNegative, Real
 
+# With a number after it, this names an estimated edge between two grades.
+EDGE = "edge_"
 _MOST_GRADES = 101
+# The bands' shares of the way to failure have a Dirichlet prior of this strength: about even, and none empty.
+_EVENNESS = 2.0
 # Stands for no noise, as a share of the largest edge. A level that is on an edge is then in the worse band.
 _HAIR = 1e-15
 
@@ -32,6 +38,7 @@ class Grades(Discrete):
 
     name: ClassVar[str] = "grades"
     first: ClassVar[int] = 1
+    least_noise: ClassVar[float] = 0.45
 
     edges: Annotated[tuple[Real, ...], BeforeValidator(_listed)]
     noise_sd: NonNegative = 0.0
@@ -121,3 +128,36 @@ class Grades(Discrete):
         """The best grade that starts at the failure level or over it."""
         over = [grade for grade, edge in enumerate(self.edges, start=2) if edge >= self._model.failure_level]
         return float(min(over, default=np.inf))
+
+    @classmethod
+    def evenly(cls, labels: tuple[str, ...], working: int) -> Self:
+        """For a fit to start from. Grades have no unit, so a new unit is at 0, and after `working` of them it is at 1.
+
+        Edges past failure bear on nothing, so they stay as they are here.
+        """
+        edges = tuple(float(f"{grade / working:.7g}") for grade in range(1, len(labels)))
+        return cls(edges=edges, labels=labels, cost=0)
+
+    def free_parameters(self, scales: Scales) -> list[Parameter]:
+        """The widths of the working grades are over that of the last."""
+        widths = [Parameter(name, 1e-3, 1e3, 1.0) for name in self._widths]
+        return [Parameter("noise", 0.002, 0.5, 0.06, (0.02, 1.5)), *widths]
+
+    @property
+    def _widths(self) -> list[str]:
+        return [f"width_{grade}" for grade, edge in enumerate(self.edges, start=1) if edge < 1]
+
+    def _shares(self, values: Named) -> Floats:
+        widths = np.array(np.broadcast_arrays(*(values[name] for name in self._widths), 1.0))
+        return np.asarray(widths / widths.sum(axis=0))
+
+    def fitted_keys(self, values: Named, scales: Scales) -> dict[str, float]:
+        edges = enumerate(self._shares(values)[:-1].cumsum().tolist(), start=1)
+        return {"noise_sd": float(values["noise"])} | {f"{EDGE}{place}": edge for place, edge in edges}
+
+    def with_keys(self, keys: Mapping[str, float]) -> Self:
+        edges = tuple(keys.get(f"{EDGE}{place}", edge) for place, edge in enumerate(self.edges, start=1))
+        return self.model_copy(update={"edges": edges, "noise_sd": keys.get("noise_sd", self.noise_sd)})
+
+    def log_prior(self, values: Named, scales: Scales) -> Values:
+        return np.asarray(_EVENNESS * np.log(self._shares(values)).sum(axis=0))
