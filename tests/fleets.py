@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simcbm.fleet.schedulers import Known
 from simcbm.scenario.document import load_document
 from simcbm.scenario.fleet import fleet_problem
+from simcbm.site.fleet.schedulers import Known
 
 COUNT = "equipment.turbine.count"
 # A short horizon, so that a history is quick.

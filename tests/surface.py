@@ -8,8 +8,6 @@ import typer
 import simcbm
 from simcbm.cli import app
 from simcbm.estimation.belief import Belief
-from simcbm.fleet.rules import RULES
-from simcbm.fleet.site import Jobs, Site
 from simcbm.models.conditions import Effect
 from simcbm.models.hazards import HAZARDS
 from simcbm.models.maintenance import Maintenance, Repair
@@ -23,6 +21,8 @@ from simcbm.scenario.fitted import Fitted
 from simcbm.scenario.problem import UnitNames
 from simcbm.scenario.space import Range
 from simcbm.simulation.settings import Simulation
+from simcbm.site.fleet.rules import RULES
+from simcbm.site.fleet.site import Jobs, Site
 
 # These take the same keys.
 FIRST_SENSORS = ("perfect", "gaussian", "logit")

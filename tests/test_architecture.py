@@ -17,7 +17,7 @@ PACKAGE = Path(simcbm.__file__).parent
 # Imports point to the right only. The modules at the top of the package come after them all.
 LAYERS = [
     *("cli", "web", "api", "report", "advice", "fitting", "records", "sweeps", "ranking", "scenario"),
-    *("fleet", "exact", "simulation", "policies", "planning", "estimation", "models"),
+    *("site", "exact", "simulation", "policies", "planning", "estimation", "models"),
     *("inference", "workers", "kernels"),
 ]
 FOLDERS = sorted({path.relative_to(PACKAGE).parts[0] for path in PACKAGE.glob("*/**/*.py")})

@@ -32,8 +32,8 @@ def _fleet(changes: dict):
 
 def _history(values: tuple, units: int, capacity: int) -> tuple[dict, list, float]:
     """The optimiser with each solver, the settled epochs of one simulated history, and its mean cost of an epoch."""
-    from simcbm.fleet.schedulers import Optimiser
-    from simcbm.fleet.simulate import FleetTrial
+    from simcbm.site.fleet.schedulers import Optimiser
+    from simcbm.site.fleet.simulate import FleetTrial
 
     size = {"equipment.turbine.count": units, "fleet.crew_capacity": capacity}
     optimisers = {solver: Optimiser(_fleet(size | {"fleet.solver": solver}), values) for solver in ("auto", "highs")}
@@ -67,7 +67,7 @@ def _planning(name: str, values: tuple, capacities: tuple[int, int]) -> list[Mea
 def measure(yard: float) -> list[Measurement]:
     import pandas as pd
 
-    from simcbm.fleet.rules import Full, Shared
+    from simcbm.site.fleet.rules import Full, Shared
 
     rules = Shared(rounds=2), Full()
     values, found = {rule.name: rule.prepare(_fleet({}), 1).scheduler.values for rule in rules}, []

@@ -10,14 +10,14 @@ from simcbm.advice.result import Advice, NextJob, Request
 from simcbm.advice.window import Span, Window
 from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
-from simcbm.fleet.condition import Condition
-from simcbm.fleet.programme import job_and_step
-from simcbm.fleet.rules import Prepared
-from simcbm.fleet.schedulers import Known
-from simcbm.fleet.simulate import pilot_cost
-from simcbm.fleet.site import Equipment, Fleet, Job, Site
 from simcbm.progress import Progress
 from simcbm.scenario.fleet import MAX_UNITS, FleetProblem
+from simcbm.site.fleet.condition import Condition
+from simcbm.site.fleet.programme import job_and_step
+from simcbm.site.fleet.rules import Prepared
+from simcbm.site.fleet.schedulers import Known
+from simcbm.site.fleet.simulate import pilot_cost
+from simcbm.site.fleet.site import Equipment, Fleet, Job, Site
 
 _UNUSED = ("inspection", "repair_below", "age", "last_reading", "last_answer", "readings", "count")
 

@@ -13,11 +13,11 @@ from simcbm.advice.result import Request
 from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
 from simcbm.fitting.falls import falls_beyond_scatter, warning_of
-from simcbm.fleet.condition import Condition
-from simcbm.fleet.site import Equipment, Fleet
 from simcbm.formatting import setting
 from simcbm.planning.discretise import band_of
 from simcbm.records.history import Life
+from simcbm.site.fleet.condition import Condition
+from simcbm.site.fleet.site import Equipment, Fleet
 
 _MOST_STEPS = 1e15
 _UNMARKED = f"its readings do not fit one life: {MARK}"

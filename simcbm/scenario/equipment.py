@@ -10,7 +10,6 @@ from pydantic import Field
 
 from simcbm.arrays import Floats
 from simcbm.errors import InputError, blamed
-from simcbm.fleet.site import Accuracy, Equipment, Jobs, Measured, Site, neighbour_sensor, with_accuracy
 from simcbm.models.degradation import Degradation
 from simcbm.models.sensors import Perfect, Sensor
 from simcbm.models.table import Count, Real, Table
@@ -19,6 +18,7 @@ from simcbm.scenario.checking import as_table, checked, only_keys
 from simcbm.scenario.document import Document, load_borrowed
 from simcbm.scenario.fitted import INSPECTION, Fitted
 from simcbm.scenario.unit import degradation_from, dumped, inspections_from, sensor_from
+from simcbm.site.fleet.site import Accuracy, Equipment, Jobs, Measured, Site, neighbour_sensor, with_accuracy
 
 MAX_STATES = 20
 _ROUNDING = 1e-6

@@ -6,11 +6,6 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from simcbm.errors import InputError
-from simcbm.fleet.bound import lower_bound
-from simcbm.fleet.rules import RULES, Prepared, Rule, Threshold
-from simcbm.fleet.simulate import FleetTrial, breakdown
-from simcbm.fleet.site import Equipment, Fleet, Jobs, Site
-from simcbm.fleet.trace import sample_schedule
 from simcbm.kernels.streams import Purpose
 from simcbm.scenario.checking import as_table, checked, chosen, only_keys
 from simcbm.scenario.document import Document
@@ -20,6 +15,11 @@ from simcbm.scenario.space import PolicySpace
 from simcbm.scenario.unit import dumped, policy_tables, title_of
 from simcbm.simulation.estimate import BLOCK, Share, share_of
 from simcbm.simulation.settings import Simulation
+from simcbm.site.fleet.bound import lower_bound
+from simcbm.site.fleet.rules import RULES, Prepared, Rule, Threshold
+from simcbm.site.fleet.simulate import FleetTrial, breakdown
+from simcbm.site.fleet.site import Equipment, Fleet, Jobs, Site
+from simcbm.site.fleet.trace import sample_schedule
 
 MAX_UNITS = 5000
 MAX_KINDS = 50

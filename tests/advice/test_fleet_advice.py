@@ -10,9 +10,9 @@ from fleets import COUNT, SMALL, fleet_of, tables_of
 from scipy.stats import geom
 
 import simcbm
-from simcbm.fleet.condition import Condition
-from simcbm.fleet.schedulers import ThresholdRule
-from simcbm.fleet.simulate import FleetTrial
+from simcbm.site.fleet.condition import Condition
+from simcbm.site.fleet.schedulers import ThresholdRule
+from simcbm.site.fleet.simulate import FleetTrial
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcbm.SimcbmWarning")
 

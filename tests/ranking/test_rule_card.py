@@ -9,7 +9,6 @@ from systems import GAUGE, PERFECT, agree, system_of
 
 import simcbm
 from simcbm.exact import exact_cost_rate
-from simcbm.fleet.rules import RULES
 from simcbm.models.processes import Gamma
 from simcbm.policies import POLICIES
 from simcbm.policies.card import ANY, NEW, REPAIR, REPAIRED, REPLACE, Card, Line
@@ -23,6 +22,7 @@ from simcbm.scenario.problem import UnitNames
 from simcbm.scenario.unit import UnitProblem, unit_problem
 from simcbm.simulation.evaluate import evaluate, trial_of
 from simcbm.simulation.settings import Simulation
+from simcbm.site.fleet.rules import RULES
 
 BR, PIR, OPTIMAL = (POLICIES[name] for name in ("BR", "PIR", "OPTIMAL"))
 WEAR = Gamma(failure_level=10, shape=2, rate=2)

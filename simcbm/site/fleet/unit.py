@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simcbm.arrays import Floats
-from simcbm.fleet.site import Equipment, Job, Site
 from simcbm.planning import discounted
 from simcbm.planning.pomdp import Stage, likely_beliefs
+from simcbm.site.fleet.site import Equipment, Job, Site
 
 _BELIEFS = 150
 

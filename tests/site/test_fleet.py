@@ -12,15 +12,15 @@ from fleets import COUNT, SMALL, fleet_of, scenario_of, tables_of
 from scipy.stats import gamma
 
 import simcbm
-from simcbm.fleet.bound import lower_bound
-from simcbm.fleet.rules import RULES
-from simcbm.fleet.schedulers import at_fixed_price
-from simcbm.fleet.shared import crew_prices
-from simcbm.fleet.simulate import COSTS, FleetTrial
-from simcbm.fleet.site import Jobs, Site
 from simcbm.scenario.document import load_document
 from simcbm.scenario.equipment import Description
 from simcbm.scenario.fleet import fleet_problem
+from simcbm.site.fleet.bound import lower_bound
+from simcbm.site.fleet.rules import RULES
+from simcbm.site.fleet.schedulers import at_fixed_price
+from simcbm.site.fleet.shared import crew_prices
+from simcbm.site.fleet.simulate import COSTS, FleetTrial
+from simcbm.site.fleet.site import Jobs, Site
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too close to rank")
 

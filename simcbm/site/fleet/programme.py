@@ -14,9 +14,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.errors import warn
-from simcbm.fleet.quiet import stdout_discarded
-from simcbm.fleet.site import Job, Site
 from simcbm.kernels.crew import search_plans, undominated
+from simcbm.site.fleet.site import Job, Site
+from simcbm.site.quiet import stdout_discarded
 
 _MOST_SEARCHED_STEPS = 10
 # Statuses of `milp`. Any other is a fault of the solver, since the programme is always feasible and bounded.

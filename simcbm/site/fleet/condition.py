@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from simcbm.arrays import Floats, Ints
-from simcbm.fleet.site import Equipment
+from simcbm.site.fleet.site import Equipment
 
 # A life of over 2 ** _DOUBLINGS steps is endless.
 _DOUBLINGS = 40

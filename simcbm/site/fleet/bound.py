@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 
 from simcbm.arrays import Floats
-from simcbm.fleet.site import Equipment, Fleet, Job, Site
-from simcbm.fleet.unit import epoch_of
 from simcbm.planning.simplex import BeliefGrid
+from simcbm.site.fleet.site import Equipment, Fleet, Job, Site
+from simcbm.site.fleet.unit import epoch_of
 from simcbm.workers import one_thread
 
 _GRID_POINTS = 3000

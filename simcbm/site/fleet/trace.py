@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simcbm.arrays import Bools
-from simcbm.fleet.simulate import FleetTrial
+from simcbm.site.fleet.simulate import FleetTrial
 
 _STEPS = 200
 _UNITS = 100

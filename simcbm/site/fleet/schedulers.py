@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from simcbm.arrays import Floats, Ints
-from simcbm.fleet.programme import Programmes, WorkPlans, action_of, solve
-from simcbm.fleet.site import Equipment, Fleet, Job
-from simcbm.fleet.unit import UnitPomdp
 from simcbm.kernels.crew import first_fit
 from simcbm.planning.discounted import Solution
+from simcbm.site.fleet.programme import Programmes, WorkPlans, action_of, solve
+from simcbm.site.fleet.site import Equipment, Fleet, Job
+from simcbm.site.fleet.unit import UnitPomdp
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from fleets import COUNT, fleet_of, known_for_certain, scenario_of
 
-from simcbm.fleet.bound import lower_bound
-from simcbm.fleet.programme import job_and_step
-from simcbm.fleet.schedulers import at_fixed_price
-from simcbm.fleet.simulate import FleetTrial
-from simcbm.fleet.site import Job
+from simcbm.site.fleet.bound import lower_bound
+from simcbm.site.fleet.programme import job_and_step
+from simcbm.site.fleet.schedulers import at_fixed_price
+from simcbm.site.fleet.simulate import FleetTrial
+from simcbm.site.fleet.site import Job
 
 PERFECT = {"fleet.sensor_accuracy": 1}
 

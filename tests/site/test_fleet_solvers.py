@@ -9,14 +9,14 @@ import pytest
 from fleets import COUNT, fleet_of, known_for_certain
 
 from simcbm import SimcbmWarning
-from simcbm.fleet import programme
-from simcbm.fleet.programme import Programmes, job_and_step, solve
-from simcbm.fleet.schedulers import ThresholdRule, at_fixed_price
-from simcbm.fleet.site import Job, Site, neighbour_sensor, with_accuracy
 from simcbm.kernels.crew import first_fit, undominated
 from simcbm.planning import discounted
 from simcbm.planning.pomdp import Stage, likely_beliefs
 from simcbm.planning.simplex import BeliefGrid
+from simcbm.site.fleet import programme
+from simcbm.site.fleet.programme import Programmes, job_and_step, solve
+from simcbm.site.fleet.schedulers import ThresholdRule, at_fixed_price
+from simcbm.site.fleet.site import Job, Site, neighbour_sensor, with_accuracy
 
 AUTO = Site(discount=0.9, reading_interval=1, deployment_cost=0)
 HIGHS = AUTO.model_copy(update={"solver": "highs"})

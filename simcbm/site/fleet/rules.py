@@ -7,11 +7,11 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from simcbm.fleet.schedulers import Scheduler, ThresholdRule, at_fixed_price
-from simcbm.fleet.shared import iterate
-from simcbm.fleet.simulate import pilot_cost
-from simcbm.fleet.site import Fleet
 from simcbm.models.table import Count, Table
+from simcbm.site.fleet.schedulers import Scheduler, ThresholdRule, at_fixed_price
+from simcbm.site.fleet.shared import iterate
+from simcbm.site.fleet.simulate import pilot_cost
+from simcbm.site.fleet.site import Fleet
 from simcbm.workers import one_thread
 
 

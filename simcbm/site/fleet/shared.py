@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simcbm.arrays import Floats, Ints
-from simcbm.fleet.programme import Programmes, WorkPlans, solve
-from simcbm.fleet.schedulers import Known, Optimiser, at_fixed_price
-from simcbm.fleet.simulate import FleetTrial
-from simcbm.fleet.site import Fleet
-from simcbm.fleet.unit import UnitPomdp
+from simcbm.site.fleet.programme import Programmes, WorkPlans, solve
+from simcbm.site.fleet.schedulers import Known, Optimiser, at_fixed_price
+from simcbm.site.fleet.simulate import FleetTrial
+from simcbm.site.fleet.site import Fleet
+from simcbm.site.fleet.unit import UnitPomdp
 
 _SITUATIONS = 96
 

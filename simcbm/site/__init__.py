@@ -1,0 +1,1 @@
+"""Units that share something: a set-up, a visit, a duty or a crew. Start reading at `calendar.py`."""
