@@ -7,7 +7,8 @@ import numpy as np
 
 from bench.measuring import Measurement, one_core
 from simcbm.advice.forecast import forecast_work
-from simcbm.advice.replay import Replay, visits_from
+from simcbm.advice.histories import visits_from
+from simcbm.advice.replay import Replay
 from simcbm.models.maintenance import Maintenance
 from simcbm.models.processes import Gamma
 from simcbm.models.sensors import Gaussian

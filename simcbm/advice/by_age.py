@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simcbm.advice.following import policy_to_follow
-from simcbm.advice.replay import Replay, Visits
+from simcbm.advice.replay import Replay
 from simcbm.advice.result import Advice, NextJob, Request, Standing
 from simcbm.advice.unit_jobs import urgency
 from simcbm.advice.window import Span, Window
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.errors import InputError
-from simcbm.estimation.lifetimes import AT_ONCE, LifeMixture
+from simcbm.estimation.forecast import Forecast, Histories, History
+from simcbm.estimation.lifetimes import LifetimeEnsemble
 from simcbm.fitting.lifetimes.doubts import FEW_FAILURES
 from simcbm.fitting.lifetimes.from_readings import lifetimes_of
 from simcbm.formatting import number, setting
@@ -25,7 +26,6 @@ from simcbm.scenario.unit import UnitProblem
 
 MOST_FORECAST = 200_000
 _UNUSED = ("level", "job", "step", "repair_below", "last_reading", "last_answer", "readings", "read_again")
-_EXACT_AGES, _SHARES = 2000, (0.5, 0.05, 0.95)
 
 
 def advise_by_age(problem: UnitProblem, request: Request, progress: Progress) -> Advice:
@@ -43,7 +43,8 @@ def advise_by_age(problem: UnitProblem, request: Request, progress: Progress) ->
     mixture = problem.life_mixture
     window = request.window(Span.suited_to(float(mixture.remaining_life(0.0, 0.5)[0]), clock))
     fleet = _Fleet(lives, rows, window)
-    jobs = fleet.jobs(replay, problem)
+    forecast = fleet.forecast(problem)
+    jobs = fleet.jobs(replay, problem, forecast)
     order = np.array(sorted(range(rows.size), key=lambda place: urgency(jobs[place])))
 
     if records.lives:
@@ -51,7 +52,7 @@ def advise_by_age(problem: UnitProblem, request: Request, progress: Progress) ->
     stored = problem.fitted and problem.fitted.sudden_failure
     if problem.hazards and stored and stored.failures < FEW_FAILURES:
         notes.append(f"The fit rests on few failures ({stored.failures}), so lives are wide and lean on the priors")
-    standing = fleet.standing(replay, order) if lives.count[rows].sum() <= MOST_FORECAST else None
+    standing = fleet.standing(replay, forecast, order) if lives.count[rows].sum() <= MOST_FORECAST else None
     ordered, parameters = [jobs[place] for place in order], problem.policies[label].parameters(policy)
     return Advice(ordered, _UNUSED, label, parameters, problem.resolved, notes, clock.name, "", window, standing)
 
@@ -71,24 +72,16 @@ class _Fleet:
         now = [0.0 if window.start is None else clock.between(at, window.start) for at in self.installed]
         self.since = np.maximum(now - self.age, 0)
 
-    def _forecasts(self, problem: UnitProblem) -> tuple[Floats, Floats]:
-        """The remaining lives at `_SHARES`, and the chance of failure within the window."""
-        age, ahead, mixture = self.age, self.since + self.window.length, problem.life_mixture
+    def forecast(self, problem: UnitProblem) -> Forecast:
         settings = {name: values[self.rows] for name, values in self.lives.conditions.items()}
-        if all(np.all(values == values[0]) for values in settings.values()):
-            pairs, place = np.unique(age + 1j * ahead, return_inverse=True)
-            lives = np.transpose([_remaining(mixture, age, share) for share in _SHARES])
-            return lives, mixture.failure_chance(pairs.real, pairs.imag)[place]
-        lives, chance = np.empty((age.size, len(_SHARES))), np.empty(age.size)
-        for part in (slice(first, first + AT_ONCE) for first in range(0, age.size, AT_ONCE)):
-            own = problem.life_mixture_at({name: values[part] for name, values in settings.items()})
-            lives[part] = np.transpose([own.remaining_life(age[part], share) for share in _SHARES])
-            chance[part] = own.failure_chance(age[part], ahead[part])
-        return lives, chance
+        alike = all(np.all(values == values[0]) for values in settings.values())
+        ensemble = LifetimeEnsemble(problem.life_mixture, problem.life_mixture_at)
+        return ensemble.condition(Histories(self.age, conditions={} if alike else settings))
 
-    def jobs(self, replay: Replay, problem: UnitProblem) -> list[NextJob]:
+    def jobs(self, replay: Replay, problem: UnitProblem, forecast: Forecast) -> list[NextJob]:
         age, clock, names = self.age, self.window.clock, self._names()
-        (lives, chances), oldest = self._forecasts(problem), float(problem.life_mixture.oldest)
+        lives, chances = forecast.isf([0.5, 0.95, 0.05]), 1 - forecast.sf(self.since + self.window.length)
+        oldest = float(problem.life_mixture.oldest)
         lives, chance = lives * ~self.failed[:, None], np.where(self.failed, 1.0, chances).tolist()
         where = " would be in these conditions" * bool(problem.conditions)
         due, replacing, inspection = _orders(replay, age)
@@ -135,15 +128,15 @@ class _Fleet:
             for name, row in zip(names, rows, strict=True)
         ]
 
-    def standing(self, replay: Replay, order: Ints) -> Standing:
+    def standing(self, replay: Replay, forecast: Forecast, order: Ints) -> Standing:
         """With an entry for every unit that a row stands for."""
         each = np.repeat(order, self.lives.count[self.rows[order]].astype(int))
         visits = [_seen_at(age, failed) for age, failed in zip(self.age, self.failed, strict=True)]
-        return Standing(replay, Fitted(), [], [visits[at] for at in each], None, self.since[each])
+        return Standing(replay, Fitted(), [], [visits[at] for at in each], forecast.part(each), self.since[each])
 
 
-def _seen_at(age: float, failed: bool = False) -> Visits:
-    return Visits(np.array([age]), np.zeros(1), np.ones(1, int), np.zeros(1, bool), failed=failed)
+def _seen_at(age: float, failed: bool = False) -> History:
+    return History(np.array([age]), np.zeros(1), np.ones(1, int), np.zeros(1, bool), failed=failed)
 
 
 def _orders(replay: Replay, age: Floats) -> tuple[Floats, Bools, Ints]:
@@ -155,11 +148,3 @@ def _orders(replay: Replay, age: Floats) -> tuple[Floats, Bools, Ints]:
     now = replace(replay, settings=replay.settings.with_effort(2, 2)).follow([_seen_at(each) for each in ages])
     never = now.maintain & np.isclose(now.due - ages, beyond_any_life(replay.system.degradation, ages))
     return np.where(never, np.inf, now.due)[place], now.maintain[place], now.inspection[place]
-
-
-def _remaining(mixture: LifeMixture, age: Floats, share: float) -> Floats:
-    """It is smooth in the age, so a great many ages are served by those among them that are evenly spread."""
-    ages = np.unique(age)
-    if ages.size > _EXACT_AGES:
-        ages = np.union1d(ages[:: ages.size // _EXACT_AGES + 1], np.linspace(ages[0], ages[-1], _EXACT_AGES // 4))
-    return np.exp(np.interp(age, ages, np.log(mixture.remaining_life(ages, share))))

@@ -7,12 +7,11 @@ import numpy as np
 from simcbm.advice.result import Advice, NextJob, Standing
 from simcbm.arrays import Floats
 from simcbm.estimation.lifetimes import LifeMixture
-from simcbm.kernels.streams import Purpose, derive, history_keys
 from simcbm.models.sensors import Discrete, Grades
 from simcbm.records.history import Life
 
 BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
-_POINTS, _PARTICLES = 24, 2000
+_POINTS = 24
 
 
 @dataclass(frozen=True)
@@ -59,24 +58,8 @@ def _fan_of(advice: Advice, standing: Standing, place: int) -> Fan:
     reach = 1.05 * max(min(job.remaining_life_high, 2.5 * job.remaining_life), job.wait or 0, 0.1 * job.age)
     waits = np.linspace(0, reach, _POINTS + 1)
     waits[0] = 1e-6 * reach
-    if standing.mixture is not None:
-        levels = standing.mixture.level_quantiles(place, waits, BANDS)
-    else:
-        levels = _simulated(standing, place, waits := np.unique(model.round_wait(waits)))
+    levels = standing.forecast.level_quantiles(place, waits, BANDS)
     return Fan(job, life, failure, (job.age + waits) * advice.window.clock.scale, mapping.from_level(levels))
-
-
-def _simulated(standing: Standing, place: int, waits: Floats) -> Floats:
-    """From the particle filter, for a scenario that takes its model as certain."""
-    now, model = standing.replay.follow([standing.visits[place]]), standing.replay.system.degradation
-    level, pace = now.truth.drawn(np.zeros(_PARTICLES, int), (np.arange(_PARTICLES) + 0.5) / _PARTICLES)
-    wear, pace = (values[None].astype(np.float32) for values in (model.wear_at(level), pace))
-    keys, bands = history_keys(0, Purpose.ADVICE, 0, 1), []
-    for step, (before, wait) in enumerate(zip([0.0, *waits], waits, strict=False)):
-        elapsed = model.elapsed(now.age + before, np.array([wait - before]))
-        model.advance_clouds(wear, pace, np.zeros(1, int), elapsed, derive(keys, Purpose.PARTICLE_GROWTH, step))
-        bands.append(np.quantile(np.minimum(wear, 10), BANDS))
-    return model.level_at(np.array(bands))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The forecast of work: what a fleet will need in each period, from each unit's present state, under one policy.
 
 A *future* is one simulated course of the whole fleet. Ranges are over futures, so they hold what the fleet may really
-see, and not just the error of the mean. Where the model is in doubt, one draw of it is true of every unit in a future.
+see, and not just the error of the mean. Under a posterior, one draw is true of every unit in a future.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simcbm.advice.replay import Followed, Replay, Visits
+from simcbm.advice.replay import Followed, Replay
 from simcbm.arrays import Floats, Ints, Keys
 from simcbm.errors import InputError
-from simcbm.estimation.laws import clock_power, picked
-from simcbm.estimation.mixture import Mixture
+from simcbm.estimation.forecast import Forecast, History
+from simcbm.inference.weighted import picked_at
 from simcbm.kernels.streams import Purpose, derive, history_keys
 from simcbm.progress import Progress, portion, quietly
 from simcbm.scenario.unit import UnitProblem
@@ -67,26 +67,26 @@ class Part(NamedTuple):
 
     problem: UnitProblem
     replay: Replay
-    units: Sequence[Visits]
+    units: Sequence[History]
     since: Floats
-    mixture: Mixture | None
+    forecast: Forecast | None
 
 
 def forecast_work(
     problem: UnitProblem,
     replay: Replay,
-    units: Sequence[Visits],
+    units: Sequence[History],
     since: Sequence[float] | Floats,
     edges: Sequence[float] | Floats,
     progress: Progress = quietly,
-    mixture: Mixture | None = None,
+    forecast: Forecast | None = None,
 ) -> WorkForecast:
     """`since` runs from each unit's last reading to the start. `edges` bound the periods, from 0 at the start.
 
     Both are in the scenario's unit of time. Overdue visits and failures before the start fall in the first period.
-    A `mixture` has a row for each unit.
+    A `forecast` has a row for each unit.
     """
-    return forecast_parts([Part(problem, replay, units, np.asarray(since, float), mixture)], edges, progress)
+    return forecast_parts([Part(problem, replay, units, np.asarray(since, float), forecast)], edges, progress)
 
 
 def forecast_parts(
@@ -106,16 +106,16 @@ def forecast_parts(
 
 def _entries(part: Part, first: int, edges: Floats, futures: int, progress: Progress) -> Floats:
     """`first` is the number of its first unit in the fleet."""
-    problem, replay, units, since, mixture = part
+    problem, replay, units, since, forecast = part
     order = np.argsort([unit.age.size for unit in units], kind="stable")  # a replay is as slow as its longest record
     size = max(min(_UNITS_AT_ONCE, _REPLAYED_PARTICLES // replay.settings.particles), 1)
     groups = np.split(order, range(size, order.size, size))
     tasks = [
-        ([units[n] for n in group], first + group, since[group], mixture and mixture.part(group)) for group in groups
+        ([units[n] for n in group], first + group, since[group], forecast and forecast.part(group)) for group in groups
     ]
     settings = replay.settings.with_effort(2, _PARTICLES).model_copy(update={"estimator": "sampled"})
     trial = problem.trial(replay.policy, settings, Purpose.FORECAST, lambda share: None)
-    work = _Forecaster(replay, trial, edges, _draws(problem, mixture, futures)).entries
+    work = _Forecaster(replay, trial, edges, _draws(problem, forecast, futures)).entries
     entries = Diary(edges, futures).entries
     for done, own in enumerate(spread(work, tasks) if len(tasks) > 1 else [work(*tasks[0])], start=1):
         entries += own
@@ -146,10 +146,12 @@ def _futures(cycles: float) -> int:
     return int(np.clip(wanted // 20 * 20 - 1, _FEWEST_FUTURES, _MOST_FUTURES))
 
 
-def _draws(problem: UnitProblem, mixture: Mixture | None, futures: int) -> Ints:
+def _draws(problem: UnitProblem, forecast: Forecast | None, futures: int) -> Ints:
     """One for each future, at even steps through the cumulated weights."""
-    weights = mixture.common if mixture else np.array([draw.weight for draw in problem.draws] or [1.0])
-    return np.searchsorted(np.cumsum(weights)[:-1], np.arange(1, futures + 1) / (futures + 1))
+    weights = forecast.model_weights if forecast else None
+    if weights is None:
+        weights = np.array([draw.weight for draw in problem.draws] or [1.0])
+    return picked_at(weights, np.arange(1, futures + 1) / (futures + 1))
 
 
 def _work(entries: Floats) -> Work:
@@ -167,7 +169,7 @@ class _Forecaster:
     draws: Ints
     """The true model of each future."""
 
-    def entries(self, units: list[Visits], numbers: Ints, since: Floats, mixture: Mixture | None) -> Floats:
+    def entries(self, units: list[History], numbers: Ints, since: Floats, forecast: Forecast | None) -> Floats:
         """The diary of these units. Their `numbers` in the fleet key their random numbers."""
         diary, site = Diary(self.edges, self.draws.size), self.replay.system.maintenance
         failed = np.array([unit.has_failed(self.replay.sensor) for unit in units], bool)
@@ -180,9 +182,9 @@ class _Forecaster:
 
         working = np.flatnonzero(~failed)
         if working.size:
-            mixture = mixture and mixture.part(working)
-            now = self.replay.follow([units[n] for n in working], mixture)
-            level, pace = self._true_states(now, numbers[working], mixture)
+            forecast = forecast and forecast.part(working)
+            now = self.replay.follow([units[n] for n in working], forecast)
+            level, pace = self._true_states(now, numbers[working], forecast)
             for unit, future, keys in self._histories(numbers[working]):
                 batch = self.trial.batch_in(keys, self.draws[future])
                 batch.level[:], batch.pace[:] = level[unit, future], pace[unit, future]
@@ -198,16 +200,12 @@ class _Forecaster:
             future, unit = np.divmod(np.arange(first, min(first + trial.batch_size, count)), numbers.size)
             yield unit, future, derive(seeds[future], trial.purpose, numbers[unit])
 
-    def _true_states(self, now: Followed, numbers: Ints, mixture: Mixture | None) -> tuple[Floats, Floats]:
+    def _true_states(self, now: Followed, numbers: Ints, forecast: Forecast | None) -> tuple[Floats, Floats]:
         """Levels and paces at the last readings, as (units, futures), each drawn given its future's model."""
         model, shape = self.trial.system.degradation, (numbers.size, self.draws.size)
         random = np.random.default_rng([self.trial.settings.seed, self.trial.purpose, numbers[0]])
-        if mixture:
-            cloud = mixture.given(self.draws, random)
-            if mixture.factors is not None:  # a unit's own conditions; its successors work in those of its group
-                faster = mixture.factors[:, self.draws] ** clock_power(picked(mixture.laws, self.draws))
-                cloud = cloud._replace(pace=cloud.pace * faster)
-            return model.level_at(cloud.wear), cloud.pace
+        if forecast and (states := forecast.drawn_states(self.draws, random)):
+            return states
         level, pace = now.truth.drawn(np.arange(numbers.size)[:, None], random.random(shape))
         level = np.maximum(level, model.initial_level) if model.monotone else level
         return np.broadcast_to(level, shape), np.broadcast_to(pace, shape)

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 from simcbm.advice.following import policy_to_follow, ranked_policies
 from simcbm.advice.own_conditions import in_service, serving_only, with_own_conditions
+from simcbm.advice.replay import Replayed
 from simcbm.advice.result import Advice, Group, Request
 from simcbm.advice.unit_jobs import urgency
 from simcbm.advice.window import Span
@@ -140,14 +141,14 @@ def _spans(settings: Mapping[str, list[Condition]]) -> str:
 
 def _numbered(advice: Advice, number: int) -> Advice:
     jobs = [replace(job, group=number) for job in advice.jobs]
-    if advice.standing and not advice.by_age:
+    if advice.standing and advice.standing.lives:
         jobs = [replace(job, conditions=life.conditions) for job, life in zip(jobs, advice.standing.lives, strict=True)]
     return replace(advice, jobs=jobs)
 
 
 def _rounded(advice: Advice, conditions: Conditions, spreads: Floats) -> list[str]:
     """Only a mixture of wear models, or a lifetime alone, takes a factor for each unit."""
-    exact = advice.by_age or bool((now := advice.standing) and now.mixture and now.mixture.factors is not None)
+    exact = not (advice.standing and isinstance(advice.standing.forecast, Replayed))
     return [
         f"In group {advice.jobs[0].group}, {cause.replace('_', ' ')} is forecast at the pace of the middle unit, from "
         f"which others differ by up to {np.expm1(spread):.0%}. For closer forecasts, take them apart with --where"

@@ -8,18 +8,19 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from simcbm.advice.cases import Case
-from simcbm.advice.replay import Visits
 from simcbm.advice.result import Request
 from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
+from simcbm.estimation.forecast import Forecast, Histories, History
 from simcbm.estimation.health_index import HealthIndex
 from simcbm.estimation.laws import elapsed, law_of, mean_clock, picked, variance_rate
 from simcbm.estimation.mixture import CHANCES, Mixture, Summary
-from simcbm.fitting.health.indexing import channel_doubts, signals_of, with_index
+from simcbm.fitting.health.indexing import channel_doubts, rows_of, signals_of, with_index
 from simcbm.kernels.tracking import LOG_PACE, PACE_SD, WEAR
-from simcbm.records.history import Records
+from simcbm.models.system import System
+from simcbm.records.history import Life, Records
 from simcbm.scenario.fitted import Fitted
+from simcbm.scenario.posterior import Draw
 from simcbm.scenario.problem import Problem
 from simcbm.scenario.unit import UnitProblem
 
@@ -87,32 +88,36 @@ def _all_failed(records: Records) -> list[str]:
     ]
 
 
-def with_leeway(cases: Sequence[tuple[Case, Visits]], fitted: Fitted) -> list[tuple[Case, Visits]]:
+def through_index(history: History, life: Life, index: HealthIndex, time_scale: float) -> History:
     """The scenario's failure level is a cautious one, so a unit that reads past it may well still work."""
-    if fitted.index is None:
-        return list(cases)
-    index = fitted.index.index()
     leeway = abs(index.failed - index.cautious_level) + _SURELY * float(np.hypot(index.scatter, index.noise))
-    return [(case, replace(visits, leeway=leeway)) for case, visits in cases]
+    return replace(history, leeway=leeway, channels=(life.age / time_scale, rows_of(life)))
 
 
-def foreseen(problem: UnitProblem, request: Request, cases: Sequence[tuple[Case, Visits]]) -> Foreseen | None:
-    """A row for each case. None with no index, or where the user has edited the model and wants that used."""
-    fitted, model = problem.fitted or Fitted(), problem.system.degradation
-    if not (fitted.index and fitted.posterior and problem.draws and fitted.index.failure_level == model.failure_level):
-        return None
-    index, new = fitted.index.index(), fitted.posterior.new_level
-    sights = [index.curves.foresee(signals_of(case.life, index, request.clock.scale)) for case, _ in cases]
-    level = fitted.to_level(np.array([index.of(sight.now, sight.start) for sight in sights]))
-    span, age = model.failure_level - new, np.array([visits.age.max(initial=0) for _, visits in cases])
-    known = Summary((level - new) / span, np.array([sight.lives(CHANCES) for sight in sights]), np.zeros(age.size))
+@dataclass(frozen=True)
+class IndexEnsemble:
+    """The curves give each unit's life. The draws are of the wear model that policies are planned on."""
 
-    laws = np.array([law_of(draw.model, draw.noise_sd) for draw in problem.draws], float)
-    soon, median = np.transpose([sight.lives(np.array([_SOON, 0.5])) for sight in sights])
-    states = _states(laws, age[:, None], known.wear.clip(0, _NEARLY_FAILED)[:, None], soon[:, None], median[:, None])
-    common = np.array([draw.weight for draw in problem.draws])
-    weights = np.broadcast_to(common, states.shape[:2])
-    return Foreseen(laws, common, weights, states, age, np.zeros(age.size), new, span, known=known)
+    fitted: Fitted
+    draws: Sequence[Draw]
+    system: System
+
+    def condition(self, histories: Histories) -> Forecast:
+        assert self.fitted.index and self.fitted.posterior
+        index, new, age = self.fitted.index.index(), self.fitted.posterior.new_level, histories.age
+        signals = (index.blend.signals(*life.channels) for life in histories.lives if life.channels)
+        sights = list(map(index.curves.foresee, signals))
+        level = self.fitted.to_level(np.array([index.of(sight.now, sight.start) for sight in sights]))
+        span = self.system.degradation.failure_level - new
+        known = Summary((level - new) / span, np.array([sight.lives(CHANCES) for sight in sights]), np.zeros(age.size))
+
+        laws = np.array([law_of(draw.model, draw.noise_sd) for draw in self.draws], float)
+        soon, median = np.transpose([sight.lives(np.array([_SOON, 0.5])) for sight in sights])[..., None]
+        states = _states(laws, age[:, None], known.wear.clip(0, _NEARLY_FAILED)[:, None], soon, median)
+        common = np.array([draw.weight for draw in self.draws])
+        weights = np.broadcast_to(common, states.shape[:2])
+        worn = Foreseen(laws, common, weights, states, age, np.zeros(age.size), new, span, known=known)
+        return worn.within(self.system)
 
 
 def _states(laws: Floats, age: Floats, wear: Floats, soon: Floats, median: Floats) -> Floats:

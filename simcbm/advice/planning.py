@@ -72,7 +72,7 @@ def make_plan(analysis: Fit, document: Document, within: Span | None, progress: 
         ahead = portion(progress, 0.7, 0.8)
         if len(standings) < len(parts):
             raise InputError(f"it follows each unit, and the limit is {MOST_FORECAST:,}. Take a part, with --where")
-        followed = [Part(own, now.replay, now.visits, now.since, now.mixture) for own, _, now in standings]
+        followed = [Part(own, now.replay, now.visits, now.since, now.forecast) for own, _, now in standings]
         forecast = forecast_parts(followed, periods.edges, ahead)
     except InputError as error:
         warnings.append(f"there is no forecast of work: {error}")

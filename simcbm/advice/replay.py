@@ -2,80 +2,50 @@
 
 The event loop lets the agent choose each visit. Here the visits have already happened, so the agent is asked after
 each one, and its last answer is the advice. The earlier answers still matter to an agent that keeps a memory.
-Where the model is in doubt, the last question is put on the mixture of models, and the earlier ones on the best.
+Where there is a posterior, the last question is put on its forecast, and the earlier ones on the policy's own model.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from simcbm.arrays import Bools, Floats, Ints
+from simcbm.arrays import Floats, Ints
 from simcbm.estimation.belief import Belief, KnownState
-from simcbm.estimation.mixed_belief import MixedBelief
-from simcbm.estimation.mixture import Mixture
+from simcbm.estimation.forecast import BeliefForecast, Forecast, Histories, History
 from simcbm.estimation.prognosis import prognosis_for
 from simcbm.estimation.sudden import with_hazard
 from simcbm.estimation.trackers import LastReading, ParticleFilter, Tracker
 from simcbm.kernels.filtering import SURPRISE
-from simcbm.kernels.streams import Purpose, history_keys
+from simcbm.kernels.streams import Purpose, derive, history_keys
 from simcbm.models.degradation import Degradation
 from simcbm.models.sensors import Discrete, Perfect, Sensor
 from simcbm.models.system import System
 from simcbm.policies.base import Agent, Policy, Units
-from simcbm.records.history import Life
 from simcbm.simulation.onward import LastKnown
 from simcbm.simulation.orders import orders_from
 from simcbm.simulation.settings import Simulation
 
-# The median and the 90% interval. A model that steps gives the last step survived, and the level is crossed somewhere
-# in the next, so each has the share of a step to add.
-LIFE_RELIABILITIES = {0.5: 0.5, 0.95: 0.0, 0.05: 1.0}
 # As a share of the way to failure: a crack fitted to readings from 0 starts just above it.
 _HAIR = 0.01
-
-
-@dataclass(frozen=True)
-class Visits:
-    """A working unit's inspections. Readings at one age make one visit."""
-
-    age: Floats
-    reading: Floats
-    """As the sensor pools them."""
-    count: Ints
-    """How many of them the sensor could have given."""
-    repaired: Bools
-    """Where the reading is the level that a repair left."""
-    start: float = 0.0
-    """When this unit went in, counted from when the first one in its place did."""
-    ahead: float = 0.0
-    """The wait after the last reading by which its chance of failure is wanted."""
-    failed: bool = False
-    """Whether the records say so, whatever it read."""
-    inspection: Ints | None = None
-    """The one behind each reading, where the records tell them apart."""
-    leeway: float = 0.0
-    """How far a working unit may read outside the model's levels, where units start and fail at their own."""
-
-    def has_failed(self, sensor: Sensor) -> bool:
-        return self.failed or bool(np.any(self.reading[-1:] >= sensor.failed_reading + self.leeway))
+_FAN_PARTICLES = 2000
 
 
 @dataclass(frozen=True)
 class Verdict:
     level: float
     life: tuple[float, float, float]
-    """The remaining life at each of `LIFE_RELIABILITIES`."""
+    """The median remaining life, and the ends of its 90% interval."""
     due: float
     """The age at which to act. It may have passed."""
     maintain: bool
     inspection: int
     repair_below: float
-    doubt_of_model: float = 0.0
-    """As a share of the variance of the life."""
+    model_share: float = 0.0
     chance_of_failure: float = 1.0
 
 
@@ -87,35 +57,6 @@ class Followed(LastKnown):
     """The best that is known of the units, which gives their level and remaining life."""
     truth: Tracker
     """Knows the units best, if the scenario's model is true."""
-
-
-def visits_from(age: Floats, reading: Floats, repairs: Sequence[int], sensor: Sensor, start: float) -> Visits:
-    """`age` is in order. A repair begins a new visit, even at the age of the last."""
-    usable = sensor.could_give(reading)
-    repaired = np.zeros(age.size, bool)
-    repaired[[index for index in repairs if index < age.size]] = True
-    if np.all(age[1:] > age[:-1]):
-        return Visits(age, reading, usable.astype(int), repaired, start)
-    first = repaired | (np.diff(age, prepend=-np.inf) > 0)
-    visit = np.cumsum(first) - 1
-    count = np.bincount(visit, usable).astype(int)
-    kept = usable | (count[visit] == 0)
-    return Visits(age[first], sensor.pooled(reading[kept], visit[kept]), count, repaired[first], start)
-
-
-def visits_with_sizes(life: Life, age: Floats, system: System, test: int, sizing: int, start: float) -> Visits:
-    """For findings of which some have `sizes`. At one age, a size comes after the test that led to it."""
-    assert life.sizes is not None
-    sized, spell = np.isfinite(life.sizes), np.searchsorted(life.repairs, np.arange(age.size), side="right")
-    keys, visit = np.unique(np.column_stack([age, spell, sized]), axis=0, return_inverse=True)
-    visit, inspection, reading = visit.ravel(), np.where(keys[:, 2], sizing, test), np.empty(len(keys))
-    for index, these, values in ((test, ~sized, life.reading), (sizing, sized, life.sizes)):
-        if these.any():
-            among = np.unique(visit[these], return_inverse=True)[1]
-            reading[inspection == index] = system.inspections[index].pooled(values[these], among)
-    failed = bool(np.any((inspection[-1:] == sizing) & (reading[-1:] >= system.inspections[sizing].failed_reading)))
-    repaired = np.diff(keys[:, 1], prepend=0) > 0
-    return Visits(keys[:, 0], reading, np.bincount(visit), repaired, start, failed=failed, inspection=inspection)
 
 
 def least_reading(model: Degradation, sensor: Sensor) -> float:
@@ -146,7 +87,7 @@ class Replay:
         """Behind the first reading."""
         return _sensor(self.system, self._first_inspection)
 
-    def sensor_behind(self, visits: Visits) -> Sensor:
+    def sensor_behind(self, visits: History) -> Sensor:
         """Of the last reading."""
         known = () if visits.inspection is None else visits.inspection[-1:].tolist()
         return _sensor(self.system, (*known, self._first_inspection)[0])
@@ -155,28 +96,25 @@ class Replay:
     def _first_inspection(self) -> int:
         return self.inspection if self.inspection is not None else (*self.policy.inspections_used(self.system), 0)[0]
 
-    def verdicts(self, units: Sequence[Visits], mixture: Mixture | None = None) -> list[Verdict]:
-        now = self.follow(units, mixture)
+    def condition(self, histories: Histories) -> Forecast:
+        """The system's own model is an ensemble of one, which the simulator's filter follows."""
+        return Replayed(histories.age, self, histories.lives)
+
+    def verdicts(self, units: Sequence[History], forecast: Forecast, ahead: Floats) -> list[Verdict]:
+        """`ahead` is the wait after each last reading by which the chance of failure is wanted."""
+        now = self.follow(units, forecast)
+        if isinstance(forecast, Replayed):  # or it would follow them again
+            forecast = replace(forecast, followed=now)
         orders = now.due, now.maintain, now.inspection, now.repair_below
-        doubt = mixture.doubt_of_model if mixture else np.zeros(len(units))
-        chance = np.clip(1 - now.belief.reliability(np.array([unit.ahead for unit in units])), 0, 1)
-        columns = (values.tolist() for values in (now.belief.level, self._lives(now.belief), *orders, doubt, chance))
+        found = forecast.level, forecast.isf([0.5, 0.95, 0.05]), *orders, forecast.model_share, 1 - forecast.sf(ahead)
+        columns = (values.tolist() for values in found)
         return [Verdict(level, tuple(life), *rest) for level, life, *rest in zip(*columns, strict=True)]
 
-    def _lives(self, belief: Belief) -> Floats:
-        # The steps of a fitted model are a device of the fit, and no feature of the units.
-        if isinstance(belief, MixedBelief) and belief.mixture.common.size > 1:
-            return belief.mixture.life_quantiles([1 - chance for chance in LIFE_RELIABILITIES])
-        step = self.system.degradation.time_step
-        return np.transpose(
-            [belief.reliable_life(chance) + share * step for chance, share in LIFE_RELIABILITIES.items()]
-        )
-
-    def follow(self, units: Sequence[Visits], mixture: Mixture | None = None) -> Followed:
-        """A `mixture` has a row for each unit."""
+    def follow(self, units: Sequence[History], forecast: Forecast | None = None) -> Followed:
+        """A `forecast` has a row for each unit."""
         system, model, believed = self.system, self.system.degradation, self.policy.believed(self.system)
         truth, own = self._trackers(len(units))
-        mixed = with_hazard(MixedBelief.of(mixture, prognosis_for(system))) if mixture else None
+        mixed = forecast.belief(prognosis_for(system)) if forecast else None
         visits = np.array([unit.age.size for unit in units])
         offsets, start = np.cumsum(visits) - visits, np.array([unit.start for unit in units])
         columns = zip(*((unit.age, unit.reading, unit.count, unit.repaired) for unit in units), strict=True)
@@ -317,3 +255,32 @@ class Replay:
             # A simulated policy never meets an exact reading past failure, but a record can hold one and go on.
             seen = np.minimum(reading[these], sensor.failed_reading) if sensor.exact else reading[these]
             tracker.observe(rows[these], age[these], sensor, seen)
+
+
+@dataclass(frozen=True)
+class Replayed(BeliefForecast):
+    """Under a known model. A large fleet's particles are too many to keep, so units are followed when asked about."""
+
+    age: Floats
+    replay: Replay
+    lives: Sequence[History]
+    followed: Followed | None = None
+
+    @cached_property
+    def held(self) -> Belief:
+        return (self.followed or self.replay.follow(self.lives)).belief
+
+    def part(self, units: Ints) -> Self:
+        return replace(self, age=self.age[units], lives=[self.lives[unit] for unit in units], followed=None)
+
+    def level_quantiles(self, unit: int, waits: Floats, probabilities: Sequence[float]) -> Floats:
+        now, model = self.replay.follow([self.lives[unit]]), self.replay.system.degradation
+        level, pace = now.truth.drawn(np.zeros(_FAN_PARTICLES, int), (np.arange(_FAN_PARTICLES) + 0.5) / _FAN_PARTICLES)
+        wear, pace = (values[None].astype(np.float32) for values in (model.wear_at(level), pace))
+        keys, bands, waits = history_keys(0, Purpose.ADVICE, 0, 1), [], model.round_wait(waits)
+        for step, (before, wait) in enumerate(zip([0.0, *waits], waits, strict=False)):
+            if wait > before:
+                elapsed = model.elapsed(now.age + before, np.array([wait - before]))
+                model.advance_clouds(wear, pace, np.zeros(1, int), elapsed, derive(keys, Purpose.PARTICLE_GROWTH, step))
+            bands.append(np.quantile(np.minimum(wear, 10), probabilities))
+        return model.level_at(np.array(bands))

@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import Any
 
 from simcbm.advice.clock import Clock
-from simcbm.advice.replay import Replay, Visits
+from simcbm.advice.replay import Replay
 from simcbm.advice.window import Span, Window
 from simcbm.arrays import Floats
 from simcbm.errors import InputError
-from simcbm.estimation.mixture import Mixture
+from simcbm.estimation.forecast import Forecast, History
 from simcbm.models.conditions import Condition
 from simcbm.ranking.outcome import Result
 from simcbm.records.history import Life, Records
@@ -88,8 +88,8 @@ class Standing:
     replay: Replay
     mapping: Fitted
     lives: list[Life]
-    visits: list[Visits]
-    mixture: Mixture | None
+    visits: list[History]
+    forecast: Forecast
     since: Floats
     """From each unit's last reading to the as-of time."""
 

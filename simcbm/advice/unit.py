@@ -1,34 +1,33 @@
 """Advice where each unit follows the policy on its own."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from simcbm.advice.by_age import advise_by_age
-from simcbm.advice.cases import MARK, SHORTER, Case, cases_of, unmodelled_repairs
+from simcbm.advice.cases import MARK, SHORTER, cases_of, unmodelled_repairs
 from simcbm.advice.following import policy_to_follow
-from simcbm.advice.health import foreseen, with_leeway
-from simcbm.advice.mixing import mixture_for, why_wide
-from simcbm.advice.replay import Replay, Verdict, Visits, visits_from, visits_with_sizes
+from simcbm.advice.histories import histories_in
+from simcbm.advice.mixing import ensemble_of, of_posterior
+from simcbm.advice.replay import Replay, Verdict
 from simcbm.advice.result import Advice, NextJob, Request, Standing
 from simcbm.advice.sources import inspections_behind
 from simcbm.advice.unit_jobs import Wording, urgency
 from simcbm.advice.window import Span
+from simcbm.arrays import Floats
 from simcbm.errors import InputError
-from simcbm.estimation.mixture import Mixture
+from simcbm.estimation.forecast import Forecast, History
 from simcbm.fitting.falls import Changes, warning_of
 from simcbm.formatting import number
 from simcbm.models.degradation import Degradation
 from simcbm.models.stepped import MAX_LIFE_STEPS
 from simcbm.progress import Progress, portion
-from simcbm.records.history import Life
 from simcbm.scenario.fitted import Fitted
 from simcbm.scenario.unit import UnitProblem
 from simcbm.workers import spread
 
 _BATCH_PARTICLES = 1_500_000
 _MOST_STEPS = 5 * MAX_LIFE_STEPS
-_BEST_MODEL = "The fit's draws cannot follow findings and sizes together, so the best model was taken as true"
 
 
 def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> Advice:
@@ -49,20 +48,12 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
         planned = problem.system_for(policy)
         replay = Replay(planned, policy, policy.agent(policy.believed(planned)), problem.simulation, behind)
         window = request.window(Span.suited_to(model.median_life(), clock))
-        cases = with_leeway(cases_in(request, mapping, replay, sizing), mapping)
-        since = np.array([window.since(case.life, case.age / clock.scale) for case, _ in cases])
-        cases = [
-            (case, replace(visits, ahead=wait + window.length))
-            for (case, visits), wait in zip(cases, since, strict=True)
-        ]
-        mixture: Mixture | None = foreseen(problem, request, cases)
-        remarks = [_BEST_MODEL] * bool(problem.draws and not mixture)
-        if sizing is None and not mixture:
-            mixture, remarks = mixture_for(problem, request, cases, behind)
-        verdicts = _verdicts(replay, [visits for _, visits in cases], mixture, portion(progress, 0.9, 1))
-    notes += remarks
-    if not mapping.index:
-        notes += why_wide([verdict.doubt_of_model for verdict in verdicts.values()], problem)
+        cases, histories = histories_in(request, problem, replay, sizing)
+        since = np.array([window.since(case.life, case.age / clock.scale) for case in cases])
+        ensemble, remarks = ensemble_of(problem, replay, histories)
+        forecast = ensemble.condition(histories)
+        verdicts = _verdicts(replay, histories.lives, forecast, since + window.length, portion(progress, 0.9, 1))
+    notes += remarks + of_posterior(forecast, [verdict.model_share for verdict in verdicts.values()], problem)
 
     # A fit takes falls for noise, so its scenario alone would explain them away.
     changes, span = Changes(request.lives), -model.span if mapping.readings_fall else model.span
@@ -74,7 +65,7 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
 
     wording, fallen = Wording(replay, mapping, window), {fall.life.unit for fall in falls}
     worst: dict[str, tuple[NextJob, int]] = {}
-    for index, (case, visits) in enumerate(cases):
+    for index, (case, visits) in enumerate(zip(cases, histories.lives, strict=True)):
         remarks = case.remarks(scale) + [f"the readings jump back: {MARK}"] * (case.life.unit in fallen)
         job = wording.job(case.life, visits, verdicts.get(index), remarks)
         worst[job.unit] = min(worst.get(job.unit, (job, index)), (job, index), key=lambda each: _end_of_life(each[0]))
@@ -87,8 +78,8 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
             notes.append(f"The threshold is a distance from {mapping.reading_at_zero:g}: it means a reading of {alarm}")
     ordered = sorted(worst.values(), key=lambda each: urgency(each[0]))
     jobs, shown = [job for job, _ in ordered], np.array([index for _, index in ordered])
-    lives, visited = [cases[index][0].life for index in shown], [cases[index][1] for index in shown]
-    standing = Standing(replay, mapping, lives, visited, mixture and mixture.part(shown), since[shown])
+    lives, visited = [cases[index].life for index in shown], [histories.lives[index] for index in shown]
+    standing = Standing(replay, mapping, lives, visited, forecast.part(shown), since[shown])
     parameters, names = problem.policies[label].parameters(policy), (clock.name, level_name)
     unused = "job", "step", "count", *([] if scale else ["last_answer"])
     return Advice(jobs, unused, label, parameters, problem.resolved, notes, *names, window, standing)
@@ -108,29 +99,15 @@ def _require_plausible_ages(request: Request, model: Degradation) -> None:
         )
 
 
-def cases_in(request: Request, mapping: Fitted, replay: Replay, sizing: int | None) -> list[tuple[Case, Visits]]:
-    """Each case of each unit in service, with its visits in the scenario's terms."""
-    first: dict[str, Life] = {}
-    cases, clock = [], request.clock
-    for life in request.records.lives:
-        start = clock.between(first.setdefault(life.unit, life).installed, life.installed)
-        for case in cases_of(life) if life.current else ():
-            age, level = case.life.age / clock.scale, mapping.to_level(case.life.reading)
-            if sizing is None:
-                visits = visits_from(age, level, life.repairs, replay.sensor, start)
-            else:
-                visits = visits_with_sizes(life, age, replay.system, replay.inspection or 0, sizing, start)
-            cases.append((case, replace(visits, failed=visits.failed or life.failed)))
-    return cases
-
-
-def _verdicts(replay: Replay, units: list[Visits], mixture: Mixture | None, progress: Progress) -> dict[int, Verdict]:
+def _verdicts(
+    replay: Replay, units: Sequence[History], forecast: Forecast, ahead: Floats, progress: Progress
+) -> dict[int, Verdict]:
     """By place in `units`, for those whose last reading is short of failure."""
     working = [index for index, unit in enumerate(units) if not unit.has_failed(replay.sensor)]
     working.sort(key=lambda index: units[index].age.size)  # a batch takes as many turns as its longest record
     size = min(max(_BATCH_PARTICLES // replay.settings.particles, 1), replay.settings.batch_size or len(units))
     batches = (np.array(working[first : first + size]) for first in range(0, len(working), size))
-    tasks = [([units[index] for index in batch], mixture and mixture.part(batch)) for batch in batches]
+    tasks = [([units[index] for index in batch], forecast.part(batch), ahead[batch]) for batch in batches]
     verdicts: list[Verdict] = []
     for batch in spread(replay.verdicts, tasks) if len(tasks) > 2 else (replay.verdicts(*task) for task in tasks):
         verdicts += batch

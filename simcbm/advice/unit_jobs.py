@@ -8,10 +8,11 @@ from datetime import date
 import numpy as np
 
 from simcbm.advice.cases import MARK
-from simcbm.advice.replay import Replay, Verdict, Visits, least_reading, time_in_plan
+from simcbm.advice.replay import Replay, Verdict, least_reading, time_in_plan
 from simcbm.advice.result import NextJob
 from simcbm.advice.window import Window
 from simcbm.arrays import Floats
+from simcbm.estimation.forecast import History
 from simcbm.formatting import number, setting
 from simcbm.models.sensors import Detection, Discrete, Sensor
 from simcbm.policies.run_to_failure import beyond_any_life
@@ -25,7 +26,7 @@ class Wording:
     mapping: Fitted
     window: Window
 
-    def job(self, life: Life, visits: Visits, verdict: Verdict | None, remarks: list[str]) -> NextJob:
+    def job(self, life: Life, visits: History, verdict: Verdict | None, remarks: list[str]) -> NextJob:
         """There is no verdict on a unit that has failed."""
         system, sensor = self.replay.system, self.replay.sensor_behind(visits)
         clock, failed, read = self.window.clock, verdict is None, bool(visits.age.size)
@@ -85,7 +86,7 @@ class Wording:
                 return [float(answer) for answer in sensor.answers][int(reading) - sensor.first]
         return self._in_file(reading)
 
-    def _doubts(self, visits: Visits, verdict: Verdict, sensor: Sensor) -> list[str]:
+    def _doubts(self, visits: History, verdict: Verdict, sensor: Sensor) -> list[str]:
         """What the reader should check before acting."""
         model, level = self.replay.system.degradation, verdict.level
         if not visits.age.size:

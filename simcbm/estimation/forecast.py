@@ -44,14 +44,14 @@ class History:
     """How far a working unit may read outside the model's levels, where units start and fail at unknown ones."""
     shift: float = 0.0
     """What has been added to its levels."""
-    head_start: float = 0.0
-    """How far above the model's as-new level it starts, once shifted: by so much it has less allowance."""
+    initial_level: float | None = None
+    """Its own as-new level, shifted too. None for the model's."""
     fitted_until: float = np.inf
     """The readings up to this age are in the ensemble's weights already. Later ones are news about the model."""
     confirmed: bool = True
     """If not, the last reading looks wrong. It then tells of its own unit, and not of the model."""
-    channels: Floats | None = None
-    """Behind a health index, as (visits, channels)."""
+    channels: tuple[Floats, Floats] | None = None
+    """Behind a health index: the age of each row of readings, and the rows."""
 
     def has_failed(self, sensor: Sensor) -> bool:
         return self.failed or bool(np.any(self.reading[-1:] >= sensor.failed_reading + self.leeway))
@@ -76,7 +76,7 @@ class Histories:
 
     def part(self, units: Ints) -> Self:
         """Without the past lives."""
-        conditions = {name: [values[unit] for unit in units] for name, values in self.conditions.items()}
+        conditions = {name: np.asarray(values, object)[units] for name, values in self.conditions.items()}
         lives = [self.lives[unit] for unit in units] if self.lives else ()
         return replace(self, age=self.age[units], lives=lives, conditions=conditions, past=())
 
@@ -97,6 +97,10 @@ class Forecast(ABC):
     @abstractmethod
     def part(self, units: Ints) -> "Forecast":
         """The same forecast, for some of the units. They may repeat."""
+
+    def life_quantiles(self, probabilities: Sequence[float]) -> Floats:
+        """Of the remaining life, as (units, probabilities)."""
+        return self.isf(1 - np.array(probabilities))
 
     def belief(self, prognosis: Prognosis) -> Belief | None:
         """For a policy that was planned on this table. None where the policy's own tracker knows as much."""
@@ -126,12 +130,38 @@ class Forecast(ABC):
         """The power to which the likelihood of new readings was raised. Under 1, the models are too few to follow."""
         return 1.0
 
-    def states(self, models: Ints, random: np.random.Generator) -> tuple[Floats, Floats] | None:
+    def drawn_states(self, models: Ints, random: np.random.Generator) -> tuple[Floats, Floats] | None:
         """A random level and relative wear rate for each unit under each of these models, as (units, models).
 
         None where a policy's tracker can draw them.
         """
         return None
+
+
+class BeliefForecast(Forecast):
+    """Reads a belief, and so the survival table that policies read."""
+
+    @property
+    @abstractmethod
+    def held(self) -> Belief: ...
+
+    @property
+    def level(self) -> Floats:
+        return self.held.level
+
+    def sf(self, wait: Values) -> Floats:
+        if np.ndim(wait) < 2:
+            return np.asarray(self.held.reliability(wait + np.zeros(self.age.size)).clip(0, 1))
+        return np.transpose([self.sf(column) for column in np.transpose(wait)])
+
+    def isf(self, chance: float | Sequence[float] | Floats) -> Floats:
+        if np.ndim(chance):
+            return np.transpose([self.isf(each) for each in np.asarray(chance).tolist()])
+        # A model that steps gives the last step survived, and the level is crossed somewhere in the next. A 90%
+        # interval runs from the start of one step to the end of another.
+        reliability = round(float(np.asarray(chance)), 12)
+        share = np.interp(reliability, [0.05, 0.5, 0.95], [1.0, 0.5, 0.0])
+        return np.asarray(self.held.reliable_life(reliability) + share * self.held.prognosis.model.time_step)
 
 
 class Ensemble(Protocol):

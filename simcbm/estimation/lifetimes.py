@@ -1,17 +1,19 @@
 """Forecasts from a unit's age alone, mixed over the hazards that a fit leaves open."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Self
 
 import numpy as np
 from scipy.special import softmax
 
-from simcbm.arrays import Floats, Values
+from simcbm.arrays import Floats, Ints, Values
+from simcbm.estimation.forecast import Forecast, Histories
+from simcbm.models.conditions import Settings
 from simcbm.models.hazards import Hazard
 
-AT_ONCE, _PRECISION = 500, 1e-5
+AT_ONCE, _PRECISION, _EXACT_AGES = 500, 1e-5, 2000
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,50 @@ class LifeMixture:
             return self.weights[:, None]
         news = self.cumulative(age) - self.cumulative(np.minimum(age, self.oldest))
         return np.asarray(softmax(np.log(self.weights)[:, None] - news, axis=0))
+
+
+@dataclass(frozen=True)
+class LifetimeEnsemble:
+    mixture: LifeMixture
+    at: Callable[[Settings], LifeMixture]
+    """The same for a few units, each with its own covariates."""
+
+    def condition(self, histories: Histories) -> Forecast:
+        return LifetimeForecast(histories.age, self, histories)
+
+
+@dataclass(frozen=True)
+class LifetimeForecast(Forecast):
+    age: Floats
+    ensemble: LifetimeEnsemble
+    histories: Histories
+
+    def part(self, units: Ints) -> Self:
+        return replace(self, age=self.age[units], histories=self.histories.part(units))
+
+    def sf(self, wait: Values) -> Floats:
+        if np.ndim(wait) == 2:
+            return np.transpose([self.sf(column) for column in np.transpose(wait)])
+        age, waits = np.broadcast_arrays(self.age, wait)
+        if self.histories.conditions:
+            return 1 - np.concatenate([own.failure_chance(age[part], waits[part]) for part, own in self._own()])
+        pairs, place = np.unique(age + 1j * waits, return_inverse=True)
+        return 1 - self.ensemble.mixture.failure_chance(pairs.real, pairs.imag)[place]
+
+    def isf(self, chance: float | Sequence[float] | Floats) -> Floats:
+        if np.ndim(chance):
+            return np.transpose([self.isf(each) for each in np.asarray(chance).tolist()])
+        share = 1 - float(np.asarray(chance))
+        if self.histories.conditions:
+            return np.concatenate([own.remaining_life(self.age[part], share) for part, own in self._own()])
+        ages = np.unique(self.age)
+        if ages.size > _EXACT_AGES:  # it is smooth in the age, so those that are evenly spread serve the rest
+            ages = np.union1d(ages[:: ages.size // _EXACT_AGES + 1], np.linspace(ages[0], ages[-1], _EXACT_AGES // 4))
+        return np.exp(np.interp(self.age, ages, np.log(self.ensemble.mixture.remaining_life(ages, share))))
+
+    def _own(self) -> Iterator[tuple[slice, LifeMixture]]:
+        for part in _parts(self.age.size):
+            yield part, self.ensemble.at({name: values[part] for name, values in self.histories.conditions.items()})
 
 
 def _parts(size: int) -> list[slice]:

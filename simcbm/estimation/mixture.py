@@ -13,10 +13,28 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from simcbm.arrays import Floats, Ints, Values
-from simcbm.estimation.laws import crack_lives, grown, picked, process_lives, quickened
+from simcbm.estimation.belief import Belief, Clouds
+from simcbm.estimation.forecast import BeliefForecast, Forecast
+from simcbm.estimation.laws import (
+    clock_power,
+    crack_lives,
+    elapsed,
+    grown,
+    law_of,
+    mean_clock,
+    picked,
+    process_lives,
+    quickened,
+    variance_rate,
+    wait_for,
+)
+from simcbm.estimation.prognosis import Prognosis, prognosis_for, spread_of_life
+from simcbm.estimation.sudden import with_hazard
 from simcbm.inference.weighted import even_points
 from simcbm.kernels.likelihood import PARIS, WIENER
 from simcbm.kernels.tracking import LOG_PACE, PACE_SD, WEAR, WEAR_SD, WEAR_SHIFT
+from simcbm.models.grid import StateGrid
+from simcbm.models.system import System
 
 PARTICLES = 4096
 # The chances of failure at which a unit's curve is held.
@@ -38,11 +56,11 @@ class Cloud(NamedTuple):
 class Summary(NamedTuple):
     wear: Floats
     waits: Floats
-    doubt_of_model: Floats
+    model_share: Floats
 
 
 @dataclass(frozen=True)
-class Mixture:
+class Mixture(Forecast):
     """Working units at their last readings. Every answer has one row for each."""
 
     laws: Floats
@@ -61,6 +79,8 @@ class Mixture:
     particles: int = PARTICLES
     factors: Floats | None = None
     """As (units, draws): how much faster than the laws' a unit's clock runs, in its own working conditions."""
+    counted: float = 1.0
+    """As `tempering` gives it."""
 
     def part(self, units: Ints | slice) -> Self:
         rows = {name: getattr(self, name)[units] for name in ("weights", "states", "age", "added_pace")}
@@ -92,21 +112,33 @@ class Mixture:
         return self._summary.waits
 
     @property
-    def doubt_of_model(self) -> Floats:
-        """The share of the variance of the log remaining life that would go if the model were known."""
-        return self._summary.doubt_of_model
+    def model_share(self) -> Floats:
+        return self._summary.model_share
 
-    def life_quantiles(self, probabilities: Sequence[float]) -> Floats:
-        """Of the remaining life, as (units, probabilities)."""
-        position = np.interp(probabilities, CHANCES, np.arange(CHANCES.size))
+    @property
+    def model_weights(self) -> Floats:
+        return self.common
+
+    @property
+    def tempering(self) -> float:
+        return self.counted
+
+    def isf(self, chance: float | Sequence[float] | Floats) -> Floats:
+        position = np.interp(1 - np.asarray(chance), CHANCES, np.arange(CHANCES.size))
         before = np.minimum(position.astype(int), CHANCES.size - 2)
         return np.asarray(self.waits[:, before] + (position - before) * np.diff(self.waits)[:, before])
 
-    def failure_chance(self, wait: Values) -> Floats:
-        """Within a wait after the last reading: one for all units, one for each, or a row of them for each."""
+    def sf(self, wait: Values) -> Floats:
         waits = np.broadcast_to(wait, (self.age.size, *np.shape(wait)[1:]))
         chances = [np.interp(own, curve, CHANCES, right=1.0) for own, curve in zip(waits, self.waits, strict=True)]
-        return np.where(waits > 0, np.reshape(chances, waits.shape), 0.0)
+        return np.where(waits > 0, 1 - np.reshape(chances, waits.shape), 1.0)
+
+    def belief(self, prognosis: Prognosis) -> Belief:
+        return with_hazard(MixedBelief(prognosis, self.age, self.level, self))
+
+    def within(self, system: System) -> Forecast:
+        """With the system's sudden failures. The steps of a fitted model are a device of the fit, but not a known's."""
+        return InSystem(self, system) if system.hazard or self.common.size == 1 else self
 
     def level_quantiles(self, unit: int, waits: Floats, probabilities: Sequence[float], read: bool = False) -> Floats:
         """Of one unit's level after each of some rising waits, as (waits, probabilities). It goes on past failure.
@@ -126,6 +158,13 @@ class Mixture:
         marks = (np.arange(count := self.particles) + 0.5) / count
         draw = [np.searchsorted(weights.cumsum()[:-1], marks) for weights in self.weights]
         return self._at(np.array(draw, int).reshape(-1, count), _PACE_SCORES[:count], _WEAR_SCORES[:count])
+
+    def drawn_states(self, models: Ints, random: np.random.Generator) -> tuple[Floats, Floats]:
+        cloud = self.given(models, random)
+        if self.factors is None:
+            return self.level_at(cloud.wear), cloud.pace
+        faster = self.factors[:, models] ** clock_power(picked(self.laws, models))
+        return self.level_at(cloud.wear), cloud.pace * faster
 
     def given(self, draws: Ints, random: np.random.Generator) -> Cloud:
         """A random state for each unit under each of these draws, as (units, draws)."""
@@ -164,6 +203,101 @@ class Mixture:
             lives = batch.lives(cloud := batch.cloud())
             parts.append((cloud.wear.mean(axis=1), _curves(lives), _share_between(np.log(lives), cloud.draw)))
         return Summary(*(np.concatenate(values) for values in zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class MixedBelief(Belief):
+    """A mixture as a belief, so that any policy can decide on it. `prognosis` is that of the policy's own model."""
+
+    mixture: Mixture
+
+    def part(self, units: Ints) -> Belief:
+        return replace(self, age=self.age[units], level=self.level[units], mixture=self.mixture.part(units))
+
+    def level_quantiles(self, probabilities: list[float]) -> Floats:
+        wear = [np.quantile(batch.cloud().wear, probabilities, axis=1).T for batch in self.mixture.batches()]
+        return self.mixture.level_at(np.concatenate(wear))
+
+    def failure_curve(self) -> tuple[Floats, Floats]:
+        return self.mixture.waits, np.broadcast_to(CHANCES, self.mixture.waits.shape)
+
+    def failure_by_clock(self) -> tuple[Floats, Floats]:
+        waits, failed = self.failure_curve()
+        return self.prognosis.model.elapsed(self.age[:, None], waits), failed
+
+    def reliability(self, wait: Values) -> Floats:
+        return self.mixture.sf(wait)
+
+    def remaining_life_sd(self) -> Floats:
+        return spread_of_life(*self.failure_curve(), 0.0)
+
+    def _reliable_clock(self, reliability: float) -> Floats:
+        model = self.prognosis.model
+        clock, step = model.elapsed(self.age, self.mixture.isf(reliability)), model.time_step
+        return np.asarray(np.floor(clock / step) * step if step else clock)
+
+    def average(self, grid: StateGrid, table: Floats) -> Floats:
+        return np.concatenate(
+            [self._in_best_model(batch, grid).average(grid, table) for batch in self.mixture.batches()]
+        )
+
+    def _in_best_model(self, batch: Mixture, grid: StateGrid) -> Clouds:
+        """A table knows one model. So each particle stands in it as a state with the same life left.
+
+        That is its own wear at another pace, as far as the table has such a pace, and else another wear. A particle
+        that scatters more than the best model would adds the excess to its life.
+        """
+        (draw, wear, pace), age, best = batch.cloud(), batch.age[:, None], law_of(self.prognosis.model)
+        law = batch.law(np.arange(batch.age.size)[:, None], draw)
+        clock = mean_clock(law, wear) / pace
+        excess = np.log1p(variance_rate(law, pace) / clock)
+        excess -= np.log1p(variance_rate(best, 1.0) / elapsed(best, age, wait_for(law, age, clock)).clip(1e-100))
+        life = wait_for(law, age, clock * np.exp(np.sqrt(np.maximum(excess, 0)) * LIFE_SCORES[: batch.particles]))
+        clock = elapsed(best, age, life).clip(1e-100)
+        pace = np.clip(mean_clock(best, wear) / clock, grid.slowest, grid.fastest)
+        nodes = np.append(grid.wear[:-1], 1.0)
+        wear = np.interp(-clock * pace, -mean_clock(best, nodes), nodes)
+        rows = np.arange(batch.age.size)
+        return Clouds(self.prognosis, batch.age, batch.age, wear.astype(np.float32), pace.astype(np.float32), rows)
+
+
+@dataclass(frozen=True)
+class InSystem(BeliefForecast):
+    """A mixture's wear, with all else that a system adds to it."""
+
+    worn: Mixture
+    system: System
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "age", self.worn.age)
+
+    @property
+    def held(self) -> Belief:
+        return self.worn.belief(prognosis_for(self.system))
+
+    def part(self, units: Ints) -> Self:
+        return replace(self, worn=self.worn.part(units))
+
+    def belief(self, prognosis: Prognosis) -> Belief:
+        return self.worn.belief(prognosis)
+
+    def level_quantiles(self, unit: int, waits: Floats, probabilities: Sequence[float]) -> Floats:
+        return self.worn.level_quantiles(unit, waits, probabilities)
+
+    @property
+    def model_weights(self) -> Floats:
+        return self.worn.common
+
+    @property
+    def model_share(self) -> Floats:
+        return self.worn.model_share
+
+    @property
+    def tempering(self) -> float:
+        return self.worn.counted
+
+    def drawn_states(self, models: Ints, random: np.random.Generator) -> tuple[Floats, Floats]:
+        return self.worn.drawn_states(models, random)
 
 
 def _curves(lives: Floats) -> Floats:

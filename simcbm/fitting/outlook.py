@@ -58,7 +58,7 @@ class Outlook:
 
     @property
     def doubt_of_model(self) -> float:
-        return float(self.new_unit.doubt_of_model[0])
+        return float(self.new_unit.model_share[0])
 
 
 def _speeding(law: Any) -> Floats:

@@ -9,7 +9,8 @@ from systems import CRACK, GAUGE, PERFECT, ULTRASOUND, changed, estimate_of, sys
 
 import simcbm
 from simcbm.advice.forecast import forecast_work
-from simcbm.advice.replay import Replay, visits_from
+from simcbm.advice.histories import visits_from
+from simcbm.advice.replay import Replay
 from simcbm.models.hazards import Weibull
 from simcbm.models.maintenance import Repair
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener

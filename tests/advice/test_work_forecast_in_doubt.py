@@ -36,17 +36,17 @@ def fitted(readings, path, **policies):
 
 def forecast(problem, now, edges, copies=1):
     each = np.tile(np.arange(len(now.visits)), copies)
-    units, mixture = [now.visits[n] for n in each], now.mixture and now.mixture.part(each)
-    return forecast_work(problem, now.replay, units, np.zeros(each.size), edges, mixture=mixture)
+    units = [now.visits[n] for n in each]
+    return forecast_work(problem, now.replay, units, np.zeros(each.size), edges, forecast=now.forecast.part(each))
 
 
 @pytest.mark.slow
 def test_failures_are_the_mixed_forecasts_and_their_doubt_does_not_average_out(tmp_path):
     # No visit comes within the forecast, so it is of the units' own lives.
     problem, now = fitted(wear(np.random.default_rng(0), 3)[2], tmp_path / "fit.toml", PIR=PIR | {"interval": 200})
-    wait = float(now.mixture.life_quantiles([0.5]).mean())
+    wait = float(now.forecast.life_quantiles([0.5]).mean())
     found = forecast(problem, now, [0, wait], copies=100)
-    failures, chances = found.total.failures, now.mixture.failure_chance(wait)
+    failures, chances = found.total.failures, 1 - now.forecast.sf(wait)
     sd = (failures.high - failures.low) / 3.29
     assert failures.mean == pytest.approx(100 * chances.sum(), abs=4 * sd / found.futures**0.5)
     assert sd > 3 * np.sqrt(100 * chances @ (1 - chances))  # which independent units would give

@@ -8,7 +8,6 @@ from scipy.special import logsumexp
 from scipy.stats import gamma, norm
 
 from simcbm.estimation.laws import law_of
-from simcbm.estimation.mixed_belief import MixedBelief
 from simcbm.estimation.prognosis import prognosis_of
 from simcbm.estimation.updating import Track, effective_size, updated
 from simcbm.kernels.tracking import follow_lives
@@ -48,7 +47,7 @@ def test_lives_follow_the_law_of_each_family(model, level):
 def test_a_crack_fails_when_the_simulator_says():
     model = Paris(initial_level=1.0, failure_level=10.0, c=0.03, n=2.6, noise_variance=0.8)
     waits = np.array([15.0, 20.0, 25.0, 35.0])
-    found = mixture([model], [1.0], Track(legs([10.0], [2.0], model))).failure_chance(waits[None])[0]
+    found = 1 - mixture([model], [1.0], Track(legs([10.0], [2.0], model))).sf(waits[None])[0]
     assert found == pytest.approx(model.failure_probability(2.0, waits), abs=0.02)
 
 
@@ -59,7 +58,7 @@ def test_a_forecast_is_the_weighted_sum_of_its_models():
         return 0.7 * law(GAMMA) + 0.3 * law(FASTER)
 
     failed = over_models(lambda model: model.failure_probability(5.0, waits))
-    assert mixed.failure_chance(waits[None])[0] == pytest.approx(failed, abs=0.003)
+    assert 1 - mixed.sf(waits[None])[0] == pytest.approx(failed, abs=0.003)
     levels = mixed.level_quantiles(0, waits, [0.05, 0.5, 0.95])
     below = over_models(lambda model: gamma.cdf(levels - 5, model.shape * waits[:, None], scale=1 / model.rate))
     assert below == pytest.approx(np.tile([0.05, 0.5, 0.95], (3, 1)), abs=0.025)
@@ -119,5 +118,5 @@ def test_states_given_a_draw_follow_the_kalman_filter():
 def test_a_table_of_the_best_model_is_read_at_states_with_the_same_life():
     prognosis, mixed = prognosis_of(GAMMA), mixture([FASTER], [1.0], Track(legs([4.0], [4.0])))
     clock_left = (1 - prognosis.grid.wear) * GAMMA.span / GAMMA.mean_growth
-    found = MixedBelief.of(mixed, prognosis).average(prognosis.grid, clock_left[None, :, None])
+    found = mixed.belief(prognosis).average(prognosis.grid, clock_left[None, :, None])
     assert found[0, 0] == pytest.approx(6 / FASTER.mean_growth, rel=0.01)
