@@ -1,5 +1,6 @@
-"""Reading and screening a file, at 10,000 and 100,000 rows."""
+"""Reading and screening a file, at 10,000 and 100,000 rows, and refusing one that is too large."""
 
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bench.measuring import Measurement
+from bench.measuring import Measurement, process
 
 _READINGS = 10
 
@@ -34,10 +35,26 @@ def _seconds(path: Path, units: int) -> float:
     return min(runs)
 
 
+def _refusal(path: Path) -> tuple[float, float]:
+    """The seconds and megabytes that it takes to refuse a file, from the start of the process."""
+    code = (
+        "import sys\nfrom simcbm.records.reading import read_records\n"
+        "try:\n    read_records(sys.argv[1])\nexcept ValueError as error:\n"
+        "    sys.exit('over the limit' not in str(error))\nsys.exit(1)"
+    )
+    return process(sys.executable, "-c", code, str(path))
+
+
 def measure(yard: float) -> list[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         few, many = (_seconds(Path(folder, "records.csv"), rows // _READINGS) for rows in (10_000, 100_000))
+        with (vast := Path(folder, "vast.csv")).open("w") as file:
+            file.write(",".join(f"c{column}" for column in range(12)) + "\n")
+            file.writelines(f"{row % 997}.5," * 11 + "1\n" for row in range(1_000_000))
+        seconds, megabytes = _refusal(vast)
     return [
+        Measurement("refusing a file of 12,000,000 cells", seconds, "s", at_most=2),
+        Measurement("refusing a file of 12,000,000 cells, memory", megabytes, "MB", at_most=250),
         Measurement("reading and screening, time for 100,000 rows over 10,000", many / few, "times", at_most=11),
         Measurement("reading and screening, 100,000 rows of 10,000 units", many / yard, "yards", at_most=0.01),
     ]

@@ -103,6 +103,9 @@ class _Meaning(TypedDict, total=False):
         "DATE", "For lifetimes: the day on which the units with no end were still working.", suits=("lifetimes",))]
     where: Annotated[Mapping[str, object] | Names, Option(
         "COL=VALUE", "Use only the rows with this value.", several=True, label="Only rows where")]
+    missing: Annotated[Sequence[str | float] | str | float | None, Option(
+        "VALUE", "A value that stands for no reading, such as 0 for not rated.", several=True, suits=READINGS,
+        label="Means no reading")]
     keep_suspect: Annotated[bool, Option(None, "Use the readings that look wrong too.", suits=READINGS)]
 
 

@@ -52,7 +52,7 @@ def channels_in(
     columns = _known(table, options.known_channels) or list(dict.fromkeys(named))
     if len(columns) > MOST_CHANNELS:
         raise InputError(f"--reading: {len(columns):,} columns are over the limit of {MOST_CHANNELS}. Give fewer")
-    names = tuple(_name(column, table) for column in columns)
+    names = tuple(column.name for column in columns)
     for option, name in (
         *(("--unit", name) for name in options.unit),
         ("--time", options.time),
@@ -71,12 +71,6 @@ def channels_in(
         remarks.note(f"Rows that lack a channel, and are read by their others: {listed(gappy)}")
     options = replace(options, reading=_SUMMARY, channels=(), known_channels=())
     return _with_summary(table, [*columns, *named], _summary(values)), options, ChannelColumns(names, values)
-
-
-def _name(column: Column, table: Table) -> str:
-    """One that finds the column again."""
-    alike = [other for other in table.columns if other.heading == column.heading]
-    return column.heading if column.heading and len(alike) == 1 else str(column.number)
 
 
 def _known(table: Table, names: Sequence[str]) -> list[Column]:

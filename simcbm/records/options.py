@@ -41,6 +41,8 @@ class RecordOptions:
     where: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
     """For each column, the values of the rows to keep."""
     keep_suspect: bool = False
+    missing: tuple[str, ...] = ()
+    """The values that stand for no reading."""
     layout: str | None = None
     date_order: str | None = None
     decimal: str | None = None
@@ -100,7 +102,7 @@ class RecordOptions:
             given |= {"reading": readings[0]} if len(readings) == 1 else {"channels": readings}
         for name in given.keys() & {*_COLUMNS, "until", "since", "size"}:
             given[name] = str(given[name])
-        for name in given.keys() & {"unit", "sheet", "failed", "planned", "covariate", "ignore"}:
+        for name in given.keys() & {"unit", "sheet", "failed", "planned", "covariate", "ignore", "missing"}:
             given[name] = tuple(dict.fromkeys(map(str, _several(given[name]))))
         if isinstance(order := given.get("grade_order", ()), str):
             order = order.split(";" if ";" in order else ",")

@@ -71,7 +71,7 @@ def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks
         return replace(records, covariates=covariates)
     entries = entries_in(table, options, remarks)
     log = log_of(entries, options, remarks)
-    lives = lives_in(log, options.keep_suspect, remarks)
+    lives = lives_in(log, options, remarks)
     sound = channels.lives_of(lives) if channels else screened(lives, options.keep_suspect, remarks)
     sound = in_their_conditions(sound, lives, conditions)
     if options.ran_to_failure and entries.events is None:

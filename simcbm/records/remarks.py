@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simcbm.arrays import Bools, Ints
+from simcbm.errors import Notice
 from simcbm.records.history import LeftOut
 
 # Each is trimmed text ("" where empty), a number, a datetime or a timedelta.
@@ -60,8 +61,8 @@ class Remarks:
     def note(self, text: str) -> None:
         self.notes.append(text)
 
-    def warn(self, text: str) -> None:
-        self.warnings.append(text)
+    def warn(self, text: str, code: str = "") -> None:
+        self.warnings.append(Notice(code, text) if code else text)
 
     def pass_over(self, rows: Rows, contents: Iterable[str], reason: str) -> None:
         """Rows that hold no reading. `reason` ends the sentence "Left out row 3, ..."."""
@@ -69,16 +70,21 @@ class Remarks:
         self.left_out += [LeftOut(place, content, reason) for place, content in found.items()]
         self._harmless.setdefault(reason, []).extend(found)
 
-    def distrust(self, left_out: Sequence[LeftOut], remedy: str) -> None:
+    def distrust(self, left_out: Sequence[LeftOut], remedy: str, code: str = "rows-left-out") -> None:
         """Readings that were left out, each for its own reason."""
         self.left_out += left_out
         if left_out:
             named = [f"{each.place} ({each.content} {each.reason})" for each in left_out]
-            self.warn(f"left out {listed(named, 8, '; ')}. {remedy}")
+            self.warn(f"left out {listed(named, 8, '; ')}. {remedy}", code)
 
     def all_notes(self) -> list[str]:
         passed = [f"Left out {_rows_named(places)}, {reason}" for reason, places in self._harmless.items() if places]
         return self.notes + passed
+
+
+def are_few(wrong: int, rows: int, one_in: int = 200) -> bool:
+    """Whether so many wrong rows are slips to leave out. More are a sign that the file is misread."""
+    return rows >= 200 and wrong * one_in <= rows
 
 
 def _rows_named(places: Sequence[str]) -> str:
@@ -92,5 +98,5 @@ def listed(items: Iterable[object], most: int = 6, separator: str = ", ") -> str
 
 
 def quoted(text: object) -> str:
-    shown = str(text)
+    shown = str(text).replace("\x1b", "\\e")  # or it would colour the terminal
     return f"'{shown}'" if len(shown) <= 60 else f"'{shown[:57]}...'"

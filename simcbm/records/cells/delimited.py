@@ -4,13 +4,14 @@ import codecs
 import csv
 import io
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
 from simcbm.errors import InputError
-from simcbm.records.cells.sheet import Sheet, padded, require_within_limits
+from simcbm.records.cells.sheet import MAX_CELLS, Sheet, padded, require_within_limits
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Remarks, quoted
 
@@ -28,6 +29,7 @@ _CODE_PAGES = [f"cp{page}" for page in (1250, 1251, 1252, 1253, 1254, 1255, 1256
 
 
 def read_text(content: bytes, options: RecordOptions, remarks: Remarks) -> list[Sheet]:
+    _require_modest(content)
     text = _decode(content, options.encoding, remarks).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     text = text.replace("\ufeff", "").replace("\u200b", "")
     if control := re.search("[\0-\x08]", text):
@@ -40,7 +42,7 @@ def read_text(content: bytes, options: RecordOptions, remarks: Remarks) -> list[
     if declared := re.match(r'"?sep=([^"\n])"?\n', text):  # Excel's own way to name the separator
         separator, text, first_row = declared[1], text[declared.end() :], 2
     else:
-        separator = max(_SEPARATORS, key=lambda separator: _agreement(text[:_SAMPLE_SIZE], separator))
+        separator = _separator(text[:_SAMPLE_SIZE])
     require_within_limits(text.count("\n"), 1)
 
     rows: list[list[str]] = []
@@ -53,6 +55,23 @@ def read_text(content: bytes, options: RecordOptions, remarks: Remarks) -> list[
             f"row {len(rows) + first_row} cannot be split into cells ({error}). Look for a stray quotation mark"
         ) from None
     return [Sheet(padded(rows), separator, first_row)]
+
+
+def _require_modest(content: bytes) -> None:
+    """By counting bytes, since it takes far longer to split a vast file into cells than to refuse it."""
+    if len(content) <= MAX_CELLS:
+        return
+    sample = content[:_SAMPLE_SIZE].decode(_evident_encoding(content) or "latin-1", errors="replace")
+    separator, widths = _separator(sample := "\n".join(sample.splitlines())), list[int]()
+    with suppress(csv.Error):
+        widths.extend(map(len, _rows(sample, separator)))
+    if widths:  # a cell may hold line breaks
+        lines = max(content.count(b"\n"), content.count(b"\r"))
+        require_within_limits(lines * len(widths) // (sample.count("\n") + 1), statistics.mode(widths))
+
+
+def _separator(sample: str) -> str:
+    return max(_SEPARATORS, key=lambda separator: _agreement(sample, separator))
 
 
 def _rows(text: str, separator: str) -> Iterator[list[str]]:

@@ -19,8 +19,9 @@ def read_frame(frame: Any) -> Sheet:
         frame = frame.reset_index(allow_duplicates=True, names=[name or "" for name in frame.index.names])
     columns = []
     for heading, column in frame.items():
-        if column.dtype == "float32":
-            column = column.astype(str).astype(float)  # 0.1, and not 0.10000000149
+        if column.dtype.kind == "f" and (size := getattr(column.dtype, "itemsize", 8)) < 8:
+            digits = column.to_numpy(f"f{size}", na_value=float("nan")).astype(str)
+            column = pd.Series(digits.astype(float))  # 0.1, and not 0.10000000149
         cells = column.astype(object).where(column.notna(), None).tolist()
         columns.append([cell_of(heading[-1] if isinstance(heading, tuple) else heading), *map(cell_of, cells)])
     return Sheet(padded([list(row) for row in zip(*columns, strict=True)]), first_row=0)

@@ -15,6 +15,7 @@ from simcbm.records.remarks import Cells
 MAX_BYTES = 100_000_000
 MAX_CELLS = 10_000_000
 MAX_COLUMNS = 20_000
+COPY_IT = "Copy its table into a workbook, or export the records as CSV or xlsx"
 
 
 @dataclass(frozen=True)

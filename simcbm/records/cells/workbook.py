@@ -3,17 +3,18 @@
 import io
 import re
 import zlib
-from typing import Any
+from typing import IO, Any
 from xml.etree import ElementTree
 from zipfile import BadZipFile, ZipFile
 
 from simcbm.errors import InputError, suggest
-from simcbm.records.cells.sheet import MAX_BYTES, MAX_CELLS, Sheet, cell_of, padded, require_within_limits
+from simcbm.records.cells.sheet import COPY_IT, MAX_BYTES, MAX_CELLS, Sheet, cell_of, padded, require_within_limits
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Remarks, listed, quoted
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MAX_UNPACKED_BYTES = 5 * MAX_BYTES
+_OLD_DOCUMENTS = ("WordDocument", "PowerPoint Document", "__substg1.0_")
+_MAX_UNPACKED_BYTES, _PIECE = 5 * MAX_BYTES, 1_000_000
 # calamine gives an error cell as an empty one. Retyped as text, it shows what the user sees, such as #REF!.
 _ERRORS_AS_TEXT = {b' t="e"': b' t="str"', b' office:string-value="" calcext:value-type="error"': b""}
 _EXTENT = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
@@ -31,7 +32,7 @@ def read_workbook(content: bytes, options: RecordOptions, remarks: Remarks) -> l
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        parts = _unpacked(content) if content.startswith(_ZIP) else {}
+        parts = _unpacked(content, options) if content.startswith(_ZIP) else {}
         book = CalamineWorkbook.from_filelike(_with_errors_as_text(parts) or io.BytesIO(content))
         remarks.sheets = list(book.sheet_names)
         if unknown := [name for name in options.sheet if name not in book.sheet_names]:
@@ -39,12 +40,22 @@ def read_workbook(content: bytes, options: RecordOptions, remarks: Remarks) -> l
                 f"--sheet: there is no sheet {quoted(unknown[0])}. {suggest(unknown[0], book.sheet_names)}"
             )
         shown = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
-        sources, sheets = _sheet_sources(parts), []
+        sources, sheets = {name: parts.get(path, b"") for name, (path, _) in _sheet_paths(parts).items()}, []
         for name in options.sheet or shown:
             sheets.append(_sheet(book, name, sources.get(name, b"")))
             require_within_limits(sum(sheet.cells.size for sheet in sheets), 1)
     except (CalamineError, BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ElementTree.ParseError) as error:
+        if content.startswith(_OLD_EXCEL) and any(name.encode("utf-16-le") in content for name in _OLD_DOCUMENTS):
+            raise InputError(f"this is a document, and not a table of records. {COPY_IT}") from None
         raise InputError(f"this is not a workbook that can be opened ({error}). Save it as xlsx or CSV") from None
+    except BaseException as error:
+        # A panic of calamine's Rust code has no class that could be imported, and is no Exception.
+        if type(error).__name__ != "PanicException" and not isinstance(error, OverflowError):
+            raise
+        raise InputError(
+            f"a cell of this workbook cannot be read ({error}). Look for a vast number that is formatted as a date or "
+            "a duration, and shows as ####. Or save the sheet as CSV"
+        ) from None
     if not options.sheet:
         sheets = [sheet for sheet in sheets if _holds_table(sheet)]
         if not sheets:
@@ -59,7 +70,6 @@ def read_workbook(content: bytes, options: RecordOptions, remarks: Remarks) -> l
 
 
 def _sheet(book: Any, name: str, source: bytes) -> Sheet:
-    _require_modest(source)
     sheet = book.get_sheet_by_name(name)
     last_row, last_column = sheet.end or (0, 0)
     require_within_limits(last_row + 1, last_column + 1)
@@ -75,11 +85,21 @@ def _holds_table(sheet: Sheet) -> bool:
     return any(not isinstance(cell, str) or cell[0].isdigit() for cell in sheet.cells[filled][:10_000])
 
 
-def _unpacked(content: bytes) -> dict[str, bytes]:
+def _unpacked(content: bytes, options: RecordOptions) -> dict[str, bytes]:
     archive = ZipFile(io.BytesIO(content))
+    names = archive.namelist()
     if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
         raise InputError(f"the workbook unpacks to over the limit of {_MAX_UNPACKED_BYTES / 1e6:g} MB. Save it as CSV")
-    return {name: archive.read(name) for name in archive.namelist()}
+    open_document = "mimetype" in names and b"spreadsheet" not in archive.read("mimetype")
+    if open_document or any(name.startswith(("word/", "ppt/", "Index/")) for name in names):
+        raise InputError(f"this is a document, and not a table of records. {COPY_IT}")
+    if "content.xml" not in names and not any(name.startswith("xl/") for name in names):
+        raise InputError("this is a zip archive, and not a table of records. Unpack it first")
+    index = {name: archive.read(name) for name in names if name.endswith(("workbook.xml", "workbook.xml.rels"))}
+    for name, (path, shown) in _sheet_paths(index).items():
+        if path in names and (name in options.sheet if options.sheet else shown):
+            _require_modest(archive.open(path))
+    return {name: archive.read(name) for name in names}
 
 
 def _with_errors_as_text(parts: dict[str, bytes]) -> io.BytesIO | None:
@@ -94,30 +114,35 @@ def _with_errors_as_text(parts: dict[str, bytes]) -> io.BytesIO | None:
     return packed
 
 
-def _sheet_sources(parts: dict[str, bytes]) -> dict[str, bytes]:
-    """The XML of each sheet of an xlsx file, by the sheet's name."""
+def _sheet_paths(parts: dict[str, bytes]) -> dict[str, tuple[str, bool]]:
+    """By the name of each sheet of an xlsx file: where its XML is, and whether it is shown."""
     if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= parts.keys():
         return {}
     links = ElementTree.fromstring(parts["xl/_rels/workbook.xml.rels"])
     paths = {link.get("Id"): "xl/" + link.get("Target", "").removeprefix("/xl/") for link in links}
     return {
-        sheet.get("name", ""): parts.get(paths.get(link, ""), b"")
+        sheet.get("name", ""): (paths.get(link, ""), sheet.get("state", "visible") == "visible")
         for sheet in ElementTree.fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet")
         for key, link in sheet.items()
         if key.endswith("}id")
     }
 
 
-def _require_modest(source: bytes) -> None:
+def _require_modest(source: IO[bytes]) -> None:
     """One stray value far away makes a vast sheet. The stated extent also counts cells that are only formatted."""
-    extent = _EXTENT.search(source[:4096])
+    text = source.read(_PIECE)
+    extent = _EXTENT.search(text[:4096])
     if extent and _column_number(extent[1]) * int(extent[2]) <= MAX_CELLS:
         return
-    rows, letters = 0, set()
-    for cell in _FILLED_CELL.finditer(source):
-        rows = max(rows, int(cell[2]))
-        letters.add(cell[1])
-    require_within_limits(rows, max(map(_column_number, letters), default=0))
+    rows = columns = 0
+    while text:
+        # Once the stated width has been seen, only the last cell of a piece can tell more.
+        settled = extent is not None and columns >= _column_number(extent[1])
+        if cells := (settled and _FILLED_CELL.findall(text[-4096:])) or _FILLED_CELL.findall(text):
+            rows = max(rows, int(cells[-1][1]))
+            columns = max(columns, *map(_column_number, {letters for letters, _ in cells}))
+        require_within_limits(rows, columns)
+        text = (more := source.read(_PIECE)) and text[-200:] + more
 
 
 def _column_number(letters: bytes) -> int:

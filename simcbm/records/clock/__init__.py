@@ -6,17 +6,17 @@ import numpy as np
 
 from simcbm.arrays import Bools
 from simcbm.errors import InputError
-from simcbm.records.clock.calendar import check_future, with_dates_unswapped, without_stray_dates
+from simcbm.records.clock.calendar import with_dates_unswapped, without_future, without_stray_dates
 from simcbm.records.clock.counters import with_counters_run_on, with_meters_from_start
 from simcbm.records.clock.cutoff import up_to_as_of
 from simcbm.records.clock.log import Log
 from simcbm.records.clock.times import installation_times, is_placeholder, times_in
 from simcbm.records.history import LeftOut
 from simcbm.records.options import RecordOptions
-from simcbm.records.remarks import Remarks, listed, quoted
+from simcbm.records.remarks import Remarks, are_few, listed, quoted
 from simcbm.records.roles.entries import Entries
 from simcbm.records.roles.fates import Fate
-from simcbm.records.values.text import is_error, name_of
+from simcbm.records.values.text import Series, is_error, name_of
 
 
 def log_of(entries: Entries, options: RecordOptions, remarks: Remarks) -> Log:
@@ -32,7 +32,7 @@ def log_of(entries: Entries, options: RecordOptions, remarks: Remarks) -> Log:
     if not log.dated:
         return up_to_as_of(with_meters_from_start(with_counters_run_on(log, remarks), remarks), options, remarks)
     log = without_stray_dates(with_dates_unswapped(log, options.date_order, remarks), remarks)
-    check_future(log := up_to_as_of(log, options, remarks), remarks)
+    log = without_future(up_to_as_of(log, options, remarks), options.keep_suspect, remarks)
     start = "installation" if entries.installed else "first row"
     remarks.note(f"The times are dates, so ages are in days, from each unit's {start} or last replacement")
     return log
@@ -57,19 +57,23 @@ def _report_gaps(entries: Entries, kept: Bools, dated: bool, remarks: Remarks) -
         raise InputError(f"{entries.time.place(int(np.argmax(untimed)))}: the end of a life needs a time. Fill it in")
     marked |= entries.events.fates != Fate.WORKING if entries.events else False
     nameless = (entries.unit == "") & kept
-    if (lacking := nameless & (read | marked | (nameless == kept).all())).any():
+    lacking = nameless & (read | marked | (nameless == kept).all())
+    if (lacking & marked).any() or (lacking.any() and not are_few(int(lacking.sum()), kept.size)):
         raise InputError(f"{entries.rows.place(int(np.argmax(lacking)))}: the unit's name is empty. Fill it in")
-    remarks.pass_over(entries.rows[nameless], map(name_of, entries.time.cells[nameless]), "with only a time")
+    bare = nameless & ~lacking
+    remarks.pass_over(entries.rows[bare], map(name_of, entries.time.cells[bare]), "with only a time")
 
-    broken, timeless = [], ~kept
+    broken = [
+        LeftOut(entries.rows.place(index), quoted(name_of(entries.reading.cells[index])), "is a reading of no unit")
+        for index in np.flatnonzero(lacking).tolist()
+    ]
+    timeless = ~kept
     for series, suspects in (entries.time, ~kept), (entries.reading, kept & ~read):
         for index in np.flatnonzero(suspects).tolist():
-            cell = series.cells[index]
-            if (is_error(cell) and cell != "#N/A") or (series is entries.time and dated and is_placeholder(cell)):
-                reason = "is an error of the spreadsheet" if is_error(cell) else "stands for an unknown date"
-                broken.append(LeftOut(series.place(index), quoted(name_of(cell)), reason))
+            if reason := _fault(series, index, dated and series is entries.time):
+                broken.append(LeftOut(series.place(index), quoted(name_of(series.cells[index])), reason))
                 timeless[index], marked[index] = False, True
-    remarks.distrust(broken, "Correct the cells to have their rows used")
+    remarks.distrust(broken, "Correct the cells to have their rows used", "bad-cells")
     contents = [
         f"{unit}, {name_of(cell)}"
         for unit, cell in zip(entries.unit[timeless], entries.reading.cells[timeless], strict=True)
@@ -79,4 +83,15 @@ def _report_gaps(entries: Entries, kept: Bools, dated: bool, remarks: Remarks) -
         more = f", and {gaps.size - 3:,} more" if gaps.size > 3 else ""
         remarks.note(f"No reading in {'; '.join(map(entries.reading.place, gaps[:3].tolist()))}{more}")
     if lost := set(entries.unit[read]) - set(entries.unit[kept]) - {""}:
-        remarks.warn(f"these units have no row with a time, and are left out: {listed(map(quoted, sorted(lost)))}")
+        names = listed(map(quoted, sorted(lost)))
+        remarks.warn(f"these units have no row with a time, and are left out: {names}", "units-without-times")
+
+
+def _fault(series: Series, index: int, dates: bool) -> str | None:
+    """Why a cell gave no number, unless it is simply missing."""
+    cell = series.cells[index]
+    if series.spoiled and index in series.spoiled:
+        return series.spoiled[index].split(". ")[0]
+    if is_error(cell) and cell != "#N/A":
+        return "is an error of the spreadsheet"
+    return "stands for an unknown date" if dates and is_placeholder(cell) else None

@@ -39,7 +39,8 @@ def with_dates_unswapped(log: Log, date_order: str | None, remarks: Remarks) -> 
         if len(days) > 2 and (verdict or (len(months) == 1 and np.ptp(log.time) > _YEAR / 2)):
             remarks.warn(
                 f"no date has a day after the 12th, and they make more sense with day and month swapped, as a "
-                f"spreadsheet may have done. Check {shown} in {place}"
+                f"spreadsheet may have done. Check {shown} in {place}",
+                "day-month-swapped",
             )
         return log
     if verdict is None and not date_order:
@@ -52,7 +53,8 @@ def with_dates_unswapped(log: Log, date_order: str | None, remarks: Remarks) -> 
         return log
     remarks.warn(
         f"a spreadsheet swapped day and month wherever it could, and left dates such as {quoted(typed[0])} as text. "
-        f"They were swapped back: {shown} in {place} is read as {log.when(other[example])}"
+        f"They were swapped back: {shown} in {place} is read as {log.when(other[example])}",
+        "day-month-swapped",
     )
     return replace(log, time=other)
 
@@ -85,16 +87,32 @@ def without_stray_dates(log: Log, remarks: Remarks) -> Log:
         stray = np.flatnonzero(wrong).tolist()
         if (doubtful := np.flatnonzero(far & ~wrong & read)).size:
             where = log.entries.time.place(int(log.entry[doubtful[0]]))
-            remarks.warn(f"{where}: {log.when(log.time[doubtful[0]])} is years from the other dates. Check it")
+            remarks.warn(
+                f"{where}: {log.when(log.time[doubtful[0]])} is years from the other dates. Check it", "stray-date"
+            )
     reason = "is years from the other dates, as a placeholder or a slip would be"
     left_out = [LeftOut(log.entries.time.place(int(log.entry[at])), log.when(log.time[at]), reason) for at in stray]
-    remarks.distrust(left_out, "Correct the dates to have their rows used")
+    remarks.distrust(left_out, "Correct the dates to have their rows used", "stray-date")
     return log.only(~np.isin(np.arange(log.time.size), stray))
 
 
-def check_future(log: Log, remarks: Remarks) -> None:
-    if (future := (log.time > days_at(datetime.now()) + 1) & np.isfinite(log.reading)).any():
-        remarks.warn(f"readings are dated in the future, in {log.entries.rows[log.entry[future]]}. They were used")
+def without_future(log: Log, keep_suspect: bool, remarks: Remarks) -> Log:
+    """A date that has not come is a placeholder, a slip or a planned visit. If most are, the clock is not ours."""
+    tomorrow, read = days_at(datetime.now()) + 1, np.isfinite(log.reading)
+    if log.as_of is not None or not (future := log.time > tomorrow).any():
+        return log
+    if keep_suspect or 2 * (future & read).sum() > read.sum():
+        rows = log.entries.rows[log.entry[future]]
+        remarks.warn(f"readings are dated in the future, in {rows}. They were used", "future-dates")
+        return log
+    planned = future & ~(read | log.failed | log.replaced)
+    remarks.pass_over(log.entries.rows[log.entry[planned]], map(log.when, log.time[planned]), "with a date yet to come")
+    left_out = [
+        LeftOut(log.entries.time.place(int(log.entry[at])), log.when(log.time[at]), "is in the future")
+        for at in np.flatnonzero(future & ~planned)
+    ]
+    remarks.distrust(left_out, "Correct the dates, or give --keep-suspect", "future-dates")
+    return log.only(~future)
 
 
 def _out_of_turn(log: Log) -> Bools:

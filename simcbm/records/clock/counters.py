@@ -37,13 +37,15 @@ def with_counters_run_on(log: Log, remarks: Remarks) -> Log:
         remarks.warn(
             f"{log.row(resets[0])}: the time of {log.who(resets[0])} goes back from {log.time[resets[0] - way]:g} to "
             f"{log.time[resets[0]]:g} while its wear goes on, as when a counter restarts{_more(resets)}. The later "
-            "times were counted on from the last before. If time passed that the counter missed, correct them"
+            "times were counted on from the last before. If time passed that the counter missed, correct them",
+            "counter-restarts",
         )
     if renewals:
         remarks.warn(
             f"{log.row(renewals[0])}: the times and the readings of {log.who(renewals[0])} start again"
             f"{_more(renewals)}. They were taken as repeated readings of one part. If they are of a new part, mark "
-            "the row in a column and give --replaced"
+            "the row in a column and give --replaced",
+            "unmarked-replacement",
         )
     return replace(log, time=time)
 
@@ -57,6 +59,8 @@ def _wear_goes_on(log: Log, before: Ints, run: Ints) -> bool | None:
     before, run = (rows[np.isfinite(log.reading[rows])] for rows in (before, run))
     if before.size < 3 or not run.size:
         return None
+    if np.isin(log.time[run], log.time[before]).all() and np.isin(log.reading[run], log.reading[before]).all():
+        return None  # rows that were entered twice
     earlier, (first, *_) = log.reading[before], run
     way = earlier[-1] - np.interp(log.time[first], log.time[before], earlier)
     scatter = np.median(np.abs(np.diff(earlier, 2)))
@@ -80,14 +84,16 @@ def with_meters_from_start(log: Log, remarks: Remarks) -> Log:
         remarks.warn(
             f"the units read as new at their first rows, though the times there go up to {start.max():g}. So the "
             "times were taken as a meter's, and ages count from each unit's first row. To say when each part went "
-            "in, give --installed COL, or add a row with that time and no reading"
+            "in, give --installed COL, or add a row with that time and no reading",
+            "times-are-meter",
         )
         return replace(log, installed=np.repeat(start, np.diff([*firsts, log.time.size])))
     longest = (np.maximum.reduceat(log.time, firsts) - start).max()
     if metered or start.min() > (2 if says(log.time_name, "km mile engine") else 10) * longest > 0:
         remarks.warn(
             f"the times start at {start[start > 0].min():g}, and were read as ages since new. If they are a meter's "
-            "readings, and the parts went in later than the meter began, give --installed COL"
+            "readings, and the parts went in later than the meter began, give --installed COL",
+            "times-may-be-meter",
         )
     return log
 

@@ -38,7 +38,8 @@ def up_to_as_of(log: Log, options: RecordOptions, remarks: Remarks) -> Log:
         gone = [quoted(log.names[unit]) for unit in np.setdiff1d(log.unit[late], log.unit[~late])]
         remarks.warn(
             f"left out {log.entries.rows[np.sort(log.entry[late])]}, from after the as-of time, {log.when(as_of)}"
-            + (f". That is all there is of {listed(gone)}" if gone else "")
+            + (f". That is all there is of {listed(gone)}" if gone else ""),
+            "after-as-of",
         )
     known = replace(log, installed=np.where(new, np.nan, log.installed), as_of=date_at(as_of) if log.dated else as_of)
     return known.only(~late)

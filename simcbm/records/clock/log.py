@@ -87,6 +87,18 @@ class Log:
         same = series[1:] == series[:-1]
         return float(np.abs(steps[same]).sum() - np.abs(np.bincount(series[1:][same], steps[same])).sum())
 
+    def roughness(self, series: Ints) -> float:
+        """How far readings lie from the line through their neighbours in time, within each of these series.
+
+        It is about the noise where each is one unit's, and NaN where they are too short to tell.
+        """
+        read = np.flatnonzero(np.isfinite(self.reading))
+        order = read[np.lexsort((self.reading[read], self.time[read], series[read]))]
+        series, waits, steps = series[order], np.diff(self.time[order]) + 1e-9, np.diff(self.reading[order])
+        share = waits[:-1] / (waits[:-1] + waits[1:])
+        bends = ((1 - share) * steps[:-1] - share * steps[1:])[series[2:] == series[:-2]]
+        return float(np.sqrt(np.mean(bends**2))) if bends.size > 2 else np.nan
+
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
         """Each unit's lowest and highest reading."""

@@ -16,6 +16,7 @@ from simcbm.records.values.dates import (
     days_at,
     hours_in,
     is_date,
+    is_year,
     moment_of,
     month_number,
     parts_of,
@@ -44,6 +45,12 @@ def times_in(entries: Entries, date_order: str | None, remarks: Remarks) -> tupl
         return _days(series, respelled, others, date_order, remarks), True, "days"
     if durations := most_of(known, lambda cell: hours_in(cell) is not None):
         remarks.note(f"Read times such as {quoted(known[-1])} as hours")
+    elif known and names_a_date(name) and not any(name_of(cell) in ("0", "1") for cell in known):
+        remarks.warn(
+            f"column {quoted(name)} is headed as a date, but numbers such as {quoted(name_of(known[0]))} were read as "
+            "ages. If they are dates, write them as 2024-01-31",
+            "dates-read-as-ages",
+        )
     return _ages(series, durations, entries.style, remarks), False, "hours" if durations else name
 
 
@@ -77,9 +84,8 @@ def _ages(series: Series, durations: bool, style: Style, remarks: Remarks) -> Fl
         return value
 
     values: Floats = series.convert(hours, float) if durations else numbers_in(series, style, remarks)
-    if (values < 0).any():
-        series.refuse(series.cells[np.argmax(values < 0)], "is negative, and a time is an age or a date. Correct it")
-    return values
+    series.reject(dict.fromkeys(series.cells[values < 0], "is negative, and a time is an age or a date. Correct it"))
+    return np.where(values < 0, np.nan, values)
 
 
 def _as_dates(known: list[Any], heading: str, remarks: Remarks) -> dict[Any, Any] | None:
@@ -88,6 +94,8 @@ def _as_dates(known: list[Any], heading: str, remarks: Remarks) -> dict[Any, Any
         return {cell: moment for cell in known if names_a_date(heading) and (moment := _numbered(cell))}
     monthly = names_a_date(heading) or says(heading, "month period monat mois mes")
     months = _dotted_months(known) or (_short_months(known) if monthly else {})
+    if names_a_date(heading):
+        months = months or _joined_months(known)
     if months and (len(known) > 2 or monthly):
         remarks.note(f"Read times such as {quoted(known[0])} as a month of a year")
         return months
@@ -144,6 +152,20 @@ def _short_months(known: list[Any]) -> dict[Any, str]:
     return {cell: f"{MONTH_NAMES[int(parts[1]) - 1][:3]}-{parts[2]}" for cell, parts in found.items()}
 
 
+def _joined_months(known: list[Any]) -> dict[Any, str]:
+    """722, 0722, 72022 or 2207 for July 2022. Whole years, and numbers that could count days, are not these."""
+    if all(is_year(cell) and int(name_of(cell)) <= datetime.now().year for cell in known):
+        return {}
+    for form in rf"{_MONTH}(?P<year>\d\d)", _MONTH + _YEAR, r"(?P<year>\d\d)(?P<month>0[1-9]|1[0-2])":
+        found = {cell: parts for cell in known if (parts := re.fullmatch(form, name_of(cell)))}
+        round_ = (
+            all(int(name_of(cell)) % 10 == 0 for cell in found) and len({each["year"] for each in found.values()}) > 1
+        )
+        if len(found) >= 0.98 * len(known) > 0 and not round_:
+            return {cell: f"{MONTH_NAMES[int(each['month']) - 1][:3]}-{each['year']}" for cell, each in found.items()}
+    return {}
+
+
 def _days(series: Series, respelled: dict[Any, Any], others: Any, order: str | None, remarks: Remarks) -> Floats:
     """With NaN where missing or a placeholder. `others` are dates that may show the order."""
     written = {cell: respelled.get(cell, cell) for cell in dict.fromkeys(series.cells)}
@@ -172,7 +194,10 @@ def _days(series: Series, respelled: dict[Any, Any], others: Any, order: str | N
     if far := [cell for cell, moment in moved.items() if moment.year + 100 - latest < 15 and latest - moment.year > 50]:
         series.refuse(far[0], "lies in the future, or a century before the other dates. Write its year in full")
     if zoned == {True, False}:
-        remarks.warn("some times have a time zone and some have none. Those with none were taken to be in UTC")
+        remarks.warn(
+            "some times have a time zone and some have none. Those with none were taken to be in UTC",
+            "mixed-time-zones",
+        )
     elif True in zoned:
         remarks.note("Times with a time zone were converted to UTC")
     return days

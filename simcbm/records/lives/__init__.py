@@ -1,25 +1,27 @@
 """Stage 5: a log in, lives out. Each unit's readings are put in order, and cut at its replacements."""
 
-import numpy as np
-
 from simcbm.records.clock.log import Log
 from simcbm.records.lives.cutting import Lives, cut
 from simcbm.records.lives.direction import with_worst_last
 from simcbm.records.lives.failures import with_failures_replaced
-from simcbm.records.lives.series import require_agreement, require_one_series
+from simcbm.records.lives.installation import require_ages_shown, require_one_clock, without_early_rows
+from simcbm.records.lives.series import require_agreement, require_one_series, require_units_shown, without_copies
 from simcbm.records.lives.strangers import check_scales, without_stand_ins
+from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Remarks
 
 
-def lives_in(log: Log, keep_suspect: bool, remarks: Remarks) -> Lives:
-    log = with_failures_replaced(log)
+def lives_in(log: Log, options: RecordOptions, remarks: Remarks) -> Lives:
+    log, keep_suspect = with_failures_replaced(log), options.keep_suspect
+    require_one_clock(log)
     if log.entries.scale:  # the checks below are for measurements, whose noise is small beside their range
-        return cut(with_worst_last(log, remarks), remarks)
+        lives = cut(without_early_rows(with_worst_last(log, options, remarks), remarks), remarks)
+        return without_copies(lives, keep_suspect, remarks)
+    require_units_shown(log)
     require_one_series(log)
-    log = log if keep_suspect else without_stand_ins(log, remarks)
+    log = without_early_rows(log if keep_suspect else without_stand_ins(log, remarks), remarks)
+    require_ages_shown(log)
     check_scales(log, remarks)
     lives = cut(log, remarks)
     require_agreement(lives, keep_suspect, remarks)
-    if repeats := int(sum((np.diff(log.time[each.rows]) == 0).sum() for each in lives.stretches)):
-        remarks.note(f"Readings that repeat the unit and the time of another: {repeats:,}. All were kept")
-    return lives
+    return without_copies(lives, keep_suspect, remarks)

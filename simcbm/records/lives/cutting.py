@@ -1,7 +1,7 @@
 """Cut each unit's readings at its replacements."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -27,11 +27,19 @@ class Stretch:
     end: float
     failed: bool
 
+    def only(self, kept: Bools) -> "Stretch":
+        repairs = tuple(dict.fromkeys(int(kept[:first].sum()) for first in self.repairs))
+        return replace(self, rows=self.rows[kept], repairs=repairs)
+
 
 @dataclass(frozen=True)
 class Lives:
     log: Log
     stretches: list[Stretch]
+
+    def without(self, dropped: Bools) -> "Lives":
+        """`dropped` has an entry for each row of the log."""
+        return Lives(self.log, [each.only(~dropped[each.rows]) for each in self.stretches])
 
 
 def cut(log: Log, remarks: Remarks) -> Lives:

@@ -73,7 +73,10 @@ def renewals_in(log: Log, trend: Trend, remarks: Remarks) -> list[list[float]]:
         accepted = dated + [mark for mark in accepted if not any(_same(log, mark, other) for other in dated)]
         if unknown:
             start = "first rows" if log.dated else "time 0"
-            remarks.warn(f"column {column.label} gives no start for {listed(unknown)}. Their ages count from {start}")
+            remarks.warn(
+                f"column {column.label} gives no start for {listed(unknown)}. Their ages count from {start}",
+                "no-installation",
+            )
     for claim in sorted(accepted, key=lambda claim: claim.moment):
         renewals[claim.unit].append(float(claim.moment))
     return renewals
@@ -119,7 +122,8 @@ def _accepted(log: Log, claims: list[_Claim], label: str, trust: Trust, option: 
         if refuted:
             remarks.warn(
                 f"column {label} marks a replacement in {rows(refuted)}, yet the next reading is not near new. It was "
-                "taken as one. If it was a repair, mark it in a column for --repaired"
+                "taken as one. If it was a repair, mark it in a column for --repaired",
+                "replacement-not-shown",
             )
         return claims
     lead = len(confirmed) - len(refuted)
@@ -129,6 +133,7 @@ def _accepted(log: Log, claims: list[_Claim], label: str, trust: Trust, option: 
     if doubted := refuted + ([] if believed else open_):
         remarks.warn(
             f"column {label} speaks of a replacement in {rows(doubted)}, but no reading near new follows, so the "
-            f"part is taken to be still in place. If it was replaced, give {option} {label}"
+            f"part is taken to be still in place. If it was replaced, give {option} {label}",
+            "replacement-doubted",
         )
     return taken

@@ -4,11 +4,38 @@ import numpy as np
 
 from simcbm.errors import InputError
 from simcbm.records.clock.log import Log
+from simcbm.records.history import LeftOut
 from simcbm.records.lives.cutting import Lives
+from simcbm.records.questions import Answer, Question
 from simcbm.records.remarks import Remarks, listed, quoted
+from simcbm.records.table.columns import groups
+from simcbm.records.values.headings import Role
 from simcbm.records.values.text import name_of
 
 _MOST_KINDS = 30
+
+
+def require_units_shown(log: Log) -> None:
+    """A guessed column of names must sort the readings into steadier series than they make without it."""
+    if len(guessed := log.entries.guessed_unit) != 1 or len(log.names) < 2:
+        return
+    column, own, pooled = guessed[0], log.roughness(log.unit), log.roughness(np.zeros_like(log.unit))
+    for other in log.entries.unused[:50] if 1.1 * len(log.names) > log.unit.size else ():
+        naming = other.role in (Role.UNIT, Role.PLACE, None) and 1 < groups(other) <= log.unit.size / 3
+        if naming and log.roughness(other.codes[log.entry]) < pooled / 2:
+            raise Question(
+                f"cannot tell which column is the unit. Column {column.label} names each row apart, but the readings "
+                f"run steadily within each value of {other.label}",
+                [Answer({"unit": (other.name,)}), Answer({"unit": (column.name,)})],
+            )
+    if np.unique(log.time).size < log.time.size or not np.isfinite(pooled):
+        return
+    steady = pooled < 0.05 * (np.nanmax(log.reading) - np.nanmin(log.reading))
+    if (steady and not pooled > own) or (column.role is None and pooled <= 1.5 * own):
+        raise Question(
+            f"cannot tell whether column {column.label} names units: the readings make one series as well without it",
+            [Answer({"ignore": (column.name,)}, "if they are of one unit"), Answer({"unit": (column.name,)}, "if not")],
+        )
 
 
 def require_one_series(log: Log) -> None:
@@ -58,8 +85,29 @@ def require_agreement(lives: Lives, keep_suspect: bool, remarks: Remarks) -> Non
             )
             if spread > 0.25 * np.median(travels) and not keep_suspect:
                 raise InputError(f"{finding}. If they are only noisy, give --keep-suspect")
-            remarks.warn(finding)
+            remarks.warn(finding, "readings-disagree")
     _check_forward(lives, remarks)
+
+
+def without_copies(lives: Lives, keep_suspect: bool, remarks: Remarks) -> Lives:
+    """Readings that are taken twice mostly differ, and show the noise. Rows that are entered twice would hide it."""
+    log, rows = lives.log, np.concatenate([each.rows for each in lives.stretches])
+    life = np.repeat(np.arange(len(lives.stretches)), [each.rows.size for each in lives.stretches])
+    again = (np.diff(life) == 0) & (np.diff(log.time[rows]) == 0)
+    same = again & (np.diff(log.reading[rows]) == 0)
+    for column in log.entries.unused[:50] if log.entries.scale and same.any() else ():  # two inspectors may well agree
+        same &= np.diff(column.codes[log.entry[rows]]) == 0
+    copied = not keep_suspect and same.sum() > 0.8 * again.sum()
+    if kept := int((again & ~same if copied else again).sum()):
+        remarks.note(f"Readings that repeat the unit and the time of another: {kept:,}. All were kept")
+    if not copied:
+        return lives
+    copies = sorted(
+        zip(rows[1:][same].tolist(), rows[:-1][same].tolist(), strict=True), key=lambda at: log.entry[at[0]]
+    )
+    left_out = [LeftOut(log.place(copy), log.shown(copy), f"is a copy of {log.row(first)}") for copy, first in copies]
+    remarks.distrust(left_out, "If they were read twice, give --keep-suspect", "repeated-rows")
+    return lives.without(np.isin(np.arange(log.unit.size), rows[1:][same]))
 
 
 def _check_forward(lives: Lives, remarks: Remarks) -> None:
@@ -70,5 +118,6 @@ def _check_forward(lives: Lives, remarks: Remarks) -> None:
     if in_time > log.travel and in_time > 10 * as_written and log.zigzag(log.time) > log.travel:
         remarks.warn(
             "the readings change steadily down the rows, but jump back and forth in the order of their times. Unless "
-            "the rows were sorted by reading, check that the time is an age or a date, and not an interval"
+            "the rows were sorted by reading, check that the time is an age or a date, and not an interval",
+            "times-out-of-order",
         )

@@ -8,20 +8,26 @@ from simcbm.arrays import Floats
 from simcbm.records.clock.log import Log
 from simcbm.records.history import LeftOut
 from simcbm.records.remarks import Remarks, listed
+from simcbm.records.table.strays import is_summary
 
 
 def without_stand_ins(log: Log, remarks: Remarks) -> Log:
     """A word among numbered names may head a limit or a summary. Its readings tell, in any language."""
     worded = [rows for rows in log.by_unit if re.fullmatch(r"\D{3,}", log.names[log.unit[rows[0]]])]
-    if not 0 < len(worded) <= min(3, len(log.by_unit) - len(worded)):
+    if len(worded) > min(3, len(log.by_unit) - len(worded)):
+        worded = [rows for rows in worded if is_summary(log.names[log.unit[rows[0]]])]
+    if not 0 < len(worded) < len(log.by_unit):
         return log
     read, kept, left_out = np.isfinite(log.reading), np.ones(log.unit.size, bool), []
     others = log.only(read & ~np.isin(np.arange(log.unit.size), np.concatenate(worded)))
     for rows in worded if others.unit.size else ():
-        if reason := _stands_for(log.time[rows][read[rows]], log.reading[rows][read[rows]], others):
+        reason = _stands_for(log.time[rows][read[rows]], log.reading[rows][read[rows]], others)
+        if read[rows].sum() == 1 and is_summary(log.names[log.unit[rows[0]]]) and others.unit.size > len(log.by_unit):
+            reason = "has one reading and the name of a summary"
+        if reason:
             kept[rows] = False
             left_out.append(LeftOut(str(log.entries.rows[log.entry[rows]]), log.who(rows[0]), reason))
-    remarks.distrust(left_out, "If it is a unit, give --keep-suspect")
+    remarks.distrust(left_out, "If it is a unit, give --keep-suspect", "summary-rows")
     return log.only(kept) if left_out else log
 
 
@@ -52,5 +58,6 @@ def check_scales(log: Log, remarks: Remarks) -> None:
         remarks.warn(
             f"some units read up to {below[cut]:g} and the rest from {above[cut]:g}: see "
             f"{listed((log.who(log.by_unit[each][0]) for each in fewer), 3)}. If they hold another quantity or unit of "
-            "measure, or are of another size, keep one kind with --where COL=VALUE"
+            "measure, or are of another size, keep one kind with --where COL=VALUE",
+            "unlike-scales",
         )

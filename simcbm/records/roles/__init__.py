@@ -1,5 +1,7 @@
 """Stage 3: a table in, entries out. A heading proposes a column's job, and its cells must confirm it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from simcbm.errors import InputError
@@ -11,6 +13,7 @@ from simcbm.records.roles.layouts import guess_layout
 from simcbm.records.roles.long import long_entries
 from simcbm.records.roles.wide import unit_column_entries, unit_row_entries
 from simcbm.records.table.columns import Table
+from simcbm.records.values.text import likeness
 
 _READERS = {"long": long_entries, "unit-columns": unit_column_entries, "unit-rows": unit_row_entries}
 
@@ -23,7 +26,7 @@ def entries_in(table: Table, options: RecordOptions, remarks: Remarks) -> Entrie
         remarks.jobs |= _jobs(choice)
     if table.sheet:
         _require_apart(entries)
-    _check_names(set(entries.unit) - {""}, remarks)
+    check_names(entries.unit, remarks)
     return entries
 
 
@@ -45,9 +48,13 @@ def _require_apart(entries: Entries) -> None:
             )
 
 
-def _check_names(names: set[str], remarks: Remarks) -> None:
-    spellings: dict[str, list[str]] = {}
-    for name in sorted(names):
-        spellings.setdefault("".join(name.casefold().split()).lstrip("0"), []).append(name)
+def check_names(names: Iterable[str], remarks: Remarks) -> None:
+    spellings: dict[object, list[str]] = {}
+    for name in sorted(set(names) - {""}):
+        spellings.setdefault(likeness(name), []).append(name)
     if alike := [" and ".join(map(quoted, group[:3])) for group in spellings.values() if len(group) > 1]:
-        remarks.warn(f"these names are nearly the same, and were kept as different units: {listed(alike, 3)}")
+        remarks.warn(
+            f"these names are nearly the same, and were kept as different units: {listed(alike, 3)}. If they are one "
+            "unit, write its name in one way",
+            "similar-names",
+        )

@@ -7,6 +7,7 @@ from typing import NoReturn
 
 from simcbm.errors import InputError
 from simcbm.records.options import RecordOptions
+from simcbm.records.questions import Answer, Question
 from simcbm.records.scale import Scale
 from simcbm.records.table.columns import Column, Table, labels
 from simcbm.records.table.covariates import asked_for
@@ -59,8 +60,10 @@ class Choice:
         return [column for column in self.table.columns if column not in taken and column.distinct]
 
 
-def ask(what: str, option: str, candidates: Sequence[Column], more: str = "") -> NoReturn:
-    raise InputError(f"cannot tell which column is {what}, of {labels(candidates)}. Give {option} COL{more}")
+def ask(what: str, option: str, candidates: Sequence[Column], *more: Answer, otherwise: str = "") -> NoReturn:
+    field = option.removeprefix("--")
+    answers = [Answer({field: (column.name,) if field == "unit" else column.name}) for column in candidates]
+    raise Question(f"cannot tell which column is {what}, of {labels(candidates)}", [*answers, *more], otherwise)
 
 
 def sole(what: str, option: str, found: Sequence[Column]) -> Column | None:

@@ -1,7 +1,7 @@
 """A table whose columns have their jobs: one unit, time and reading for each entry, whatever the layout."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -14,7 +14,7 @@ from simcbm.records.roles.leftovers import limit_in
 from simcbm.records.scale import Scale
 from simcbm.records.table.columns import Column
 from simcbm.records.values.findings import findings_in
-from simcbm.records.values.grades import readings_in, scale_in
+from simcbm.records.values.grades import readings_in, scale_in, spelling
 from simcbm.records.values.numbers import Style, decimal_mark_shown, numbers_in
 from simcbm.records.values.text import Series, is_error, name_of
 
@@ -48,6 +48,7 @@ class Events:
 
 @dataclass(frozen=True)
 class Installed:
+    name: str
     label: str
     time: Series
     """Not filled down: the date above may be another unit's. Any one row of a unit may give it."""
@@ -74,6 +75,8 @@ class Entries:
     events: Events | None = None
     unused: Sequence[Column] = ()
     """Columns with a cell for each entry, which may yet show that the readings are not one series."""
+    guessed_unit: Sequence[Column] = ()
+    """The columns of names that the user did not choose, which the readings must bear out."""
     scale: Scale | None = None
     sizes: Floats | None = None
     """As in a `Life`."""
@@ -85,7 +88,10 @@ def stacked(
     """The columns of readings, one under another. `unit` and `time` have a cell for each entry."""
     table, size, copies = choice.table, len(choice.table.rows), len(readings)
     cells = np.concatenate([column.cells for column in readings])
-    reading = Series(cells, lambda index: readings[index // size].place(index % size))
+    if codes := set(map(spelling, choice.options.missing)):
+        blanked = {cell for cell in dict.fromkeys(cells) if spelling(cell) in codes}
+        cells = np.array(["" if cell in blanked else cell for cell in cells], object)
+    reading = Series(cells, lambda index: readings[index // size].place(index % size), spoiled={})
     # Where times or readings do not prove their own decimal mark, the others may.
     given, comma_is_usual = DECIMAL_MARKS.get(choice.options.decimal or ""), table.separator == ";"
     of_readings, of_times = (given or decimal_mark_shown(each.cells) for each in (reading, time))
@@ -98,13 +104,13 @@ def stacked(
         value = readings_in(reading, scale) if scale else numbers_in(reading, style, remarks)
     return Entries(
         unit,
-        time,
+        replace(time, spoiled={}),
         reading,
         value,
         table.rows[np.tile(np.arange(size), copies)],
         Style(of_times or of_readings, comma_is_usual),
         choice.time.heading if choice.time else "",
-        Installed(installed.label, installed.series.repeated(copies), trust) if installed else None,
+        Installed(installed.name, installed.label, installed.series.repeated(copies), trust) if installed else None,
         None if scale else limit_in(table, unused, choice.unit, readings, remarks),
         scale=scale,
         sizes=sizes,

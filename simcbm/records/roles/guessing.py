@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from simcbm.errors import InputError
+from simcbm.records.questions import Answer
 from simcbm.records.roles.choice import Choice, ask
 from simcbm.records.table.columns import Column, groups
 from simcbm.records.values.dates import is_date, is_time, parts_of
@@ -86,8 +87,9 @@ def _names_one(column: Column) -> bool:
 
 
 def _ask_unit(candidates: Sequence[Column]) -> NoReturn:
-    more = ", once for each column that is part of its name. Or keep the rows of one kind, with --where COL=VALUE"
-    ask("the unit", "--unit", candidates, more)
+    together = Answer({"unit": tuple(column.name for column in candidates)}, "if they name it together")
+    more = [together] if len(candidates) > 1 else [Answer({"ignore": (candidates[0].name,)}, "if there is one unit")]
+    ask("the unit", "--unit", candidates, *more, otherwise="Or keep the rows of one kind, with --where COL=VALUE")
 
 
 def guess_reading(free: Sequence[Column], unit: Sequence[Column], time: Column) -> Column:
@@ -103,7 +105,7 @@ def guess_reading(free: Sequence[Column], unit: Sequence[Column], time: Column) 
             "the headings, or give --reading"
         )
     if len(found) > 1:
-        ask("the reading", "--reading", found, ". If each is a place on the unit, give --layout unit-columns")
+        ask("the reading", "--reading", found, Answer({"layout": "unit-columns"}, "if each is a place on the unit"))
     return found[0]
 
 
@@ -129,9 +131,13 @@ def _look_like_names(columns: Sequence[Column], time: Column) -> list[Column]:
     """Text with no gaps; or else numbers that repeat, and that account for the times that repeat."""
     rows, times = time.cells.size, groups(time)
     texts = [column for column in columns if not column.mostly(is_time) and "" not in column.filled]
-    if texts or times == rows:
-        return [column for column in texts if groups(column, time) > times] or texts
-    return [column for column in columns if groups(column) <= rows / 2 and groups(column, time) == rows]
+    repeating = [column for column in columns if groups(column) <= rows / 2 and groups(column, time) == rows]
+    if not texts:
+        return repeating if times < rows else []
+    # A label for each row tells any rows apart. A name that comes back at each round shows more.
+    if 2 * times <= rows and (names := [column for column in repeating if not _is_measured(column)]):
+        texts = [column for column in texts if groups(column) < rows] or names
+    return [column for column in texts if groups(column, time) > times] or texts
 
 
 def _is_measured(column: Column) -> bool:

@@ -19,7 +19,7 @@ _QUANTITY = (
     "characteristic parameter quantity variable metric measurand attribute property signal analyte merkmal "
     "messgrosse parametre parametro"
 )
-_REPAIR = "repair repaired overhaul overhauled"
+_REPAIR = "repair repaired overhaul overhauled rehab rehabilitation rehabilitated"
 _CONDITION = (
     "temperature temp load stress speed rpm pressure humidity voltage duty material environment group batch lot "
     "supplier manufacturer make model fluid service temperatur"
@@ -81,7 +81,8 @@ def limit_in(
     if limits.size > 1:
         remarks.warn(
             f"the file states limits from {limits[0]:g} to {limits[-1]:g}, and one failure level holds for all its "
-            "units. If their limits differ, take each kind on its own, with --where COL=VALUE"
+            "units. If their limits differ, take each kind on its own, with --where COL=VALUE",
+            "limits-differ",
         )
     return float(limits[0]) if limits.size == 1 else None
 
@@ -91,7 +92,7 @@ def report_unused(unused: Sequence[Column], unit: Sequence[Column], remarks: Rem
         remarks.note(f"Columns not used: {labels(unused)}")
     for column in unused[:50]:
         if concern := _concern(column, unit):
-            remarks.warn(f"column {column.label} was not used, and {concern}")
+            remarks.warn(f"column {column.label} was not used, and {concern}", "unused-column")
 
 
 def _concern(column: Column, unit: Sequence[Column]) -> str | None:
@@ -99,7 +100,7 @@ def _concern(column: Column, unit: Sequence[Column]) -> str | None:
     fixed, differs = groups(*unit, column) == groups(*unit), groups(column) > 1
     begins = column.role is Role.REPLACED or (fixed and (differs or says(column.heading, "start since")))
     told = {role_of(name_of(cell)) for cell in column.distinct[:20]}
-    if column.role is not Role.ADVICE and column.mostly(is_date) and begins:
+    if column.role is not Role.ADVICE and column.mostly(is_date) and begins and not says(column.heading, "inspection"):
         return f"may say when each part went in. If it does, give --installed {column.label}"
     if column.role is Role.INSTALLED and column.mostly(is_time) and not column.mostly(is_date):
         return (

@@ -1,23 +1,25 @@
 """The layout with a row for each reading."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from simcbm.errors import InputError
-from simcbm.records.remarks import Remarks
+from simcbm.records.questions import Answer, Question
+from simcbm.records.remarks import Remarks, Rows
 from simcbm.records.roles import guessing
 from simcbm.records.roles.choice import Choice
 from simcbm.records.roles.entries import Entries, Events, Marks, names_in, stacked
 from simcbm.records.roles.events import guess_installed, guess_replaced, replacements_in
-from simcbm.records.roles.fates import fates_in
+from simcbm.records.roles.fates import Fate, fates_in
 from simcbm.records.roles.leftovers import measure_columns, report_unused, require_one_quantity
 from simcbm.records.roles.split_times import parts_of_time, whole_time
 from simcbm.records.table.columns import Column, Table, groups
 from simcbm.records.values.dates import is_time
 from simcbm.records.values.headings import Role
-from simcbm.records.values.numbers import is_number
-from simcbm.records.values.text import marks_in
+from simcbm.records.values.numbers import is_number, numbers_among
+from simcbm.records.values.text import mark_in, marks_in
 
 
 def long_entries(choice: Choice, remarks: Remarks) -> Entries:
@@ -44,6 +46,7 @@ def long_entries(choice: Choice, remarks: Remarks) -> Entries:
         remarks.note(f"Columns {' and '.join(part.label for part in parts)} give one time")
     report_unused(choice.rest, choice.unit, remarks)
 
+    _require_whole_lives(choice, parts)
     event = choice.event
     names = names_in(choice.unit, remarks) if choice.unit else np.full(len(table.rows), "1", object)
     return replace(
@@ -53,7 +56,40 @@ def long_entries(choice: Choice, remarks: Remarks) -> Entries:
         repaired=Marks(column.label, marks_in(column.series, "repaired")) if (column := choice.repaired) else None,
         events=Events(event.label, fates_in(event, given.failed, True, remarks)) if event else None,
         unused=choice.rest,
+        guessed_unit=() if given.unit else choice.unit,
     )
+
+
+def _require_whole_lives(choice: Choice, time: Sequence[Column]) -> None:
+    """--where must not keep a unit's readings and drop a row that says how its life ended."""
+    table, options = choice.table, choice.options
+    if (passed := table.passed) is None or not (options.ran_to_failure or choice.event or choice.replaced):
+        return
+    twin = {column.number: column for column in (*passed.columns, *filter(None, [passed.sheet]))}
+    kept = list(zip(*(column.filled for column in (*choice.unit, *time)), strict=True))
+    dropped = list(zip(*(twin[column.number].filled for column in (*choice.unit, *time)), strict=True))
+    named, visits, last = len(choice.unit), set(kept), dict[object, float]()
+    for visit, moment in zip(kept, numbers_among(time[0].filled).tolist(), strict=True):
+        last[visit[:named]] = max(moment, last.get(visit[:named], moment))
+    ends = np.zeros(len(dropped), bool)
+    if choice.event:
+        marks = np.concatenate([choice.event.cells, twin[choice.event.number].cells])
+        rows = Rows(np.r_[table.rows.numbers, passed.rows.numbers], np.r_[table.rows.sheets, passed.rows.sheets])
+        whole = replace(choice.event, cells=marks, filled=marks, rows=rows)
+        ends |= fates_in(whole, options.failed, True, Remarks())[len(kept) :] != Fate.WORKING
+    elif options.ran_to_failure:  # dates are not compared, so any of them may be the last
+        ends |= ~(numbers_among(twin[time[0].number].filled) <= [last.get(each[:named], 0) for each in dropped])
+    if choice.replaced:
+        ends |= [bool(mark_in(cell)) for cell in twin[choice.replaced.number].cells]
+    ends &= [visit[:named] in last and visit not in visits for visit in dropped]
+    if ends.any():
+        names = tuple(dict.fromkeys([*(column.name for column in choice.unit), *options.where]))
+        raise Question(
+            f"--where keeps readings of some units, and drops the ends of their lives, in {passed.rows[ends]}. The "
+            "lives would come out wrong",
+            [] if visits.isdisjoint(dropped) else [Answer({"unit": names}, "if those are other units of these names")],
+            "To use only some readings of a life, leave out --where, and empty the cells of the others",
+        )
 
 
 def _guess_time(table: Table, choice: Choice) -> Column:

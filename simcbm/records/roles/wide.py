@@ -1,12 +1,13 @@
 """The layouts with a column for each unit, or a row for each."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from simcbm.errors import InputError
-from simcbm.records.remarks import Remarks, quoted
+from simcbm.records.remarks import Remarks, are_few, listed, quoted
 from simcbm.records.roles.choice import Choice, ask
 from simcbm.records.roles.entries import Entries, names_in, stacked
 from simcbm.records.roles.events import guess_installed
@@ -71,9 +72,15 @@ def unit_row_entries(choice: Choice, remarks: Remarks) -> Entries:
     names = choice.unit or [column for column in free if column.role in (Role.UNIT, Role.PLACE)] or leading[:1]
     size = len(table.rows)
     if not choice.unit and groups(*names) < size:
-        names = sorted({*names, *leading}, key=lambda column: column.number)
+        names = _telling_apart(names, leading)
     choice.unit = names
     unit = names_in(names, remarks) if names else np.array([str(row + 1) for row in range(size)], object)
+    if twice := [name for name, count in Counter(unit).items() if name and count > 1]:
+        remarks.warn(
+            f"each of these names has several rows, which were read as one unit: {listed(map(quoted, twice))}. If they "
+            "are different units, give --unit for each column that tells them apart",
+            "repeated-names",
+        )
     naming = f"named by {labels(names)}" if names else "numbered from 1"
     remarks.note(f"Read as --layout unit-rows: row {table.top_row} holds the times, and the units are {naming}")
 
@@ -87,6 +94,17 @@ def unit_row_entries(choice: Choice, remarks: Remarks) -> Entries:
     clock = Column("", 0, times.cells, times.cells, table.rows)
     unused = _left_unused(choice, [column for column in others if column not in names], clock, remarks)
     return stacked(choice, np.tile(unit, len(timed)), times, timed, unused, remarks)
+
+
+def _telling_apart(headed: Sequence[Column], leading: Sequence[Column]) -> list[Column]:
+    """The columns that are headed as names, and as many more as it takes to tell the rows apart."""
+    size, names = len(leading[0].rows) if leading else 0, list(headed)
+    if sole := [column for column in headed if are_few(size - groups(column), size)]:
+        return sole[:1]
+    for column in leading:
+        if groups(*names, column) > groups(*names):
+            names.append(column)
+    return sorted(names, key=lambda column: column.number)
 
 
 def _left_unused(choice: Choice, others: Sequence[Column], time: Column, remarks: Remarks) -> list[Column]:

@@ -31,9 +31,12 @@ def screened(lives: Lives, keep_suspect: bool, remarks: Remarks) -> list[Life]:
     suspect = np.zeros(log.entry.size, bool)
     if not keep_suspect:
         suspect[in_order] = True
-        remarks.distrust(suspects, _REMEDY)
+        remarks.distrust(suspects, _REMEDY, "suspect-readings")
     elif suspects:
-        remarks.warn(f"kept {listed((f'{each.place} ({each.content} {each.reason})' for each in suspects), 8, '; ')}")
+        remarks.warn(
+            f"kept {listed((f'{each.place} ({each.content} {each.reason})' for each in suspects), 8, '; ')}",
+            "suspects-kept",
+        )
     if reasons:
         remarks.suspects += [
             Suspect(log.time[row] - stretch.installed, log.reading[row], f"{log.row(row)}: {log.shown(row)}")

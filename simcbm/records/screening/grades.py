@@ -43,7 +43,8 @@ def with_repairs(lives: Lives, worked: set[int], remarks: Remarks) -> Lives:
     places = listed((f"{lives.log.who(row)} in {lives.log.row(row)}" for row in sorted(worked)), 4)
     remarks.warn(
         f"the grade jumps back by more than inspectors differ, and stays better, for {places}. Each was taken for "
-        "a repair that is not on record. Mark them with --replaced or --repaired, or give --keep-suspect"
+        "a repair that is not on record. Mark them with --replaced or --repaired, or give --keep-suspect",
+        "unmarked-repair",
     )
 
     def repaired(stretch: Stretch) -> Stretch:

@@ -43,13 +43,15 @@ def check_rounds(log: Log, readings: Readings, remarks: Remarks) -> None:
         named = (f"by about {shift.size:+.2g} from the round at {log.when(shift.time)} on" for shift in lasting)
         remarks.warn(
             f"all units' readings shift together, {listed(named, 4, '; ')}. A change of gauge or of method does that, "
-            "and the fit takes it for wear or noise. If it is not wear, correct the readings by that much"
+            "and the fit takes it for wear or noise. If it is not wear, correct the readings by that much",
+            "round-shift",
         )
     if apart:
         named = (f"{log.when(shift.time)} ({shift.size:+.2g})" for shift in apart)
         remarks.warn(
             f"all units read apart from the rounds before and after, at {listed(named)}. Another gauge, inspector or "
-            "test does that. If so, correct those rounds, or leave them out with --where COL=VALUE"
+            "test does that. If so, correct those rounds, or leave them out with --where COL=VALUE",
+            "round-apart",
         )
 
 

@@ -55,7 +55,10 @@ def _alike(sheets: list[Sheet], options: RecordOptions, remarks: Remarks) -> lis
         names = listed(quoted(sheet.name) for sheet in sheets)
         raise InputError(f"sheets {names} hold tables with different headings. Choose those to read, with --sheet")
     if others:
-        remarks.warn(f"sheets not used, since their headings differ from the rest: {listed(map(quoted, others))}")
+        remarks.warn(
+            f"sheets not used, since their headings differ from the rest: {listed(map(quoted, others))}",
+            "sheets-not-used",
+        )
     remarks.note(f"Read sheets {listed(quoted(sheet.name) for sheet in most)} as one table")
     return most
 
@@ -87,7 +90,7 @@ def _where(table: Table, options: RecordOptions, remarks: Remarks) -> Table:
         remarks.left_out.append(
             LeftOut(str(table.rows[~kept]), "", f"not among the rows in which {asked}", int((~kept).sum()))
         )
-    return table.only(kept)
+    return replace(table.only(kept), passed=None if kept.all() else table.only(~kept))
 
 
 def _matches(cells: Cells, value: object, nowhere: str) -> list[bool]:

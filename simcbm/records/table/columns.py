@@ -1,5 +1,6 @@
 """A table of headings and rows, before any column has a job."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ from simcbm.arrays import Bools, Ints
 from simcbm.errors import InputError, suggest
 from simcbm.records.options import DECIMAL_MARKS, RecordOptions
 from simcbm.records.remarks import Cells, Remarks, Rows, listed, quoted
-from simcbm.records.values.headings import Role, role_of
+from simcbm.records.values.headings import Role, role_of, time_in
 from simcbm.records.values.numbers import Style, decimal_mark_shown, numbers_among
 from simcbm.records.values.text import Series, folded, is_missing, name_of
 
@@ -27,6 +28,8 @@ class Column:
     filled: Cells
     """The same with blocks filled down, which suits names and times but never readings or marks."""
     rows: Rows
+    namesake: bool = False
+    """Whether another column has the same heading."""
 
     @property
     def label(self) -> str:
@@ -35,7 +38,7 @@ class Column:
     @property
     def name(self) -> str:
         """What an option calls it."""
-        return self.heading or str(self.number)
+        return self.heading if self.heading and not self.namesake else str(self.number)
 
     @property
     def series(self) -> Series:
@@ -87,11 +90,14 @@ class Table:
     limits: Cells
     """The rows that state a limit, as (rows, columns). They are not in the body."""
     separator: str = ""
+    passed: "Table | None" = None
+    """The rows that --where does not keep."""
 
     @cached_property
     def columns(self) -> list[Column]:
+        counts = Counter(map(name_of, self.top))
         return [
-            Column(name_of(heading), int(number), cells, filled, self.rows)
+            Column(name_of(heading), int(number), cells, filled, self.rows, counts[name_of(heading)] > 1)
             for heading, number, cells, filled in zip(self.top, self.numbers, self.body.T, self.filled.T, strict=True)
         ]
 
@@ -126,8 +132,12 @@ class Table:
     @cached_property
     def direction(self) -> str | None:
         """Which way the numbers trend clearly more, "down" or "across". Time runs that way."""
-        values = numbers_among(self.body[:200, 1:200])
-        steps = [np.sign(np.diff(values, axis=axis)) for axis in (0, 1)]
+        timed = [place for place, column in enumerate(self.columns) if place and time_in(column.heading)]
+        values = numbers_among(self.body[:200, timed[:200] if len(timed) > 1 else slice(1, 200)])
+        # Units may be read in turns, so a step passes over the gaps.
+        steps = [
+            np.sign(np.concatenate([np.diff(run[run == run]) for run in runs] or [[]])) for runs in (values.T, values)
+        ]
         down, across = (abs(np.nansum(step)) / (np.isfinite(step).sum() + 2) for step in steps)
         return "down" if down > across + 0.25 else "across" if across > down + 0.25 else None
 

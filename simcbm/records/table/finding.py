@@ -45,7 +45,9 @@ def find_table(sheet: Sheet, among_others: bool, options: RecordOptions, remarks
     if filled.size < 2 and not _lists_failures(heading[filled[0]], cells[0, filled[0]]):
         raise InputError("there is only one column, and records need a time and a reading. Separate them with commas")
     if (hidden := np.isin(rows.numbers, list(sheet.hidden_rows))).any():
-        remarks.warn(f"hidden rows were used: {rows[hidden]}. To leave rows out, delete them or give --where")
+        remarks.warn(
+            f"hidden rows were used: {rows[hidden]}. To leave rows out, delete them or give --where", "hidden-rows"
+        )
 
     heading, cells = heading[filled], cells[:, filled]
     table = Table(heading, top_row, cells, cells, rows, filled + 1, limits[:, filled], sheet.separator)

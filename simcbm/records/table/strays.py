@@ -31,6 +31,10 @@ def contents(cells: Cells) -> list[str]:
     return [", ".join(name_of(cell) for cell in row if cell != "") for row in cells]
 
 
+def is_summary(name: str) -> bool:
+    return bool(words := set(_words(name))) and words <= _TELLING | {"highest", "lowest", "worst", "best"}
+
+
 def strays_in(heading: Cells, cells: Cells) -> dict[str, Bools]:
     """The rows of each kind, by how the sentence "Left out row 3, ..." ends."""
     numeric = np.array([most_of(column, is_time) for column in cells.T], bool)

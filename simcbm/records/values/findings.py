@@ -80,7 +80,9 @@ def _meanings(words: set[str], heading: str, remarks: Remarks) -> dict[str, int]
                 f"column {quoted(heading)} has ticks and empty cells, and an empty one could be a find or no "
                 "inspection. Write pass or fail"
             )
-        remarks.warn(f"column {quoted(heading)} has only ticks, so its empty cells were read as not found")
+        remarks.warn(
+            f"column {quoted(heading)} has only ticks, so its empty cells were read as not found", "only-ticks"
+        )
         no = {""}
     if yes and not yes_finds:
         remarks.note(f"Under the heading {quoted(heading)}, {quoted(min(yes))} was read as not found")

@@ -194,6 +194,7 @@ class _Found:
         others = ", ".join(self.label(each) for each in known if each != word)
         self.series.refuse(
             self.cells[word],
-            f"has no clear place among the grades {others}. Correct it, or leave the cell empty. If it is a grade, "
-            f"list them all from best to worst with {ORDER}",
+            f"has no clear place among the grades {others}. Correct it, or if it means that there is no grade, "
+            f"give --missing {quoted(name_of(self.cells[word]))}. If it is a grade, list them all from best "
+            f"to worst with {ORDER}",
         )

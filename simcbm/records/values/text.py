@@ -1,8 +1,9 @@
 """Cells as names and as marks, and a run of cells that knows where each one is."""
 
+import html
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from typing import Any, NoReturn
@@ -11,12 +12,13 @@ import numpy as np
 
 from simcbm.arrays import Bools
 from simcbm.errors import InputError
-from simcbm.records.remarks import Cells, quoted
+from simcbm.records.remarks import Cells, are_few, quoted
 
 _MISSING = {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat"}
 _MISSING |= {"null", "none", "nil", "missing", "nd", "n.d.", "n/d", "\\n", "not measured", "no reading", "tbd"}
 _NARROW = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _ERROR = re.compile(r"#(?:[^\W\d_]+[!?]|DIV/0!|N/A|#+)|Err:\d{3}")
+_MARKUP = re.compile(r"</?[a-zA-Z][^<>]{0,200}>|(?:\x1b|_x001B_)?\[[\d;]+m")
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "r", "ja", "oui", "si", "sí", "wahr", "vrai", "✓"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "nein", "non", "falsch", "faux", "ok"}
 _NO |= {"inspect", "inspected", "inspection", "reading", "measured", "measurement"}
@@ -33,6 +35,8 @@ class Series:
 
     cells: Cells
     place: Callable[[int], str]
+    spoiled: dict[int, str] | None = None
+    """Where a few bad cells may be taken as missing, this gathers the complaint about each, by its index."""
 
     def refuse(self, cell: Any, complaint: str) -> NoReturn:
         index = next(index for index, other in enumerate(self.cells) if other is cell or other == cell)
@@ -43,13 +47,25 @@ class Series:
 
     def convert(self, meaning: Callable[[Any], Any], dtype: Any) -> Any:
         """An array of `meaning(cell)`, which raises a ValueError with its complaint about a bad cell."""
-        meanings = dict.fromkeys(self.cells)
+        meanings, complaints = dict.fromkeys(self.cells, np.nan), {}
         for cell in meanings:
             try:
                 meanings[cell] = meaning(cell)
             except ValueError as error:
-                self.refuse(cell, str(error))
+                complaints[cell] = str(error)
+                if self.spoiled is None or not are_few(len(complaints), self.cells.size):
+                    break
+        self.reject(complaints)
         return np.array([meanings[cell] for cell in self.cells], dtype)
+
+    def reject(self, complaints: Mapping[Any, str]) -> None:
+        """Refuses the first of these cells, unless they are few and may be left out."""
+        if not complaints:
+            return
+        bad = {index: complaints[cell] for index, cell in enumerate(self.cells) if cell in complaints}
+        if self.spoiled is None or not are_few(len(bad) + len(self.spoiled), self.cells.size):
+            self.refuse(*next(iter(complaints.items())))
+        self.spoiled.update(bad)
 
 
 def is_error(cell: Any) -> bool:
@@ -83,6 +99,13 @@ def narrowed(text: str) -> str:
 
 def folded(cell: Any) -> str:
     return name_of(cell).casefold()
+
+
+def likeness(name: str) -> tuple[str, ...]:
+    """The same for names that differ only by case, punctuation, leading zeros, HTML or a terminal's colour codes."""
+    plain = html.unescape(_MARKUP.sub("", name)).casefold()
+    parts = (re.sub(r"[\W_]+", "", part) for part in re.split(r"(\d+)", plain))  # 1-11 is not 11-1
+    return tuple(part.lstrip("0") for part in parts if part) or (name,)
 
 
 def mark_in(cell: Any, job: str = "replaced") -> bool | None:
