@@ -14,7 +14,7 @@ from simcbm.arrays import Bools, Floats, Ints
 from simcbm.errors import InputError
 from simcbm.estimation.forecast import Forecast, Histories, History
 from simcbm.estimation.lifetimes import LifetimeEnsemble
-from simcbm.fitting.lifetimes.doubts import FEW_FAILURES
+from simcbm.fitting.lifetimes.checks import FEW_FAILURES
 from simcbm.fitting.lifetimes.from_readings import lifetimes_of
 from simcbm.formatting import number, setting
 from simcbm.policies.run_to_failure import beyond_any_life

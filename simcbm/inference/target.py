@@ -8,7 +8,7 @@ from simcbm.arrays import Floats, Ints
 
 # It stands for the logarithm of 0, and keeps sums and differences finite.
 IMPOSSIBLE = -1e100
-_FIRST_DRAWS, _AT_ONCE = 256, 1 << 22
+_FIRST_DRAWS, _AT_ONCE = 16, 1 << 22
 
 
 class Target(Protocol):

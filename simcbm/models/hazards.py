@@ -1,10 +1,11 @@
 """Failure without warning: a hazard by age, which wear may raise.
 
-A law is given by its cumulative hazard H, so that a new unit reaches an age with probability exp(-H). Parameters are
-those of SciPy's distributions. The *exposure* of a wait is what it adds to H.
+A lifetime distribution is given by its cumulative hazard H, so that a new unit reaches an age with probability exp(-H).
+Parameters are those of SciPy's distributions. The *exposure* of a wait is what it adds to H.
 """
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -12,10 +13,13 @@ from pydantic import Field
 from scipy.special import log_ndtr, ndtri_exp
 
 from simcbm.arrays import Floats, Values
+from simcbm.models.parameters import Parameter
 from simcbm.models.table import NonNegative, Table
 
 # The cumulative hazard rises no faster than this. Nothing outlives it, and it does not overflow.
 _CERTAIN = 1e200
+# Weibull's shape, and its like in other distributions. Beforehand it is from 0.4 to 8.6, 19 times in 20.
+_STEEPNESS = Parameter("steepness", 0.06, 200, 1.0, prior=(1.8, 0.8))
 
 
 def _shared(age: Values) -> Values:
@@ -26,6 +30,8 @@ def _shared(age: Values) -> Values:
 class Hazard(Table):
     named_by: ClassVar[str] = "model"
     name: ClassVar[str] = ""
+    steepness: ClassVar[Parameter | None] = _STEEPNESS
+    """What a fit estimates beside the hazard's level."""
 
     scale: Annotated[float, Field(ge=1e-60, allow_inf_nan=True)]
     """Infinite for no hazard at all."""
@@ -39,9 +45,19 @@ class Hazard(Table):
         """Many hazards of one kind, unchecked. Each method then gives a row for each."""
         return cls.model_construct(None, **{name: values[:, None] for name, values in parameters.items()})
 
+    @classmethod
+    def through(cls, at_one: Floats, steepness: Floats, oldest: float) -> dict[str, Floats]:
+        """The parameters that give this cumulative hazard at age 1. `oldest` is the greatest age in the records."""
+        raise NotImplementedError(f"{cls.__name__} cannot be fitted")
+
+    @classmethod
+    def log_prior(cls, steepness: Floats, median: Floats) -> Values:
+        """Of the log steepness, given the median life as a share of the oldest age."""
+        return _STEEPNESS.log_prior(steepness)
+
     @property
     def parameters(self) -> dict[str, float]:
-        """Those of the law."""
+        """Those of the distribution."""
         return {name: getattr(self, name) for name in ("scale", "shape") if name in type(self).model_fields}
 
     def quickened(self, factor: Values) -> Self:
@@ -99,6 +115,10 @@ class Weibull(Hazard):
     name: ClassVar[str] = "weibull"
     shape: Annotated[float, Field(ge=0.05, le=1000)]
 
+    @classmethod
+    def through(cls, at_one: Floats, steepness: Floats, oldest: float) -> dict[str, Floats]:
+        return {"scale": at_one ** (-1 / steepness), "shape": steepness}
+
     def _cumulative(self, scaled_age: Floats) -> Floats:
         return np.asarray(scaled_age**self.shape)
 
@@ -121,6 +141,11 @@ class Exponential(Hazard):
     """`scale` is the mean life."""
 
     name: ClassVar[str] = "exponential"
+    steepness: ClassVar[Parameter | None] = None
+
+    @classmethod
+    def through(cls, at_one: Floats, steepness: Floats, oldest: float) -> dict[str, Floats]:
+        return {"scale": 1 / at_one}
 
     def _cumulative(self, scaled_age: Floats) -> Floats:
         return scaled_age
@@ -146,6 +171,11 @@ class Lognormal(Hazard):
     name: ClassVar[str] = "lognormal"
     shape: Annotated[float, Field(ge=1e-3, le=20)]
 
+    @classmethod
+    def through(cls, at_one: Floats, steepness: Floats, oldest: float) -> dict[str, Floats]:
+        shape = 1.151 / steepness  # which is as steep at the median as a Weibull distribution of that shape
+        return {"scale": np.exp(shape * ndtri_exp(-at_one)), "shape": shape}
+
     def _cumulative(self, scaled_age: Floats) -> Floats:
         return np.asarray(-log_ndtr(-np.log(scaled_age) / self.shape))
 
@@ -161,7 +191,18 @@ class Gompertz(Hazard):
     """H = shape * (exp(age / scale) - 1)."""
 
     name: ClassVar[str] = "gompertz"
+    steepness: ClassVar[Parameter | None] = replace(_STEEPNESS, low=1e-4)
+    """How many times the hazard grows by e over the recorded ages. At 0 this is the exponential distribution."""
     shape: Annotated[float, Field(ge=1e-100, le=1e60)]
+
+    @classmethod
+    def through(cls, at_one: Floats, steepness: Floats, oldest: float) -> dict[str, Floats]:
+        return {"scale": oldest / steepness, "shape": at_one / np.expm1(steepness / oldest)}
+
+    @classmethod
+    def log_prior(cls, steepness: Floats, median: Floats) -> Values:
+        """It is on the growth up to the median life."""
+        return _STEEPNESS.log_prior(steepness * median)
 
     def _cumulative(self, scaled_age: Floats) -> Floats:
         return self.shape * np.expm1(scaled_age)

@@ -9,7 +9,7 @@ import simcbm
 from simcbm.errors import InputError
 from simcbm.fitting.lifetimes.analysis import analyse_lifetimes
 from simcbm.fitting.lifetimes.empirical import survival_curve
-from simcbm.fitting.lifetimes.evidence import Evidence
+from simcbm.fitting.lifetimes.tallies import Tallies
 from simcbm.models.hazards import HAZARDS
 from simcbm.records.history import Lifetimes, Records
 
@@ -64,7 +64,7 @@ def test_a_large_table_is_condensed_without_moving_the_fit():
     random = np.random.default_rng(2)
     entry = random.uniform(0, 80, 20_000)
     lives = censored(100 * random.weibull(3, entry.size), entry + random.uniform(0, 60, entry.size), entry)
-    whole = Evidence.of(lives)
+    whole = Tallies.of(lives)
     assert whole.condensed().size < whole.size / 20
     for found in fit(lives).estimates:
         nudged = {name: value * np.array([1, 1.01, 0.99]) for name, value in found.hazard.parameters.items()}
@@ -121,6 +121,14 @@ def test_too_little_to_settle_a_law_still_gives_a_wide_and_finite_answer(working
     assert all(
         each.hazard.parameters.get("shape", 1) < 100 for each in found.estimates if each.hazard.name == "weibull"
     )
+
+
+def test_an_estimate_lies_in_its_interval_or_is_said_to_be_unsettled():
+    ages = np.array([100, 101, 99, 102, 98, 100, 5000.0])
+    found = fit(table(ages, np.r_[ages[:-1], np.inf]))
+    assert "do not settle gompertz" in found.notes[0]
+    for each in found.estimates:
+        assert all(low < each.hazard.parameters[name] < high for name, (low, high) in each.intervals.items())
 
 
 def test_lives_over_many_orders_of_size_give_every_law_a_likelihood():

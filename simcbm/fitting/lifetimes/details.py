@@ -7,6 +7,7 @@ import numpy as np
 from simcbm.fitting.design import time_name_of
 from simcbm.fitting.lifetimes.analysis import LifeAnalysis
 from simcbm.fitting.lifetimes.empirical import survival_curve
+from simcbm.inference.weighted import stepped_quantiles
 
 _MOST_STEPS, _AGES = 400, 120
 
@@ -14,13 +15,13 @@ _MOST_STEPS, _AGES = 400, 120
 class LifeDetails(TypedDict):
     time_name: str
     steps: list[list[float]]
-    """Age, and the share that works just before and just after it, with no law assumed."""
+    """Age, and the share that works just before and just after it, with no distribution assumed."""
     watched: list[float]
     """The ages between which units were watched."""
     survival: list[list[float]]
     """Age, and the 5% point, the mean and the 95% point of the share that works, over all the models."""
     exposures: dict[str, list[list[float]]]
-    """For each law: age, and the cumulative hazard."""
+    """For each distribution: age, and the cumulative hazard."""
 
 
 def life_details(fit: LifeAnalysis) -> LifeDetails:
@@ -36,9 +37,7 @@ def life_details(fit: LifeAnalysis) -> LifeDetails:
 
     grid = np.linspace(0, 1.25 * lives.oldest, _AGES)
     shares = np.exp(-mixture.cumulative(grid))
-    order = np.argsort(shares, axis=0)
-    reached, ordered = np.cumsum(mixture.weights[order], axis=0), np.take_along_axis(shares, order, 0)
-    low, high = (ordered[(reached >= point).argmax(axis=0), np.arange(_AGES)] for point in (0.05, 0.95))
+    low, high = stepped_quantiles(shares, mixture.weights, (0.05, 0.95))
     wide = np.geomspace(ages.min(initial=lives.oldest / 10) / 1.5, grid[-1], _AGES)
     return LifeDetails(
         time_name=time_name_of(fit.records, fit.effects.design if fit.effects else None),

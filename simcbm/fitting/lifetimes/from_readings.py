@@ -5,6 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from simcbm.arrays import Bools, Floats
+from simcbm.errors import Notice
 from simcbm.fitting.estimate import Estimate
 from simcbm.models.processes import Process
 from simcbm.records.history import Life, Lifetimes, Records
@@ -85,7 +86,8 @@ def dependence_on_wear(records: Records, sudden: Bools, wear: Estimate) -> list[
     ranks = np.nansum(np.sign(own - others), axis=0) / np.maximum(np.isfinite(others).sum(axis=0), 1)
     if ranks.sum() / np.sqrt(ranks.size / 3) < _TELLING_SCORE:
         return []
-    return [
+    text = (
         "the units that failed suddenly were more worn than others of their age, and the hazard was fitted by age "
         "alone. So it is understated for worn units: lower --failure-level, or set sudden_failure.per_level"
-    ]
+    )
+    return [Notice("sudden-failures-follow-wear", text)]

@@ -1,11 +1,12 @@
 """The likelihood of lifetimes, for many hazards at once.
 
 With H the cumulative hazard and h its rate, a unit that entered at age e and worked until w adds H(e) - H(w). A failure
-seen at w adds log h(w) to that, and one found at a later age f adds log(1 - exp(H(w) - H(f))). Working
-conditions multiply each of a unit's ages by its factor, and its hazard too.
+seen at w adds log h(w) to that, and one found at a later age f adds log(1 - exp(H(w) - H(f))). Covariates
+multiply each of a unit's ages by its factor, and its hazard too.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,9 +16,6 @@ from simcbm.fitting.design import Design
 from simcbm.models.hazards import Hazard
 from simcbm.records.history import Lifetimes
 
-# So many numbers are worked on at a time, which keeps the memory small and in the cache.
-_AT_ONCE = 1 << 16
-
 
 class Tally(NamedTuple):
     """Ages above 0, and how many units have each."""
@@ -25,7 +23,7 @@ class Tally(NamedTuple):
     age: Floats
     units: Floats
     setting: Ints
-    """Of the working conditions. The ages of each stand together, in order."""
+    """Of the covariates. The ages of each stand together, in order."""
 
     @classmethod
     def of(cls, age: Floats, count: Floats, setting: Ints) -> Self:
@@ -62,7 +60,7 @@ class Tally(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Tallies:
     entries: Tally
     exits: Tally
     failures: Tally
@@ -95,6 +93,12 @@ class Evidence:
     def failed(self) -> float:
         return float(self.failures.units.sum() + self.found[2].sum())
 
+    @property
+    def watched(self) -> float:
+        """The time for which all the units together were at risk."""
+        before_found = (self.found[1] - self.found[0]) @ self.found[2] / 2
+        return float(self.exits.age @ self.exits.units - self.entries.age @ self.entries.units + before_found)
+
     def condensed(self, fineness: int = 1) -> Self:
         """The error grows with the failures, and falls with the fourth power of the bins."""
         bins = fineness * int(np.clip(4 * self.failed**0.25, 16, 128))
@@ -105,24 +109,33 @@ class Evidence:
     def size(self) -> int:
         return self.entries.age.size + self.exits.age.size + self.failures.age.size + self.found[:2].size
 
-    def log_likelihood(self, hazards: Hazard, coefficients: Floats | None = None) -> Floats:
-        """Of each of several hazards, whose parameters are columns. Each has a row of `coefficients`."""
+    @cached_property
+    def terms(self) -> Floats:
+        """Of each column of the likelihood."""
+        return self.settings[
+            np.r_[self.entries.setting, self.exits.setting, self.failures.setting, self._found_setting]
+        ]
+
+    @property
+    def _found_setting(self) -> Ints:
+        return np.asarray(self.found[3], int)
+
+    def log_likelihood(self, hazards: Hazard, log_speeds: Floats | None = None) -> Floats:
+        """A row for each of several hazards; with `log_speeds`, as (hazards, settings), a column for each age."""
+        speeds = None if log_speeds is None else np.exp(log_speeds)
 
         def at(setting: Ints) -> Hazard:
-            if coefficients is None or not coefficients.size:
-                return hazards
-            return hazards.quickened(np.exp(coefficients @ self.settings[setting].T))
+            return hazards if speeds is None else hazards.quickened(speeds[:, setting])
 
-        entries, exits, failures = self.entries, self.exits, self.failures
-        step = max(_AT_ONCE // np.size(hazards.scale), 1)
-        total = np.zeros(np.size(hazards.scale))
-        longest = max(self.entries.age.size, self.exits.age.size, self.failures.age.size, self.found.shape[1])
+        entries, exits, failures, (working, failed_by, count, _) = self.entries, self.exits, self.failures, self.found
         with np.errstate(all="ignore"):
-            for part in (slice(first, first + step) for first in range(0, longest, step)):
-                total += at(entries.setting[part]).cumulative(entries.age[part]) @ entries.units[part]
-                total -= (exposure := at(exits.setting[part]).cumulative(exits.age[part]) @ exits.units[part])
-                total += at(failures.setting[part]).log_rate(failures.age[part]) @ failures.units[part]
-                working, failed_by, count, setting = self.found[:, part]
-                total += np.log(-np.expm1(-at(setting.astype(int)).over(working, failed_by - working))) @ count
-                total[exposure > 1e6 * (self.exits.units.sum() + 1)] = -np.inf  # rounding would swamp the difference
-        return np.where(np.isnan(total), -np.inf, total)
+            exposure = at(exits.setting).cumulative(exits.age) * exits.units
+            exposure[exposure.sum(axis=1) > 1e6 * (exits.units.sum() + 1)] = np.inf  # rounding would swamp the rest
+            columns = (
+                at(entries.setting).cumulative(entries.age) * entries.units,
+                -exposure,
+                at(failures.setting).log_rate(failures.age) * failures.units,
+                np.log(-np.expm1(-at(self._found_setting).over(working, failed_by - working))) * count,
+            )
+            each = np.hstack(columns)
+            return each if speeds is not None else each.sum(axis=1, keepdims=True)
