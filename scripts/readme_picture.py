@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from simcbm.api.fitting import FitJob
 from simcbm.api.planning import PlanJob
 from simcbm.records.options import RecordOptions
+from simcbm.report.charts import draw_chart
 from simcbm.report.plan import plots
 from simcbm.scenario.examples import FOLDER
 
@@ -26,5 +27,5 @@ for action, ax in zip(("replace", "inspect"), panels[0].subplots(2), strict=True
     plots.unit_fan(plan.advice, fan, ax)
     ax.set_title(f"{fan.job.unit}: {action} at week {fan.job.action_time:.0f}", loc="left", size="medium")
 plots.policies(plan, panels[1].subplots())
-plots.budget(plan, plan.forecast, panels[2].subplots())
+draw_chart(plots.work_ahead(plan, plan.forecast)[0], panels[2].subplots())
 figure.savefig(Path(__file__).parents[1] / "docs" / "plan.png", dpi=110)

@@ -10,8 +10,7 @@ if TYPE_CHECKING:
     from simcbm.api.advising import advise
     from simcbm.api.fitting import fit
     from simcbm.api.planning import plan
-    from simcbm.api.running import run
-    from simcbm.api.sweeping import sweep
+    from simcbm.api.running import run, sweep
     from simcbm.errors import InputError, SimcbmWarning
     from simcbm.models.sensors.base import Sensor
     from simcbm.models.stepped import SteppedDegradation
@@ -42,8 +41,7 @@ _HOMES = {
     "models.sensors.base": ("Sensor",),
     "models.stepped": ("SteppedDegradation",),
     "policies.base": ("Decision", "Interval", "Policy", "Reliability", "Units"),
-    "api.running": ("run",),
-    "api.sweeping": ("sweep",),
+    "api.running": ("run", "sweep"),
     "api.fitting": ("fit",),
     "api.advising": ("advise",),
     "api.planning": ("plan",),

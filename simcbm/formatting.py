@@ -10,6 +10,10 @@ from typing import Any
 # Controls other than the line feed, the marks that override the direction of text, and halves of characters.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
+_PROPER_NAMES = {"inverse_gaussian": "inverse Gaussian"} | {
+    name: name.title() for name in ("wiener", "paris", "weibull", "gompertz")
+}
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -43,6 +47,20 @@ def between(ends: Sequence[float] | None, digits: int = 4) -> str:
 def joined(parts: Sequence[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 1 else parts)
+
+
+def counted(count: int, thing: str, things: str = "") -> str:
+    return f"{count:,} {thing if count == 1 else things or f'{thing}s'}"
+
+
+def sentence(text: str) -> str:
+    """A remark, as it stands on a page."""
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) else ".")
+
+
+def model_name(name: str) -> str:
+    """As it is written in a sentence."""
+    return _PROPER_NAMES.get(name, name)
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

@@ -112,9 +112,19 @@ def test_records_inference_and_workers_know_nothing_of_models(folder):
     assert used & set(FOLDERS) == {folder}
 
 
-def test_the_page_only_calls_the_jobs():
-    used = {other[0] for module, others in import_graph().items() if module[:1] == ("web",) for other in others}
-    assert used & set(FOLDERS) == {"web", "api"}
+@pytest.mark.parametrize("front_end", ["cli", "web"])
+def test_a_front_end_only_calls_the_jobs(front_end):
+    graph = import_graph()
+    calls = {module: others for module, others in graph.items() if module[:1] == (front_end,)}
+    calls.pop(("cli", "serve"), None)  # it starts the other front end
+    assert {other[0] for others in calls.values() for other in others} & set(FOLDERS) == {front_end, "api"}
+
+
+def test_reports_do_not_know_the_kinds_of_evidence():
+    kinds = [("fitting", "lifetimes", "result"), ("fitting", "wear_fit"), ("fitting", "analysis")]
+    used = {other for module, others in import_graph().items() if module[:1] == ("report",) for other in others}
+    assert {*kinds} <= import_graph().keys()
+    assert not [module for module in used if module in kinds or module[1:2] in [("grades",), ("health",)]]
 
 
 def test_the_checks_see_an_import_inside_a_function(tmp_path):

@@ -7,10 +7,11 @@ from simcbm.advice.fans import Fan, SurvivalCurve
 from simcbm.advice.forecast import WorkForecast
 from simcbm.advice.periods import Periods
 from simcbm.advice.result import Advice
-from simcbm.fitting.analysis import Fit
+from simcbm.fitting.fit import Fit
 from simcbm.ranking.card.deriving import RuleCard
 from simcbm.ranking.outcome import Outcome, Result, tie
 from simcbm.scenario.fitted import warning_of_placeholders
+from simcbm.sections import Section
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class WhatIf:
 
 @dataclass(frozen=True)
 class Plan:
-    analysis: Fit
+    fit: Fit
     outcome: Outcome
     advice: Advice
     life: float
@@ -47,6 +48,8 @@ class Plan:
     curves: list[SurvivalCurve] = field(default_factory=list)
     group_cards: list[RuleCard] = field(default_factory=list)
     """In place of `card`, where several groups follow OPTIMAL."""
+    sections: list[Section] = field(default_factory=list)
+    """Whatever else there is to show, after the work list. Every output renders them."""
 
     @property
     def costed_units(self) -> float:
@@ -61,5 +64,5 @@ class Plan:
         # A tie further down does not bear on the plan, and advice only repeats the first.
         of_ranking = [note for note in self.outcome.notes if not note.startswith(ties[1:])]
         of_advice = [note for note in self.advice.notes if not note.startswith(ties)]
-        found = self.warnings + self.analysis.records.warnings + self.analysis.warnings + of_ranking + of_advice
+        found = self.warnings + self.fit.records.warnings + self.fit.warnings + of_ranking + of_advice
         return [each for each in dict.fromkeys(found) if each not in warning_of_placeholders(self.placeholders)]

@@ -17,7 +17,7 @@ from simcbm.advice.plan import Plan, WhatIf
 from simcbm.advice.result import Advice, NextJob, Request
 from simcbm.advice.window import Span
 from simcbm.errors import InputError
-from simcbm.fitting.analysis import Fit
+from simcbm.fitting.fit import Fit
 from simcbm.fitting.forecast import weighted_quantiles
 from simcbm.formatting import number
 from simcbm.progress import Progress, portion, quietly
@@ -44,12 +44,12 @@ def plannable(document: Document) -> UnitProblem:
     return problem
 
 
-def make_plan(analysis: Fit, document: Document, within: Span | None, progress: Progress = quietly) -> Plan:
+def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progress = quietly) -> Plan:
     """On the current `workers`."""
     problem, warnings = plannable(document), list[str]()
     with document.blamed():
         outcome = saved_outcome(problem, document, whole=True) or rank(problem, portion(progress, 0, 0.5))
-    records = analysis.records
+    records = fit.records
     if conditions := problem.conditions:
         outcome = replace(outcome, notes=[note for note in outcome.notes if note not in conditions.reminders])
         records, warnings = at_stated_conditions(records, conditions) if conditions.stated else (records, [])
@@ -89,7 +89,7 @@ def make_plan(analysis: Fit, document: Document, within: Span | None, progress: 
             settings = {name: [value] for name, value in (job.conditions or {}).items()}
             curves.append(survival_of(job, own.life_mixture_at(settings)))
     return Plan(
-        analysis,
+        fit,
         outcome,
         advice,
         life,

@@ -6,19 +6,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from simcbm.advice.advising import advise_document
-from simcbm.advice.files import advice_frame, require_destination, write_advice
+from simcbm.advice.files import advice_frame, advice_rows, require_destination, write_advice
 from simcbm.advice.result import Advice, Request
 from simcbm.advice.window import Span, SpanSource
+from simcbm.advice.work_list import work_list
 from simcbm.api.options import AdviseKeywords, Given, filled, settled, with_keywords
-from simcbm.api.records import open_records, with_answers, with_channels, with_conditions
+from simcbm.api.records import open_records, record_options, with_answers, with_channels, with_conditions
 from simcbm.errors import warn
 from simcbm.files import PathLike, require_page_name, write_files
 from simcbm.progress import Progress, quietly
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
 from simcbm.records.reading import RecordSource
+from simcbm.report.printouts import advice_printout
 from simcbm.scenario.conditions import stating
-from simcbm.scenario.document import Document, Source, load_document
+from simcbm.scenario.document import Document, Source, load_document, parse_assignments
+from simcbm.sections import Section
 from simcbm.workers import workers
 
 if TYPE_CHECKING:
@@ -42,12 +45,17 @@ class AdviceJob:
     def among(cls, document: Document, given: Given) -> Self:
         return filled(cls, given, document=stating(document, given.get("at")))
 
-    def read(self, source: RecordSource, options: RecordOptions) -> Records:
+    @classmethod
+    def typed(cls, scenario: str, assignments: list[str] | None, given: Given) -> Self:
+        """From a command line."""
+        return cls.among(load_document(scenario, parse_assignments(assignments or [])), given)
+
+    def read(self, source: RecordSource, given: RecordOptions | Given) -> Records:
         if self.out is not None:
             require_destination(Path(self.out), source)
         if self.report is not None:
             require_page_name(self.report)
-        options = with_conditions(with_channels(options, self.document), self.document)
+        options = with_conditions(with_channels(record_options(given), self.document), self.document)
         return open_records(source, replace(with_answers(options, self.document, self.inspection), as_of=self.as_of))
 
     def run(self, records: Records, progress: Progress = quietly) -> Advice:
@@ -55,17 +63,23 @@ class AdviceJob:
         with workers(self.jobs):
             return advise_document(Request(self.document, records, self.inspection, span), self.policy, progress)
 
+    def rows(self, advice: Advice) -> list[dict[str, Any]]:
+        return advice_rows(advice)
+
+    def printout(self, advice: Advice) -> list[Section]:
+        return advice_printout(advice)
+
     def save(self, advice: Advice, records: Records, command: str = "") -> None:
         if self.out is not None and Path(self.out).suffix.lower() == ".xlsx":
-            from simcbm.report.workbook import work_list, workbook
+            from simcbm.report.workbook import workbook
 
-            write_files({Path(self.out): workbook([work_list(advice)])})
+            write_files({Path(self.out): workbook({"Work list": work_list(advice)})})
         elif self.out is not None:
             write_advice(advice, Path(self.out))
         if self.report is not None:
-            from simcbm.report.record_pages import write_advice_report  # matplotlib is slow to load
+            from simcbm.report.record_pages import advice_page  # matplotlib is slow to load
 
-            write_advice_report(advice, records.warnings, Path(self.report), command)
+            advice_page(advice, records.warnings, command).write(Path(self.report))
 
 
 @with_keywords(AdviseKeywords)
@@ -92,7 +106,7 @@ def advise(
     """
     given = settled({**locals(), **options})
     job = AdviceJob.among(load_document(scenario, overrides), given)
-    history = job.read(records, RecordOptions.among(given))
+    history = job.read(records, given)
     for note in history.notes + history.warnings:
         warn(note)
     advice = job.run(history)

@@ -7,16 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simcbm.api.records import with_failure_level
-from simcbm.errors import InputError, blamed
-from simcbm.fitting.analysis import Fit, analyse
+from simcbm.errors import InputError, Notice, blamed
+from simcbm.fitting.analysis import analyse
 from simcbm.fitting.design import design_of
+from simcbm.fitting.fit import Fit
 from simcbm.fitting.grades.analysis import analyse_answers
 from simcbm.fitting.grades.findings import Method, analyse_findings
 from simcbm.fitting.grades.grader import grader_for
+from simcbm.fitting.grades.result import GradedFit
 from simcbm.fitting.health.analysis import analyse_health
+from simcbm.fitting.health.result import HealthFit
 from simcbm.fitting.lifetimes.analysis import analyse_lifetimes
 from simcbm.fitting.lifetimes.from_readings import lifetimes_of
+from simcbm.fitting.lifetimes.result import LifetimeFit
 from simcbm.fitting.priors import life_range
+from simcbm.fitting.wear_fit import WearFit
 from simcbm.formatting import flag
 from simcbm.models.conditions import Stated, conditions_in
 from simcbm.progress import Progress
@@ -79,7 +84,7 @@ class Measurements(Evidence):
 
     def analyse(self, progress: Progress) -> Fit:
         choices = self.choices
-        return analyse(
+        analysis = analyse(
             self.records,
             with_failure_level(self.records, choices.level)[1],
             initial_level=choices.initial_level,
@@ -90,6 +95,7 @@ class Measurements(Evidence):
             with_backtest=choices.backtest,
             progress=progress,
         )
+        return WearFit(analysis)
 
 
 class Ages(Evidence):
@@ -114,7 +120,9 @@ class Ages(Evidence):
         with blamed(records.origin):
             design = design_of(records, np.arange(lives.count.size), conditions_in(choices.at))
         fit = analyse_lifetimes(records, lives, choices.models, life_range(choices.expected_life), design=design)
-        return _without_backtest(fit, choices, "lifetimes. The failures at each age were checked against the fit")
+        return _without_backtest(
+            LifetimeFit(fit), choices, "lifetimes. The failures at each age were checked against the fit"
+        )
 
 
 class Channels(Evidence):
@@ -136,7 +144,7 @@ class Channels(Evidence):
 
     def analyse(self, progress: Progress) -> Fit:
         choices = self.choices
-        return analyse_health(self.records, choices.initial_level, choices.models, choices.every, progress)
+        return HealthFit(analyse_health(self.records, choices.initial_level, choices.models, choices.every, progress))
 
 
 class Findings(Evidence):
@@ -148,7 +156,9 @@ class Findings(Evidence):
 
     def analyse(self, progress: Progress) -> Fit:
         fit = analyse_findings(self.records, self.choices.method(), self.choices.expected_life, progress)
-        return _without_backtest(fit, self.choices, "findings, which do not show how long a unit lasts after one")
+        return _without_backtest(
+            GradedFit(fit), self.choices, "findings, which do not show how long a unit lasts after one"
+        )
 
 
 @dataclass(frozen=True)
@@ -165,11 +175,14 @@ class Gradings(Evidence):
 
     def analyse(self, progress: Progress) -> Fit:
         grader = grader_for(self.records, self.scale, self.choices.failure_level)[0]
-        return analyse_answers(self.records, grader, self.choices.expected_life, self.choices.backtest, progress)
+        choices = self.choices
+        return GradedFit(analyse_answers(self.records, grader, choices.expected_life, choices.backtest, progress))
 
 
 def _without_backtest(fit: Fit, choices: FitChoices, kind: str) -> Fit:
-    return replace(fit, notes=[*fit.notes, f"There is no backtest for {kind}"]) if choices.backtest else fit
+    if choices.backtest:
+        fit.notes.append(Notice("no-backtest", f"There is no backtest for {kind}"))
+    return fit
 
 
 def _require_answerable(records: Records, choices: FitChoices) -> None:

@@ -8,22 +8,19 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from simcbm.api.evidence import FitChoices, evidence_in
 from simcbm.api.findings import open_findings, open_other_records
-from simcbm.api.fit_rows import fit_rows
 from simcbm.api.options import FitKeywords, Given, filled, settled, with_keywords
+from simcbm.api.records import record_options
 from simcbm.errors import InputError, warn
 from simcbm.files import PathLike, require_page_name
-from simcbm.fitting.analysis import Analysis, Fit
-from simcbm.fitting.details import fit_details
-from simcbm.fitting.grades.analysis import GradedAnalysis
-from simcbm.fitting.grades.details import shares_by_age
-from simcbm.fitting.health.analysis import HealthAnalysis, health_details
-from simcbm.fitting.lifetimes.details import life_details
+from simcbm.fitting.fit import Fit
 from simcbm.fitting.scenario_file import check_request, write_scenario
 from simcbm.models.conditions import conditions_in
 from simcbm.progress import Progress, quietly
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
 from simcbm.records.reading import RecordSource
+from simcbm.report.printouts import fit_printout
+from simcbm.sections import Section
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,8 +46,9 @@ class FitJob(FitChoices):
         costs = {name: _number(name, cost) for name, cost in job.costs.items()}
         return replace(job, models=[job.models] if isinstance(job.models, str) else job.models, costs=costs, **changes)
 
-    def read(self, source: RecordSource, options: RecordOptions) -> Records:
+    def read(self, source: RecordSource, given: RecordOptions | Given) -> Records:
         """An output that cannot be written is refused first."""
+        options = record_options(given)
         check_request(self.scenario, self.costs, self.overwrite, source)
         if self.report is not None:
             require_page_name(self.report)
@@ -78,13 +76,16 @@ class FitJob(FitChoices):
     def run(self, records: Records, progress: Progress = quietly) -> Fit:
         return evidence_in(records, self).analyse(progress)
 
-    def save(self, analysis: Fit, command: str = "") -> None:
-        if self.scenario is not None:
-            write_scenario(analysis, Path(self.scenario), self.costs)
-        if self.report is not None:
-            from simcbm.report.record_pages import write_fit_report  # matplotlib is slow to load
+    def printout(self, fit: Fit) -> list[Section]:
+        return fit_printout(fit)
 
-            write_fit_report(analysis, Path(self.report), command)
+    def save(self, fit: Fit, command: str = "") -> None:
+        if self.scenario is not None:
+            write_scenario(fit, Path(self.scenario), self.costs)
+        if self.report is not None:
+            from simcbm.report.record_pages import fit_page  # matplotlib is slow to load
+
+            fit_page(fit, command).write(Path(self.report))
 
 
 @with_keywords(FitKeywords)
@@ -110,22 +111,14 @@ def fit(
 
     given = settled({**locals(), **options})
     job = FitJob.among(given)
-    history = job.read(records, RecordOptions.among(given))
-    analysis = job.run(history)
-    guesses, notes = history.notes + history.warnings, analysis.notes + analysis.warnings
+    history = job.read(records, given)
+    fitted = job.run(history)
+    guesses, notes = history.notes + history.warnings, fitted.notes + fitted.warnings
     for note in guesses + notes:
         warn(note)
-    job.save(analysis)
-    frame = pd.DataFrame(fit_rows(analysis))
-    frame.attrs = {"records_notes": guesses, "notes": notes}
-    if isinstance(analysis, GradedAnalysis):
-        frame.attrs["details"] = shares_by_age(analysis)
-    elif isinstance(analysis, Analysis):
-        frame.attrs["details"] = fit_details(analysis)
-    if isinstance(analysis, HealthAnalysis):
-        frame.attrs["index"] = health_details(analysis)
-    if lifetimes := analysis.sudden if isinstance(analysis, Analysis) else analysis:
-        frame.attrs["lifetimes"] = life_details(lifetimes)
+    job.save(fitted)
+    frame = pd.DataFrame(fitted.rows())
+    frame.attrs = {"records_notes": guesses, "notes": notes, **fitted.plot_data()}
     return frame
 
 

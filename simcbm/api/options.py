@@ -59,6 +59,8 @@ _LAYOUTS = {
     "unit-columns": "a column for each unit",
     "unit-rows": "a row for each unit",
     "lifetimes": "a row for each life",
+    "log": "a row for each thing that happened to a unit",
+    "tally": "a row for each age, with how many had failed",
 }
 _MODELS = ("gamma", "inverse_gaussian", "wiener", "paris", "weibull", "lognormal", "exponential", "gompertz")
 _ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "gbk", "shift_jis")
@@ -85,10 +87,14 @@ class _Columns(TypedDict, total=False):
     replaced: Annotated[str | None, _column("The column that marks replacements.")]
     repaired: Annotated[str | None, _column("The column that marks the first reading after each repair.")]
     event: Annotated[str | None, _column("The column that says whether each unit failed.")]
+    mode: Annotated[str | None, _column("The column of failure modes.", label="Failure mode")]
+    size: Annotated[str | None, _column("The column of each unit's exposure, such as a pipe's length.")]
+    survivors: Annotated[str | None, _column("For a tally: the column that counts the units that had not failed.")]
     entry: Annotated[str | None, _column("For lifetimes: the column of ages at which the records began.")]
     count: Annotated[str | None, _column("For lifetimes: the column that says how many units a row stands for.")]
     last_working: Annotated[str | None, _column(
         "For lifetimes: when a unit that was found failed had last been seen working.")]
+    ignore: Annotated[Names, _column("Give this column no role.", several=True, label="Not used")]
 
 
 class _Meaning(TypedDict, total=False):
@@ -99,6 +105,11 @@ class _Meaning(TypedDict, total=False):
         None, "Every unit failed at its last reading. The failure level is then learned.", suits=READINGS)]
     failed: Annotated[Sequence[str | float] | str | float | None, Option(
         "VALUE", "A value of the column of events that means a failure.", several=True, label="Means failed")]
+    planned: Annotated[Sequence[str | float] | str | float | None, Option(
+        "VALUE", "A value of the column of events that means a planned replacement.", several=True,
+        label="Means planned")]
+    since: Annotated[date | str | None, Option(
+        "DATE", "For a log: when it began to be kept, or first-row.", suits=("lifetimes",))]
     until: Annotated[date | str | None, Option(
         "DATE", "For lifetimes: the day on which the units with no end were still working.", suits=("lifetimes",))]
     where: Annotated[Mapping[str, object] | Names, Option(

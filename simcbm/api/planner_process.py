@@ -11,10 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 from simcbm.api.options import settled
 from simcbm.api.planning import PlanJob
+from simcbm.api.shared import watched
 from simcbm.errors import InputError, SimcbmWarning
-from simcbm.kernels.jit import first_compilation_told
 from simcbm.records.glimpse import Upload
-from simcbm.records.options import RecordOptions
 from simcbm.workers.local import follow_parent
 from simcbm.workers.parcels import packed
 
@@ -70,20 +69,15 @@ def main(parent: int) -> None:
 
 
 def _plan(order: Order, tell: Callable[[News], None]) -> Made:
-    job, done = PlanJob.among(given := settled(order.given)), 0.0
-
-    def progress(doing: str, share: float) -> None:
-        nonlocal done
-        tell(Stage(doing, done := share))
-
-    with warnings.catch_warnings(record=True) as caught, first_compilation_told(lambda told: progress(told, done)):
+    job = PlanJob.among(given := settled(order.given))
+    with warnings.catch_warnings(record=True) as caught, watched(lambda *stage: tell(Stage(*stage))) as progress:
         warnings.simplefilter("always", SimcbmWarning)
         if order.fitted:
-            analysis, earlier = pickle.loads(order.fitted.parcel)
+            fit, earlier = pickle.loads(order.fitted.parcel)
         else:
-            analysis = job.analyse(job.read(order.upload.read, RecordOptions.among(given)), progress)
-            tell(PackedFit(packed((analysis, earlier := _messages(caught)))))
-        plan, scenario = job.decide(analysis, progress)
+            fit = job.analyse(job.read(order.upload.read, given), progress)
+            tell(PackedFit(packed((fit, earlier := _messages(caught)))))
+        plan, scenario = job.decide(fit, progress)
         progress("Writing the page and the workbook", 0.97)
         files = job.files(plan, scenario, order.command)
     return Made(order.given, order.command, files, list(dict.fromkeys(earlier + _messages(caught))))

@@ -6,28 +6,30 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from simcbm.advice.clock import Clock
-from simcbm.advice.files import advice_frame
+from simcbm.advice.files import advice_frame, advice_rows
 from simcbm.advice.plan import Plan
 from simcbm.advice.planning import make_plan, plannable
 from simcbm.advice.window import Span, SpanSource
-from simcbm.api.fit_rows import fit_rows
 from simcbm.api.fitting import FitJob
 from simcbm.api.options import Given, PlanKeywords, filled, settled, with_keywords
-from simcbm.api.records import with_answers
+from simcbm.api.records import record_options, with_answers
 from simcbm.errors import warn
 from simcbm.files import PathLike, local_path, require_output, write_files
-from simcbm.fitting.analysis import Fit
 from simcbm.fitting.costs import check_costs
+from simcbm.fitting.fit import Fit
 from simcbm.fitting.scenario_file import conflicts, is_edited, sealed
-from simcbm.fitting.scenario_text import scenario_text, with_baselines
+from simcbm.fitting.scenario_text import with_baselines
 from simcbm.progress import Progress, portion, quietly
 from simcbm.ranking.results import REPORT_FILE, RESULTS_FILE, as_parquet
 from simcbm.records.history import Records
 from simcbm.records.options import TODAY_IF_DATED, RecordOptions
 from simcbm.records.reading import RecordSource
+from simcbm.report.plan.words import placeholders, summary
+from simcbm.report.printouts import plan_printout
 from simcbm.scenario.baselines import baseline_tables
 from simcbm.scenario.document import Document, load_document
 from simcbm.scenario.toml_text import parse_toml
+from simcbm.sections import Section, Table
 from simcbm.sweeps.folder import require_free_for_run
 from simcbm.workers import workers
 
@@ -67,10 +69,10 @@ class PlanJob:
     def _span(self) -> Span | None:
         return None if self.within is None else Span.of(self.within)
 
-    def read(self, source: RecordSource, options: RecordOptions) -> Records:
+    def read(self, source: RecordSource, given: RecordOptions | Given) -> Records:
         """All that can be refused without a fit is refused here."""
         check_costs(self.costs)
-        span, word = self._span, None
+        span, word, options = self._span, None, record_options(given)
         if self.out is not None:
             require_free_for_run(self._scenario.parent)
             for name in (SCENARIO_FILE, WORKBOOK_FILE, RESULTS_FILE, REPORT_FILE):
@@ -92,20 +94,29 @@ class PlanJob:
         with workers(self.jobs):
             return self.fit.run(records, portion(progress, 0, 0.2))
 
-    def decide(self, analysis: Fit, progress: Progress = quietly) -> tuple[Plan, str | None]:
+    def decide(self, fit: Fit, progress: Progress = quietly) -> tuple[Plan, str | None]:
         with workers(self.jobs):
             if self._keeps_scenario:
                 text, document = None, load_document(self._scenario)
             else:
-                document = self._document(text := self._text(analysis))
-            plan = make_plan(analysis, document, self._span, portion(progress, 0.2, 0.97))
+                document = self._document(text := self._text(fit))
+            plan = make_plan(fit, document, self._span, portion(progress, 0.2, 0.97))
         if text is None:
             kept = (
                 f"{self._scenario} has been edited, so the plan uses it as it is, with the model that it holds"
-                f"{conflicts(plannable(document), analysis, self.costs)}. To start afresh, add --overwrite"
+                f"{conflicts(plannable(document), fit, self.costs)}. To start afresh, add --overwrite"
             )
             plan = replace(plan, warnings=[kept, *plan.warnings])
         return plan, text
+
+    def rows(self, plan: Plan) -> list[dict[str, Any]]:
+        return advice_rows(plan.advice)
+
+    def printout(self, plan: Plan) -> list[Section]:
+        return plan_printout(plan)
+
+    def warnings(self, plan: Plan) -> list[str]:
+        return [*filter(None, [placeholders(plan)]), *plan.all_warnings]
 
     def files(self, plan: Plan, scenario: str | None, command: str = "") -> dict[str, bytes]:
         from simcbm.report.plan.book import plan_workbook  # matplotlib is slow to load
@@ -128,9 +139,9 @@ class PlanJob:
             del contents[SCENARIO_FILE]
         write_files({self._scenario.with_name(name): content for name, content in contents.items()})
 
-    def _text(self, analysis: Fit) -> str:
+    def _text(self, fit: Fit) -> str:
         """A fitted scenario, with what plants do now among its policies."""
-        problem = plannable(self._document(text := scenario_text(analysis, self.costs)))
+        problem = plannable(self._document(text := fit.scenario(self.costs)))
         usual = baseline_tables(problem.system)
         tables = {label: table for label, table in usual.items() if label not in problem.policies}
         if conditions := problem.conditions:
@@ -161,24 +172,23 @@ def plan(
     holds the `summary`, and the rows of the `fit`, the `policies` and the `forecast`. Nothing is written unless `out`
     names a folder. A scenario there that has been edited is used as it is, unless `overwrite`.
     """
-    from simcbm.report.plan.words import placeholders, summary
-
     given = settled({**locals(), **options})
     job = PlanJob.among(given)
-    history = job.read(records, RecordOptions.among(given))
+    history = job.read(records, given)
     made, scenario = job.run(history)
-    notes = [*filter(None, [placeholders(made)]), *made.all_warnings]
-    for note in [*notes, *history.notes, *made.analysis.notes]:
+    notes = job.warnings(made)
+    for note in [*notes, *history.notes, *made.fit.notes]:
         warn(note)
     job.save(made, scenario)
     frame = advice_frame(made.advice)
     frame.attrs |= {
         "notes": notes,
         "records_notes": history.notes + history.warnings,
-        "summary": summary(made),
-        "fit": fit_rows(made.analysis),
+        "summary": list(summary(made).values()),
+        "fit": made.fit.rows(),
         "policies": made.outcome.rows,
         "forecast": _forecast_rows(made),
+        **{each.key: each.table.rows() for each in made.sections if each.key and isinstance(each.table, Table)},
     }
     return frame
 

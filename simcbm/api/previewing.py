@@ -15,6 +15,7 @@ from simcbm.records.cells.sheet import MAX_BYTES
 from simcbm.records.glimpse import ColumnGlimpse, Glimpse, Upload, glimpse_of
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
+from simcbm.report.page import address_of
 from simcbm.report.preview import Level, level_in, pictures_of, size_of
 from simcbm.scenario.examples import example_text
 
@@ -117,7 +118,7 @@ class Previewer:
         with _drawing:
             if not (self._drawn and self._drawn[0] is glimpse and self._drawn[1] == level):
                 pictures = pictures_of(preview.records, glimpse.suspects, level)
-                self._drawn = glimpse, level, [(each.caption, each.address) for each in pictures]
+                self._drawn = glimpse, level, [(each.caption, address_of(each)) for each in pictures]
             return self._drawn[2]
 
     def _glimpse(self, options: RecordOptions) -> Glimpse:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from simcbm.api.options import Given
 from simcbm.errors import InputError
 from simcbm.models.sensors import Detection, Discrete
 from simcbm.records.history import Records
@@ -20,6 +21,10 @@ from simcbm.scenario.examples import example_titles
 from simcbm.scenario.fitted import INSPECTION
 from simcbm.scenario.health_index import StoredIndex
 from simcbm.scenario.unit import inspections_from
+
+
+def record_options(given: RecordOptions | Given) -> RecordOptions:
+    return given if isinstance(given, RecordOptions) else RecordOptions.among(given)
 
 
 def open_records(source: RecordSource, options: RecordOptions) -> Records:

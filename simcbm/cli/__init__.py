@@ -17,7 +17,7 @@ from typing import Annotated, Any
 import typer
 
 from simcbm import __version__
-from simcbm.cli import advise, examples, fit, plan, report, run, serve, sweep
+from simcbm.cli import records, scenarios, serve
 from simcbm.cli.options import GroupedCommand
 from simcbm.cli.output import print_error, print_warning
 from simcbm.cli.streams import Forgiving, output_checked
@@ -35,14 +35,14 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    plan.plan,
+    records.plan,
     serve.serve,
-    examples.examples,
-    run.run,
-    sweep.sweep,
-    report.report,
-    fit.fit,
-    advise.advise,
+    scenarios.examples,
+    scenarios.run,
+    scenarios.sweep,
+    scenarios.report,
+    records.fit,
+    records.advise,
 ):
     app.command(cls=GroupedCommand)(_command)
 

@@ -4,12 +4,16 @@ import json
 import math
 import re
 import shlex
+import shutil
 import sys
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from simcbm.formatting import Columns, one_line, printable
+from simcbm.api.shared import watched
+from simcbm.formatting import Columns, joined, one_line, printable
+from simcbm.sections import Section, Where
 
 _NARROWEST = 14
 _MOST_DRAWN = 300  # rich takes about a millisecond a row
@@ -59,6 +63,27 @@ def print_json(rows: list[dict[str, Any]]) -> None:
     print(json.dumps(_strict(rows), indent=2, default=str, allow_nan=False))
 
 
+def print_saved(*paths: object) -> None:
+    if saved := [str(path) for path in paths if path is not None]:
+        remark(f"Wrote {joined(saved)}")
+
+
+def print_sections(sections: Sequence[Section]) -> None:
+    width = min(shutil.get_terminal_size().columns, 110)
+    for section in sections:
+        if Where.TERMINAL not in section.where:
+            continue
+        paragraphs = [textwrap.fill(one_line(text), width) for text in (section.text, *section.points) if text]
+        title = "\n".join(filter(None, [section.heading, *paragraphs]))
+        if (columns := section.shown(Where.TERMINAL)) is None:
+            print(printable(title), end="\n\n")
+            continue
+        if (count := len(columns.rows)) > section.most_rows:
+            title += f"\nThe first {section.most_rows} rows of {count:,}."
+        first = {heading: cells[: section.most_rows] for heading, cells in columns.cells.items()}
+        print_table(title, Columns(first, columns.left))
+
+
 def print_table(title: str, columns: Columns) -> None:
     """No cell is cut short. A last column of text wraps to fit the terminal, where the others leave it room."""
     headings, rows = columns.headings, columns.rows
@@ -82,7 +107,8 @@ def print_table(title: str, columns: Columns) -> None:
     for cells in rows:
         table.add_row(*(Text(cell) for cell in cells))
     console = Console(width=max(Console().width if sys.stdout.isatty() else 1000, least_width - 2))
-    console.print(Text(printable(title), style="bold"))
+    if title:
+        console.print(Text(printable(title), style="bold"))
     console.print(table)
     console.print()
 
@@ -99,15 +125,7 @@ def _print_plainly(title: str, columns: Columns) -> None:
 @contextmanager
 def progress_shown() -> Iterator[Callable[[str, float], None]]:
     """A bar with the time left on a terminal; elsewhere, a line for each new stage."""
-    from simcbm.kernels.jit import first_compilation_told
-
-    done = 0.0
-
-    def progress(doing: str, share: float) -> None:
-        nonlocal done
-        show(doing, done := share)
-
-    with _stages_shown() as show, first_compilation_told(lambda message: show(message, done)):
+    with _stages_shown() as show, watched(show) as progress:
         yield progress
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
@@ -67,13 +66,9 @@ class Analysis:
         return sum(life.reading.size for life in self.records.lives)
 
 
-Fit: TypeAlias = Analysis | LifeAnalysis
-
-
-def effects_in(fit: Fit) -> list[FittedEffects]:
+def effects_in(analysis: Analysis) -> list[FittedEffects]:
     """On each cause of failure."""
-    causes = (fit, fit.sudden) if isinstance(fit, Analysis) else (fit,)
-    return [cause.effects for cause in causes if cause and cause.effects]
+    return [cause.effects for cause in (analysis, analysis.sudden) if cause and cause.effects]
 
 
 def analyse(

@@ -1,14 +1,16 @@
 """The costs that go into a fitted scenario, and placeholders for those that were not given."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from simcbm.errors import InputError
-from simcbm.fitting.analysis import Analysis, Fit
-from simcbm.fitting.lines import rounded
+from simcbm.fitting.lines import line, rounded
 from simcbm.formatting import flag
 from simcbm.models.table import LARGEST
+from simcbm.records.history import Records
 from simcbm.scenario.fitted import INSPECTION
 
+FIT_HEADING = "\n# What simcbm advise and simcbm run need to know about the fit.\n[fit]"
 # Costs that were not given stand in these ratios to those that were. Downtime is for the length of a median life.
 _PLACEHOLDERS = {"preventive_cost": 100, "corrective_cost": 400, "inspection_cost": 2, "downtime_cost_rate": 2000}
 
@@ -19,11 +21,6 @@ def check_costs(costs: Mapping[str, float]) -> None:
             raise InputError(f"{flag(name)}: must be a finite number, 0 or more, not {cost:g}")
 
 
-def has_placeholders(analysis: Fit, given: Mapping[str, float]) -> bool:
-    needed = _PLACEHOLDERS if isinstance(analysis, Analysis) else ("preventive_cost", "corrective_cost")
-    return not given.keys() >= set(needed)
-
-
 def all_costs(given: Mapping[str, float], life: float) -> dict[str, float]:
     usual = _PLACEHOLDERS | {"downtime_cost_rate": _PLACEHOLDERS["downtime_cost_rate"] / life}
     scale = next((given[name] / usual[name] for name in usual if given.get(name)), 1.0)
@@ -32,3 +29,18 @@ def all_costs(given: Mapping[str, float], life: float) -> dict[str, float]:
 
 def key_of(cost: str) -> str:
     return f"inspection.{INSPECTION}.cost" if cost == "inspection_cost" else f"maintenance.{cost}"
+
+
+def opening_lines(records: Records, costs: Mapping[str, float], given: Mapping[str, float]) -> list[str]:
+    made_up = ", ".join(key_of(name) for name in costs if name not in given)
+    return [
+        *([f"# These costs are placeholders, until you edit them: {made_up}"] if made_up else []),
+        line("title", f"Fitted to {Path(records.origin).name}"),
+        "\n[units]",
+        line("time", records.time_name),
+    ]
+
+
+def placeholder_lines(costs: Mapping[str, float], given: Mapping[str, float]) -> list[str]:
+    lines = [line(key_of(name), value) for name, value in costs.items() if name not in given]
+    return ["\n# simcbm run warns while a cost still has the value listed here.", "[fit.placeholder_costs]", *lines]

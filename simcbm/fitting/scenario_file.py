@@ -7,9 +7,8 @@ from pathlib import Path
 
 from simcbm.errors import InputError
 from simcbm.files import PathLike, local_path, read_limited, require_output, write_files
-from simcbm.fitting.analysis import Analysis, Fit, effects_in
 from simcbm.fitting.costs import check_costs
-from simcbm.fitting.scenario_text import scenario_text
+from simcbm.fitting.fit import Fit
 from simcbm.formatting import flag
 from simcbm.scenario.document import MAX_SCENARIO_BYTES
 from simcbm.scenario.fitted import Fitted
@@ -46,25 +45,25 @@ def is_edited(path: Path) -> bool:
     return bool(text) and checksum.strip() != _checksum(body)
 
 
-def conflicts(problem: UnitProblem, analysis: Fit, given: Mapping[str, float]) -> str:
+def conflicts(problem: UnitProblem, fit: Fit, given: Mapping[str, float]) -> str:
     """The end of a sentence that names each option which an edited scenario overrules."""
     system, mapping = problem.system, problem.fitted or Fitted()
     held = dict(system.maintenance) | {"failure_level": float(mapping.from_level(system.degradation.failure_level))}
     if system.inspections:
         held["inspection_cost"] = system.inspections[0].cost
     asked = dict(given)
-    if isinstance(analysis, Analysis):
-        asked["failure_level"] = analysis.best.sample.failure_reading
+    if fit.failure_reading is not None:
+        asked["failure_level"] = fit.failure_reading
     differing = [name for name in asked if not math.isclose(held.get(name, asked[name]), asked[name], rel_tol=1e-6)]
     text = "".join(f", and {held[name]:g} in place of {flag(name)} {asked[name]:g}" for name in differing)
-    stated = {name: value for fit in effects_in(analysis) for name, value in fit.design.stated.items()}
+    stated = {name: value for each in fit.effects for name, value in each.design.stated.items()}
     overruled = stated and stated != (problem.conditions and problem.conditions.stated)
-    return text + ", and its own [conditions] in place of --at" * bool(overruled)
+    return f"{text}, and its own [conditions] in place of --at" if overruled else text
 
 
 def sealed(text: str) -> str:
     return f"{text}{_SEAL}{_checksum(text)}\n"
 
 
-def write_scenario(analysis: Fit, path: Path, costs: Mapping[str, float]) -> None:
-    write_files({path: sealed(scenario_text(analysis, costs)).encode()})
+def write_scenario(fit: Fit, path: Path, costs: Mapping[str, float]) -> None:
+    write_files({path: sealed(fit.scenario(costs)).encode()})

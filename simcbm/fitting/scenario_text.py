@@ -2,44 +2,33 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from simcbm.errors import InputError, warn
-from simcbm.fitting.analysis import Analysis, Fit, effects_in
-from simcbm.fitting.costs import all_costs, key_of
+from simcbm.fitting.analysis import Analysis, effects_in
+from simcbm.fitting.costs import FIT_HEADING, all_costs, opening_lines, placeholder_lines
 from simcbm.fitting.doubts import CHECK
 from simcbm.fitting.effects import effect_lines, error_lines
 from simcbm.fitting.estimate import Estimate
 from simcbm.fitting.forecast import Band
-from simcbm.fitting.health.analysis import HealthAnalysis
-from simcbm.fitting.health.writing import index_lines
-from simcbm.fitting.lifetimes.analysis import LifeAnalysis
-from simcbm.fitting.lifetimes.writing import draw_lines, hazard_lines, policy_lines
+from simcbm.fitting.lifetimes.writing import draw_lines, hazard_lines
 from simcbm.fitting.lines import inline, line, rounded
 from simcbm.fitting.repairs import RepairEffect, repair_effect
 from simcbm.fitting.storing import stored
 from simcbm.formatting import between, number
 from simcbm.models.sensors import Detection, Discrete, Grades
-from simcbm.records.history import Records
 from simcbm.scenario.fitted import INSPECTION
 from simcbm.scenario.posterior import StoredPosterior
 
 _GRADED_LEVEL = "on a scale of 0 to 1"
-_FIT = "\n# What simcbm advise and simcbm run need to know about the fit.\n[fit]"
-
-
-def scenario_text(analysis: Fit, costs: Mapping[str, float]) -> str:
-    if isinstance(analysis, LifeAnalysis):
-        return _lifetime_text(analysis, costs)
-    return _wear_text(analysis, _best_to_simulate(analysis), costs)
 
 
 def with_baselines(text: str, tables: Mapping[str, Mapping[str, Any]]) -> str:
     """With these policies after the scenario's own."""
     lines = [each for label, table in tables.items() for each in _policy(label, table)]
-    return text.replace(_FIT, "\n".join([*lines, _FIT]), 1)
+    return text.replace(FIT_HEADING, "\n".join([*lines, FIT_HEADING]), 1)
 
 
 def _best_to_simulate(analysis: Analysis) -> Estimate:
@@ -62,7 +51,11 @@ def _best_to_simulate(analysis: Analysis) -> Estimate:
     )
 
 
-def _wear_text(analysis: Analysis, found: Estimate, given: Mapping[str, float]) -> str:
+def wear_scenario(
+    analysis: Analysis, given: Mapping[str, float], more: Callable[[float], list[str]] | None = None
+) -> str:
+    """`more` gives further tables of the fit, from the failure level of the scenario's model."""
+    found = _best_to_simulate(analysis)
     records, model, mapping, life = analysis.records, found.degradation, found.mapping, found.life
     estimates = {name: rounded(value, 7) for name, value in found.parameters.items()}
     in_use = (analysis.effects and analysis.effects.stated_life) or life
@@ -77,7 +70,7 @@ def _wear_text(analysis: Analysis, found: Estimate, given: Mapping[str, float]) 
     shifted = mapping.readings_fall or mapping.reading_at_zero
     level_name = f"change in {records.reading_name}" if shifted else records.reading_name
     lines = [
-        *_opening(records, costs, given),
+        *opening_lines(records, costs, given),
         line("level", _GRADED_LEVEL if isinstance(found.sensor, Discrete) else level_name),
         f"\n# Fitted to {analysis.readings} readings of {analysis.units} units. "
         "Beside each estimate is its 95% interval.",
@@ -103,7 +96,7 @@ def _wear_text(analysis: Analysis, found: Estimate, given: Mapping[str, float]) 
         *_repair(repair_effect(found, records), costs["preventive_cost"]),
         "\n[simulation]\nhistories = 2000\nparticles = 1000\nseed = 1",
         *_policies(found),
-        _FIT,
+        FIT_HEADING,
         line("records", Path(records.origin).name),
         line("readings_fall", mapping.readings_fall),
         line("reading_at_zero", mapping.reading_at_zero),
@@ -113,8 +106,8 @@ def _wear_text(analysis: Analysis, found: Estimate, given: Mapping[str, float]) 
         *(f"    {[rounded(value, 10) for value in values]}," for values in found.covariance(ridge=1.0)),
         "]\n\n[fit.estimates]",
         *(line(name, value) for name, value in estimates.items()),
-        *_made_up(costs, given),
-        *(index_lines(analysis, model.failure_level) if isinstance(analysis, HealthAnalysis) else []),
+        *placeholder_lines(costs, given),
+        *(more(model.failure_level) if more else []),
         *_posterior(stored(analysis.posterior, found, records, analysis.effects)),
         *(draw_lines(analysis.sudden) if analysis.sudden else []),
     ]
@@ -124,46 +117,6 @@ def _wear_text(analysis: Analysis, found: Estimate, given: Mapping[str, float]) 
 def _answer_lines(sensor: Discrete) -> list[str]:
     keys = sensor.model_dump(exclude={"cost", "noise_sd"})
     return [line(key, list(value) if isinstance(value, tuple) else value) for key, value in keys.items()]
-
-
-def _lifetime_text(fit: LifeAnalysis, given: Mapping[str, float]) -> str:
-    """A failure is put right at once, so there is nothing to inspect for, and no downtime unless the user adds it."""
-    if "inspection_cost" in given:
-        warn("--inspection-cost was not used, since an inspection tells nothing of a unit that has a lifetime only")
-    if "downtime_cost_rate" in given:
-        warn("--downtime-cost-rate counts only once you set maintenance.replacement_time, or let a failure wait")
-    names = "preventive_cost", "corrective_cost", *given.keys() & {"downtime_cost_rate"}
-    costs = {name: cost for name, cost in all_costs(given, fit.life.median).items() if name in names}
-    lines = [
-        *_opening(fit.records, costs, given),
-        *hazard_lines(fit),
-        *effect_lines(effects_in(fit)),
-        "\n[maintenance]",
-        line("on_failure", "immediate", "a failure is seen and put right at once"),
-        *(line(name, cost, "" if name in given else "PLACEHOLDER") for name, cost in costs.items()),
-        "\n[simulation]\nhistories = 20000\nseed = 1",
-        *policy_lines(fit),
-        _FIT,
-        line("records", Path(fit.records.origin).name),
-        *_made_up(costs, given),
-        *draw_lines(fit),
-    ]
-    return "\n".join(lines) + "\n\n"
-
-
-def _opening(records: Records, costs: Mapping[str, float], given: Mapping[str, float]) -> list[str]:
-    made_up = ", ".join(key_of(name) for name in costs if name not in given)
-    return [
-        *([f"# These costs are placeholders, until you edit them: {made_up}"] if made_up else []),
-        line("title", f"Fitted to {Path(records.origin).name}"),
-        "\n[units]",
-        line("time", records.time_name),
-    ]
-
-
-def _made_up(costs: Mapping[str, float], given: Mapping[str, float]) -> list[str]:
-    lines = [line(key_of(name), value) for name, value in costs.items() if name not in given]
-    return ["\n# simcbm run warns while a cost still has the value listed here.", "[fit.placeholder_costs]", *lines]
 
 
 def _range(life: Band) -> str:
@@ -222,11 +175,12 @@ def _policies(found: Estimate) -> list[str]:
     soonest, latest = max(life.low, life.median / 10), min(life.high, 3 * life.median)
     interval = searched("interval", soonest / 25, latest)
     threshold = searched("threshold", model.initial_level + 0.1 * model.span, model.failure_level, digits)
+    by_grade = line("decide_on", "reading", "the grade itself, which a crew can go by")
     by_level = [
         "\n[policy.PIR]  # inspect at a fixed interval; replace above a threshold",
         interval,
         threshold,
-        *[line("decide_on", "reading", "the grade itself, which a crew can go by")] * isinstance(found.sensor, Grades),
+        *([by_grade] if isinstance(found.sensor, Grades) else []),
         "\n[policy.DR]  # inspect at a fixed interval; replace when that is cheapest",
         interval,
         "\n[policy.QIR]  # inspect as late as keeps this reliability; replace above a threshold",

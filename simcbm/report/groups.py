@@ -2,8 +2,9 @@
 
 from simcbm.advice.groups import WORTHWHILE
 from simcbm.advice.result import Advice, Group
-from simcbm.formatting import Columns, joined, number, percent
+from simcbm.formatting import joined, percent
 from simcbm.report.rules import Description, describe
+from simcbm.sections import PERCENT, Column, Table
 
 
 def groups_text(advice: Advice) -> str:
@@ -16,7 +17,7 @@ def groups_text(advice: Advice) -> str:
         return f"{text}, and {advice.policy} decides on each group's own model."
     if not own:
         return f"{text}. They share one rule, since settings of its own would save none over {WORTHWHILE:.0%}."
-    which = "each" if len(own) == len(groups) else f"group{'s' * (len(own) > 1)} {joined(own)}"
+    which = "each" if len(own) == len(groups) else f"{'groups' if own[1:] else 'group'} {joined(own)}"
     return f"{text}, and {advice.policy} is tuned apart for {which}, since that pays."
 
 
@@ -29,14 +30,16 @@ def rule_of(group: Group) -> str:
     return followed_by(group.advice).rule
 
 
-def groups_table(advice: Advice) -> Columns:
-    groups = advice.groups
-    columns = {
-        "Group": [str(group.number) for group in groups],
-        "Units": [f"{group.advice.units:,}" for group in groups],
-        "Conditions": [group.spans for group in groups],
-        f"Median life\n({advice.time_name})": [number(group.life, 3) for group in groups],
-        "Rule": [rule_of(group) * bool(group.advice.parameters) for group in groups],
-        "Tuning\nsaves": [percent(group.saving or None, 0) for group in groups],
-    }
-    return Columns(columns, left=("Group", "Conditions", "Rule"))
+def groups_table(advice: Advice) -> Table:
+    groups, time = advice.groups, advice.time_name
+    savings = [group.saving or None for group in groups]
+    return Table(
+        [
+            Column("Group", [group.number for group in groups]),
+            Column("Units", [group.advice.units for group in groups]),
+            Column("Conditions", [group.spans for group in groups]),
+            Column(f"Median life ({time})", [group.life for group in groups], short=f"Median life\n({time})"),
+            Column("Rule", [rule_of(group) if group.advice.parameters else None for group in groups]),
+            Column("Tuning saves", savings, lambda share: percent(share, 0), short="Tuning\nsaves", format=PERCENT),
+        ]
+    )

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,47 +11,32 @@ from typing import Any
 import jinja2
 import matplotlib
 import tomli_w
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simcbm import __version__
 from simcbm.files import write_files
-from simcbm.formatting import Columns, printable
+from simcbm.formatting import printable
+from simcbm.report import plots
+from simcbm.report.charts import draw_chart
+from simcbm.sections import Chart, Picture, Plot, Section, Where
 
 
-@dataclass(frozen=True)
-class Picture:
-    caption: str
-    draw: Callable[[Axes], object]
-    height: float = 3.1
-    width: float = 4.8
-    margins: tuple[float, float, float, float] | None = None
-    """Where the axis lies. Fitting it to its labels takes as long as drawing it, which tells on many small ones."""
-
-    @property
-    def address(self) -> str:
-        """The plot as a data URL. It is as narrow as a phone, and a wide screen shows two side by side."""
-        svg = io.BytesIO()
-        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "simcbm"}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # the reader's browser supplies the letters
-            figure = Figure(figsize=(self.width, self.height), layout=None if self.margins else "constrained")
-            self.draw(figure.add_axes(self.margins) if self.margins else figure.subplots())
-            figure.savefig(svg, format="svg", metadata={"Date": None})
-        return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
-
-
-@dataclass(frozen=True)
-class Section:
-    heading: str
-    text: str = ""
-    table: Columns | None = None
-    pictures: Sequence[Picture] = ()
-    folded: bool = False
-    """Whether the table is long enough to hide until asked for."""
-    small: bool = False
-    """Whether the pictures are."""
-    points: Sequence[str] = ()
-    most_rows: int = 1000
+def address_of(picture: Picture) -> str:
+    """The plot as a data URL. It is as narrow as a phone, and a wide screen shows two side by side."""
+    svg, size = io.BytesIO(), (picture.width, picture.height)
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "simcbm"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the reader's browser supplies the letters
+        figure = Figure(figsize=size, layout=None if picture.margins else "constrained")
+        ax = figure.add_axes(picture.margins) if picture.margins else figure.subplots()
+        match picture.draw:
+            case Chart() as chart:
+                draw_chart(chart, ax)
+            case Plot(name, data):
+                getattr(plots, name)(data(), ax)
+            case draw:
+                draw(ax)
+        figure.savefig(svg, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
 
 
 @dataclass(frozen=True)
@@ -72,7 +57,8 @@ class Page:
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, finalize=_harmless
         )
         template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-        return template.render(page=self, version=__version__).encode()
+        sections = [section for section in self.sections if Where.PAGE in section.where]
+        return template.render(page=self, sections=sections, address_of=address_of, version=__version__).encode()
 
     def write(self, path: Path) -> None:
         write_files({path: self.html()})
@@ -83,11 +69,8 @@ def _harmless(value: Any) -> Any:
 
 
 def as_toml(tables: dict[str, Any]) -> str:
-    if drawn := tables.get("fit", {}).keys() & {
-        "posterior",
-        "index",
-        "sudden_failure",
-    }:  # they take thousands of lines
+    drawn = tables.get("fit", {}).keys() & {"posterior", "index", "sudden_failure"}  # they take thousands of lines
+    if drawn:
         fit = {key: value for key, value in tables["fit"].items() if key not in drawn}
         return f"{as_toml(tables | {'fit': fit})}\n# The fit's draws are in the scenario's own file.\n"
     try:

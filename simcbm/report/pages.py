@@ -7,9 +7,10 @@ from functools import partial
 from simcbm.formatting import percent, setting, settings
 from simcbm.ranking.outcome import Outcome
 from simcbm.report import policy_plots
-from simcbm.report.page import Page, Picture, Section, as_toml
+from simcbm.report.page import Page, as_toml
 from simcbm.report.tables import breakdown_table, plain_table, ranking_table, sweep_table
 from simcbm.report.wording import HOW_TO_READ_CARDS, MEANS_OVER_MODELS, cost_name, recommendation
+from simcbm.sections import Picture, Section
 
 _MOST_CURVES = 8
 

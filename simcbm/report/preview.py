@@ -11,13 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from simcbm.arrays import Floats, Ints, evenly_picked
-from simcbm.formatting import setting, with_unit
+from simcbm.formatting import counted, setting, with_unit
 from simcbm.records.history import Life, Records
 from simcbm.records.remarks import Suspect
 from simcbm.records.values.grades import reading_of
-from simcbm.report.page import Picture
-from simcbm.report.plan.words import counted
 from simcbm.report.style import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, finish, literal
+from simcbm.sections import Picture
 
 _MOST_LIVES, _MOST_POINTS, _MOST_DOTS, _MOST_BARS, _MOST_NAMED, _MOST_CHANNELS = 200, 20_000, 1500, 60, 6, 8
 _LOOKS = ((BLUE, "-"), (ORANGE, "--"), (GREEN, ":"), (PURPLE, "-."))

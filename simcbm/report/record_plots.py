@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from simcbm.advice.result import Advice
 from simcbm.errors import InputError
 from simcbm.formatting import with_unit
-from simcbm.report.grade_pages import grade_shares
 from simcbm.report.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, finish, literal, one_row_each
 
 if TYPE_CHECKING:
@@ -18,12 +17,16 @@ if TYPE_CHECKING:
     from simcbm.fitting.details import Details
 
 # What `simcbm.fit` returned, or the details that it holds.
-Fit: TypeAlias = "pd.DataFrame | Details"
+Fitted: TypeAlias = "pd.DataFrame | Details"
 MOST_UNITS = 25
 
 
-def _details(fit: Fit) -> "Details":
-    details = fit if isinstance(fit, dict) else getattr(fit, "attrs", {}).get("details", {})
+def _held_by(fit: Fitted) -> Any:
+    return fit if isinstance(fit, dict) else getattr(fit, "attrs", {}).get("details", {})
+
+
+def _details(fit: Fitted) -> "Details":
+    details = _held_by(fit)
     if "fitted" in details:
         raise InputError("a fit to grades has one plot: fitted_model")
     if "band" not in details:
@@ -36,10 +39,10 @@ def _finish(ax: Axes, x: str, y: str) -> Axes:
     return finish(ax, x, y)
 
 
-def fitted_model(fit: Fit, ax: Axes) -> Axes:
+def fitted_model(fit: Fitted, ax: Axes) -> Axes:
     """The readings, and where the mixture of models puts 90% of units. For grades, their shares by age."""
-    if "fitted" in (shares := getattr(fit, "attrs", {}).get("details", {})):
-        return grade_shares(shares, ax)
+    if "fitted" in (shares := _held_by(fit)):
+        return _grade_shares(shares, ax)
     details = _details(fit)
     age, low, median, high = np.transpose(details["band"])
     for n, life in enumerate(details["lives"]):
@@ -51,7 +54,17 @@ def fitted_model(fit: Fit, ax: Axes) -> Axes:
     return _finish(ax, with_unit("age", details["time_name"]), details["reading_name"])
 
 
-def residuals(fit: Fit, ax: Axes) -> Axes:
+def _grade_shares(shares: Any, ax: Axes) -> Axes:
+    labels, age = shares["labels"], shares["age"]
+    colours = [*np.resize([SKY, BLUE, GREY, INK, ORANGE], len(labels) - 1), VERMILION]
+    for label, seen, fitted, colour in zip(labels, shares["seen"], shares["fitted"], colours, strict=True):
+        ax.plot(age, fitted, color=colour, linewidth=1.5, label=literal(label, 20))
+        ax.plot(age, seen, "o", color=colour, markersize=4)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return finish(ax, with_unit("age", shares["time_name"]), "this or worse")
+
+
+def residuals(fit: Fitted, ax: Axes) -> Axes:
     """Each reading less its forecast from the readings before."""
     details = _details(fit)
     ax.axhspan(-2, 2, color=SKY, alpha=0.25, linewidth=0, label="about 95% belong here")
@@ -60,7 +73,7 @@ def residuals(fit: Fit, ax: Axes) -> Axes:
     return _finish(ax, with_unit("age", details["time_name"]), "surprise (standard deviations)")
 
 
-def backtest(fit: Fit, ax: Axes) -> Axes:
+def backtest(fit: Fitted, ax: Axes) -> Axes:
     """Forecasts of later readings, for units left out of the fit, against what was then read."""
     details = _details(fit)
     if not details["forecasts"]:

@@ -4,6 +4,7 @@ import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
 
 from simcbm.formatting import one_line
 
@@ -12,6 +13,7 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "
 INK, GREY = "#222222", "#8a8a8a"
 COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, INK)
 MARKERS = "osD^vPX"
+PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
 def literal(text: object, width: int = 60) -> str:

@@ -4,12 +4,17 @@ import re
 from collections.abc import Sequence
 
 from simcbm.formatting import Columns, fine_percent, number, percent, setting, settings
-from simcbm.ranking.outcome import Result, Row
+from simcbm.ranking.outcome import Outcome, Result, Row
+from simcbm.report.limits import discount_sentences, limit_sentences
+from simcbm.report.wording import HOW_TO_READ_CARDS, doubt_sentences
+from simcbm.sections import Section
+
+_INSTRUCTION_LINES = 40
 
 
 def _cost_columns(rows: Sequence[Result], error: dict[str, list[str]]) -> dict[str, list[str]]:
     return {
-        "#": [f"{row.rank}{'=' * row.too_close_to_next}" for row in rows],
+        "#": [f"{row.rank}=" if row.too_close_to_next else str(row.rank) for row in rows],
         "policy": [row.policy for row in rows],
         "cost\nrate" if rows[0].long_run else "total\ncost": [number(row.cost) for row in rows],
         **error,
@@ -69,3 +74,23 @@ def plain_table(rows: list[Row]) -> Columns:
     """Any rows, a column to a key."""
     columns = {key.replace("_", " "): [setting(row.get(key)) for row in rows] for key in rows[0]}
     return Columns(columns, left=tuple(columns))
+
+
+def ranking_printout(outcome: Outcome) -> list[Section]:
+    """For a terminal."""
+    best, title = outcome.best, outcome.scenario["title"]
+    if outcome.varied:
+        return [Section(title, table=sweep_table(outcome.results), most_rows=len(outcome.results))]
+    sentences = discount_sentences(outcome) + limit_sentences(outcome) + doubt_sentences(outcome)
+    if best.lower_bound and not best.bound_model:
+        sentences.insert(0, f"No policy can cost less than {number(best.lower_bound)}.")
+    sections = [
+        Section(title, table=ranking_table(outcome.results), points=sentences),
+        Section("Where the money goes", table=breakdown_table(outcome.results)),
+    ]
+    if steps := outcome.details.get("instructions", {}).get(best.policy):
+        guide = HOW_TO_READ_CARDS if "card" in steps[0] else ""
+        sections.append(
+            Section(f"How to follow {best.policy}", guide, plain_table(steps), most_rows=_INSTRUCTION_LINES)
+        )
+    return sections

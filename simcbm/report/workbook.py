@@ -3,48 +3,47 @@
 import io
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
 
 import xlsxwriter
 
-from simcbm.advice.result import Advice
 from simcbm.formatting import one_line
-from simcbm.models.conditions import in_words
+from simcbm.sections import Table, Where
 
-PERCENT = "0.0%"
 _MOST_ROWS = 1_000_000
 _HEADING = {"bold": True, "bottom": 1, "bg_color": "#EEF6FB"}
+SUMMARY = "Summary"
+"""Its rows are sentences, which wrap and need no filter."""
 
 
-@dataclass(frozen=True)
-class Sheet:
-    name: str
-    columns: Mapping[str, Sequence[Any]]
-    """By heading. One with nothing in it is left out, unless all are so."""
-    formats: Mapping[str, str] = field(default_factory=dict)
-    """Of the numbers, by heading. By default, about four digits show."""
-    prose: bool = False
-    """Whether the rows are sentences, which wrap and need no filter."""
-
-
-def workbook(sheets: Sequence[Sheet]) -> bytes:
+def workbook(sheets: Mapping[str, Table]) -> bytes:
     with xlsxwriter.Workbook(file := io.BytesIO(), {"in_memory": True}) as book:
-        for sheet in sheets:
-            _write(book, sheet)
+        for name, table in sheets.items():
+            _write(book.add_worksheet(name), book, table, prose=name == SUMMARY)
     return file.getvalue()
 
 
-def _write(book: Any, sheet: Sheet) -> None:
-    page = book.add_worksheet(sheet.name)
-    columns = {name: cells for name, cells in sheet.columns.items() if any(cell not in (None, "") for cell in cells)}
-    columns = columns or dict(sheet.columns)
+def _columns(table: Table) -> list[tuple[str, Sequence[Any], str]]:
+    """Each heading with its cells and its format. One with nothing in it is left out, unless all are so."""
+    columns: list[tuple[str, Sequence[Any], str]] = []
+    for column in table.columns:
+        if Where.WORKBOOK not in column.where:
+            continue
+        if column.ends is None:
+            columns.append((column.heading, column.values, column.format))
+        for place, heading in enumerate(column.ends or ()):
+            columns.append((heading, [pair[place] if pair else None for pair in column.values], column.format))
+    return [each for each in columns if any(cell is not None and cell != "" for cell in each[1])] or columns
+
+
+def _write(page: Any, book: Any, table: Table, prose: bool) -> None:
+    columns = _columns(table)
     lines: dict[int, int] = {}
-    for place, (heading, cells) in enumerate(columns.items()):
+    for place, (heading, cells, shown) in enumerate(columns):
         longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
-        shown = sheet.formats.get(heading) or _number_format(cells)
-        width = min(max(longest + 3, len(shown) + 3, 16), 110 if sheet.prose else 60)
+        shown = shown or _number_format(cells)
+        width = min(max(longest + 3, len(shown) + 3, 16), 110 if prose else 60)
         look = {"valign": "top", "align": "left" if longest else "right", "indent": 1, "text_wrap": True}
         style = book.add_format(look | {"num_format": shown})
         page.set_column(place, place, width)
@@ -55,13 +54,13 @@ def _write(book: Any, sheet: Sheet) -> None:
                 lines[row] = max(lines.get(row, 1), math.ceil(1.15 * len(cell) / width))
     for row, count in lines.items():  # not every program fits a row to its wrapped text
         page.set_row(row, min(15 * count, 400))
-    page.freeze_panes(1, 0 if sheet.prose else 1)
+    page.freeze_panes(1, 0 if prose else 1)
     page.repeat_rows(0)
     page.set_landscape()
     page.fit_to_pages(1, 0)
-    if not sheet.prose:
+    if not prose:
         page.set_row(0, 62)
-        page.autofilter(0, 0, min(max(map(len, columns.values())), _MOST_ROWS), len(columns) - 1)
+        page.autofilter(0, 0, min(len(table), _MOST_ROWS), len(columns) - 1)
 
 
 def _write_cell(page: Any, row: int, column: int, cell: Any, style: Any) -> None:
@@ -87,36 +86,3 @@ def _number_format(cells: Sequence[Any]) -> str:
     if not sizes or not 1e-6 < (usual := sizes[len(sizes) // 2]) < 1e12:
         return "General"
     return f"#,##0.{'0' * (2 - math.floor(math.log10(usual)))}".removesuffix(".")
-
-
-def work_list(advice: Advice) -> Sheet:
-    def column(name: str) -> list[Any]:
-        return [getattr(job, name) for job in advice.jobs] * (name not in advice.unused or not advice.by_age)
-
-    window, time, level = advice.window, advice.time_name, advice.reading_name
-    clock = "" if isinstance(advice.jobs[0].as_of, date) else f" ({time})"
-    chance = f"Chance of failure within {window.words}"
-    columns = {
-        "Unit": column("unit"),
-        "Group": column("group") * (len(advice.groups) > 1),
-        "Count": column("count") * (advice.units > len(advice.jobs)),
-        f"Age ({time})": column("age") * advice.by_age,
-        "Action": ["read it again; else " * job.read_again + job.action for job in advice.jobs],
-        f"Due{clock}": column("action_time"),
-        "Overdue": column("overdue"),
-        chance: column("chance_of_failure"),
-        "Inspection": column("inspection") if len(advice.scenario.get("inspection", ())) > 1 else [],
-        f"Repair if short of ({level})": column("repair_below"),
-        "Job": column("job"),
-        "Failed": column("failed"),
-        f"Last {advice.seen}{clock}": column("as_of"),
-        "Last result": column("last_answer"),
-        f"Last reading ({level})": [None if job.last_answer else job.last_reading for job in advice.jobs],
-        f"Estimated level ({level})": column("level"),
-        f"Life from {'then' if advice.by_age else 'last reading'}, median ({time})": column("remaining_life"),
-        f"Life, 5% ({time})": column("remaining_life_low"),
-        f"Life, 95% ({time})": column("remaining_life_high"),
-        "Conditions": [in_words(job.conditions or {}) for job in advice.jobs],
-        "Note": column("note"),
-    }
-    return Sheet("Work list", columns, {chance: PERCENT})

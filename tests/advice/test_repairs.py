@@ -18,6 +18,7 @@ from simcbm.fitting.forecast import Band
 from simcbm.fitting.sample import sample_of
 from simcbm.fitting.scenario_file import write_scenario
 from simcbm.fitting.trends import Trends
+from simcbm.fitting.wear_fit import WearFit
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener
 from simcbm.records.history import Life, Records, Unconfirmed
 from simcbm.scenario.document import load_document
@@ -231,7 +232,7 @@ def test_no_scenario_is_written_from_a_fit_that_a_wild_unit_has_ruined(tmp_path)
     path, ruined = tmp_path / "s.toml", Records("ruined", [*lives, Life("wild", AGES[:2], AGES[:2] * 900)])
     analysis = analyse(ruined, 10.0, models=["wiener"])
     with pytest.raises(InputError, match="no scenario was written"):
-        write_scenario(replace(analysis, trends=Trends(1e4, 1e5)), path, {})
+        write_scenario(WearFit(replace(analysis, trends=Trends(1e4, 1e5))), path, {})
     assert not path.exists()
-    write_scenario(analysis, path, {})
+    write_scenario(WearFit(analysis), path, {})
     assert 7 < unit_problem(load_document(path)).system.degradation.median_life() < 60

@@ -14,11 +14,12 @@ from types import SimpleNamespace
 import pytest
 
 from simcbm.advice.files import write_advice
+from simcbm.cli import scenarios
 from simcbm.cli.output import print_table
 from simcbm.errors import InputError, warn
 from simcbm.formatting import Columns
-from simcbm.report.page import Page, Section
-from simcbm.scenario import examples
+from simcbm.report.page import Page
+from simcbm.sections import Section
 
 QUICK = ("--policy=BR", "--jobs=1", "--set=simulation.histories=200", "--set=policy.BR.interval=18")
 NAMES = ["a\x1b[2Jb", "nul\0", "\t=1+1", "two\r\nlines", "\x9b31m", "\u202egnp.exe", "Pumpe Ä 泵"]
@@ -30,7 +31,7 @@ def during(command, monkeypatch):
     """Runs a command in which this happens."""
 
     def run(happening):
-        monkeypatch.setattr(examples, "example_text", lambda name: happening() or "")
+        monkeypatch.setattr(scenarios, "example_text", lambda name: happening() or "")
         return command("examples", "any")
 
     return run

@@ -10,7 +10,6 @@ import pytest
 from simulate_records import example, simulated_readings
 
 import simcbm
-from simcbm.api.fit_rows import fit_rows
 from simcbm.errors import InputError
 from simcbm.fitting.analysis import analyse
 from simcbm.fitting.candidate import Candidate
@@ -18,6 +17,7 @@ from simcbm.fitting.doubts import rival_lives
 from simcbm.fitting.estimate import estimate
 from simcbm.fitting.forecast import QUANTILES, Band, life_of_new_unit, remaining_life
 from simcbm.fitting.sample import sample_of
+from simcbm.fitting.wear_fit import WearFit
 from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener
 from simcbm.records.history import Life, Records
@@ -45,6 +45,10 @@ def drawn(model=GAMMA, noise=0.0, units=12, ages=AGES, seed=0):
 def changed(records, age=lambda age: age, reading=lambda reading: reading):
     lives = [replace(life, age=age(life.age), reading=reading(life.reading)) for life in records.lives]
     return replace(records, lives=lives)
+
+
+def fit_rows(analysis):
+    return WearFit(analysis).rows()
 
 
 def by_variant(rows):

@@ -1,11 +1,40 @@
 """The parts of a scenario that hold a fitted hazard."""
 
+from collections.abc import Mapping
 from itertools import groupby
+from pathlib import Path
 
-from simcbm.fitting.effects import error_lines
+from simcbm.errors import warn
+from simcbm.fitting.costs import FIT_HEADING, all_costs, opening_lines, placeholder_lines
+from simcbm.fitting.effects import effect_lines, error_lines
 from simcbm.fitting.lifetimes.analysis import LifeAnalysis
 from simcbm.fitting.lines import inline, line, rounded
 from simcbm.formatting import between
+
+
+def lifetime_scenario(fit: LifeAnalysis, given: Mapping[str, float]) -> str:
+    """A failure is put right at once, so there is nothing to inspect for, and no downtime unless the user adds it."""
+    if "inspection_cost" in given:
+        warn("--inspection-cost was not used, since an inspection tells nothing of a unit that has a lifetime only")
+    if "downtime_cost_rate" in given:
+        warn("--downtime-cost-rate counts only once you set maintenance.replacement_time, or let a failure wait")
+    names = "preventive_cost", "corrective_cost", *given.keys() & {"downtime_cost_rate"}
+    costs = {name: cost for name, cost in all_costs(given, fit.life.median).items() if name in names}
+    lines = [
+        *opening_lines(fit.records, costs, given),
+        *hazard_lines(fit),
+        *effect_lines([fit.effects] if fit.effects else []),
+        "\n[maintenance]",
+        line("on_failure", "immediate", "a failure is seen and put right at once"),
+        *(line(name, cost, "" if name in given else "PLACEHOLDER") for name, cost in costs.items()),
+        "\n[simulation]\nhistories = 20000\nseed = 1",
+        *policy_lines(fit),
+        FIT_HEADING,
+        line("records", Path(fit.records.origin).name),
+        *placeholder_lines(costs, given),
+        *draw_lines(fit),
+    ]
+    return "\n".join(lines) + "\n\n"
 
 
 def hazard_lines(fit: LifeAnalysis) -> list[str]:

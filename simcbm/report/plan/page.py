@@ -4,42 +4,46 @@ from functools import partial
 from pathlib import Path
 
 from simcbm.advice.plan import Plan
-from simcbm.fitting.lifetimes.analysis import LifeAnalysis
-from simcbm.formatting import chance, moment, number
-from simcbm.report.effects import at_reference
+from simcbm.advice.work_list import work_list
+from simcbm.fitting.effect_tables import at_reference
+from simcbm.formatting import chance, counted, moment, number, sentence
 from simcbm.report.groups import groups_table, groups_text
-from simcbm.report.lifetime_tables import size_of
-from simcbm.report.page import Page, Picture, Section, as_toml
+from simcbm.report.page import Page, as_toml
 from simcbm.report.plan import plots, tables, words
-from simcbm.report.record_pages import fit_sections
 from simcbm.report.rule_card import HOW_TO_READ, card_cost, card_table
+from simcbm.sections import Picture, Section
 
 _SHOWN_ROWS = 25
 
 
 def plan_page(plan: Plan, command: str) -> Page:
-    now = plan.advice.window.moment(0)
-    verdict = words.what_to_do(plan.advice), words.what_it_saves(plan), groups_text(plan.advice), words.how_sure(plan)
+    now, summary = plan.advice.window.moment(0), words.summary(plan)
+    title, caveat = f"Work plan for {Path(plan.fit.records.origin).name}", summary.pop("Placeholders", "")
+    decision = [*_work_list(plan), *plan.sections, _units(plan), *_forecast(plan), *_rule(plan)]
     return Page(
-        f"Work plan for {Path(plan.analysis.records.origin).name}"
-        + (f", as of {moment(now)}" if now is not None else ""),
-        [*filter(None, verdict)],
-        [*_units(plan), *_forecast(plan), *_rule(plan), _policies(plan), *_what_ifs(plan), *_evidence(plan)],
-        [words.sentence(warning) for warning in plan.all_warnings],
+        title if now is None else f"{title}, as of {moment(now)}",
+        list(summary.values()),
+        [*decision, _policies(plan), *_what_ifs(plan), *_evidence(plan)],
+        [sentence(warning) for warning in plan.all_warnings],
         as_toml(plan.outcome.scenario),
         command,
         kind="",
-        caveat=words.placeholders(plan),
+        caveat=caveat,
     )
 
 
-def _units(plan: Plan) -> list[Section]:
+def _work_list(plan: Plan) -> list[Section]:
+    table = work_list(plan.advice)
+    text = f"Most urgent first. Each chance is of having failed {words.window_of(plan.advice)}, if nothing is done."
+    sections = [Section("The work list", text, table.text(rows=slice(_SHOWN_ROWS)))]
+    if len(table) > _SHOWN_ROWS:
+        text = f"The other {counted(len(table) - _SHOWN_ROWS, 'unit')}, which are in plan.xlsx too."
+        sections.append(Section("", text, table.text(rows=slice(_SHOWN_ROWS, None)), folded=True, most_rows=20_000))
+    return sections
+
+
+def _units(plan: Plan) -> Section:
     advice, jobs = plan.advice, plan.advice.jobs
-    text = f"Most urgent first. Each chance is of having failed {words.window_of(advice)}, if nothing is done."
-    sections = [Section("The work list", text, tables.work_table(advice, jobs[:_SHOWN_ROWS]))]
-    if rest := jobs[_SHOWN_ROWS:]:
-        text = f"The other {words.counted(len(rest), 'unit')}, which are in plan.xlsx too."
-        sections.append(Section("", text, tables.work_table(advice, rest), folded=True, most_rows=20_000))
     pictures = []
     for fan in plan.fans:
         job = fan.job
@@ -51,32 +55,35 @@ def _units(plan: Plan) -> list[Section]:
     key = (
         "Dots are readings. The fan shows where the level goes if nothing is done: half the time in the dark band, and "
         "9 times in 10 in the light one. The dashed line is the failure level, and the thick upright line is the "
-        "planned visit." + " The dotted one is the date of this plan." * (advice.window.start is not None)
+        "planned visit."
     )
+    if advice.window.start is not None:
+        key += " The dotted one is the date of this plan."
     for curve in plan.curves:
         job = curve.job
         action = f"{job.action}, due {moment(job.action_time)}" if job.action_time is not None else "leave it to run"
         caption = f"{job.unit}: {action}. Chance of failure: {chance(job.chance_of_failure)}."
         pictures.append(Picture(caption, partial(plots.unit_survival, advice, curve), 2.3, 3.4))
-    if advice.by_age:
+    if not plan.fans:
         key = "The chance that each unit still works, if nothing is done. The thick upright line is the planned visit."
-    passed_over = " that have not failed" * (jobs[0].failed and not all(job.failed for job in jobs))
+    passed_over = " that have not failed" if jobs[0].failed and not all(job.failed for job in jobs) else ""
     heading = "Each unit" if len(pictures) == len(jobs) else f"The {len(pictures)} most urgent units{passed_over}"
-    return [*sections, Section(heading, key, pictures=pictures, small=True)]
+    return Section(heading, key, pictures=pictures, small=True)
 
 
 def _forecast(plan: Plan) -> list[Section]:
     if (forecast := plan.forecast) is None:
         return []
     text = (
-        f"{words.work_ahead(plan)} This follows every unit on from its present state, and its successors too. The "
-        "ranges hold 9 futures in 10. Overdue work falls in the first period, and the budget includes downtime."
+        "This follows every unit on from its present state, and its successors too. The ranges hold 9 futures in 10. "
+        "Overdue work falls in the first period, and the budget includes downtime."
     )
+    budget, parts = plots.work_ahead(plan, forecast)
     pictures = [
-        Picture("The budget, with its 90% ranges.", partial(plots.budget, plan, forecast)),
-        Picture("Replacements and failures, with their 90% ranges.", partial(plots.replacements, plan, forecast)),
+        Picture("The budget, with its 90% ranges.", budget),
+        Picture("Replacements and failures, with their 90% ranges.", parts),
     ]
-    return [Section("The work ahead", text, tables.forecast_table(plan, [*forecast.periods, forecast.total]), pictures)]
+    return [Section("The work ahead", text, tables.forecast_table(plan), pictures)]
 
 
 def _rule(plan: Plan) -> list[Section]:
@@ -90,7 +97,7 @@ def _rule(plan: Plan) -> list[Section]:
             )
             for group, card in zip(plan.advice.groups, plan.group_cards, strict=False)
         ]
-        return [Section(heading, grouping + f" {HOW_TO_READ}" * bool(cards), groups_table(plan.advice)), *cards]
+        return [Section(heading, f"{grouping} {HOW_TO_READ}" if cards else grouping, groups_table(plan.advice)), *cards]
     if plan.card is None:
         return [Section(heading, words.rule(plan))]
     text = f"{card_cost(plan.card, plan.card_policy)} {HOW_TO_READ}"
@@ -106,7 +113,7 @@ def _policies(plan: Plan) -> Section:
     text = "Each is shown at its best settings. Those with a star, in orange, are what plants commonly do now."
     text += words.ranked_for(plan)
     if best.lower_bound is not None:
-        known = " for the model that fits best, if it were known to be true" * bool(best.bound_model)
+        known = " for the model that fits best, if it were known to be true" if best.bound_model else ""
         text += f" The bound is {money(best.lower_bound)} {money.per}: no policy can cost less{known}."
         if best.bound_model and best.cost < best.lower_bound:
             text += " The costs are simulated means over all the models, which is how one can lie under it."
@@ -128,20 +135,14 @@ def _what_ifs(plan: Plan) -> list[Section]:
 
 
 def _evidence(plan: Plan) -> list[Section]:
-    analysis, records = plan.analysis, plan.analysis.records
-    life = analysis.best.life
-    if isinstance(analysis, LifeAnalysis):
-        size = size_of(analysis)
-    else:
-        size = f"{words.counted(analysis.readings, 'reading')} of {words.counted(analysis.units, 'unit')}"
+    fit, records, life = plan.fit, plan.fit.records, plan.fit.life
     text = (
-        f"{size}. By the model that "
-        f"fits best, a new unit{at_reference(analysis.effects)} lasts about {number(life.median, 3)} "
+        f"{fit.size}. Over all the models, a new unit{at_reference(fit.effects)} lasts about {number(life.median, 3)} "
         f"{plan.advice.window.clock.plural}, and 9 in 10 last from {number(life.low, 3)} to {number(life.high, 3)}."
     )
-    points = [words.sentence(note) for note in records.notes + analysis.notes]
+    points = [sentence(note) for note in records.notes + fit.notes]
     sections = [Section("What was read", text, points=points)]
     if records.left_out:
         left_out = tables.left_out_table(records.left_out)
         sections.append(Section("What was left out", table=left_out, folded=len(records.left_out) > _SHOWN_ROWS))
-    return sections + fit_sections(analysis, folded=True)
+    return sections + fit.sections

@@ -1,21 +1,20 @@
 """The pictures of a plan. Each draws on the axis that it is given, and returns it."""
 
 from datetime import date, datetime
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from simcbm.advice.fans import Fan, SurvivalCurve
 from simcbm.advice.forecast import WorkForecast
 from simcbm.advice.plan import Plan
 from simcbm.advice.result import Advice
 from simcbm.report.plan.words import USUAL, Money, amount, named
-from simcbm.report.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, finish, literal, one_row_each
-
-_PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
+from simcbm.report.style import BLUE, GREY, INK, ORANGE, PLAIN, SKY, VERMILION, finish, literal, one_row_each
+from simcbm.sections import Chart, Series
 
 
 def unit_fan(advice: Advice, fan: Fan, ax: Axes) -> Axes:
@@ -53,7 +52,7 @@ def unit_fan(advice: Advice, fan: Fan, ax: Axes) -> Axes:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     else:
         ax.xaxis.set_major_locator(MaxNLocator(4))
-        ax.xaxis.set_major_formatter(_PLAIN)
+        ax.xaxis.set_major_formatter(PLAIN)
     time_name = "" if isinstance(installed, datetime) else advice.time_name
     if not fan.answers:
         return finish(ax, time_name, literal(advice.reading_name, 24))
@@ -75,33 +74,23 @@ def unit_survival(advice: Advice, curve: SurvivalCurve, ax: Axes) -> Axes:
     ax.set_ylim(0, 1.03)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.xaxis.set_major_formatter(_PLAIN)
+    ax.xaxis.set_major_formatter(PLAIN)
     return finish(ax, f"age ({advice.time_name})", "still working")
 
 
-def _by_period(plan: Plan, ax: Axes, quantity: str) -> Axes:
+def work_ahead(plan: Plan, forecast: WorkForecast) -> tuple[Chart, Chart]:
+    """The budget, and the parts."""
     labels = [label.removeprefix("rest of ").removeprefix("week of ") for label in plan.periods.labels]
-    ax.set_xticks(range(len(labels)), labels, rotation=50, ha="right", rotation_mode="anchor", size="small")
-    ax.yaxis.set_major_formatter(_PLAIN)
-    return finish(ax, "", quantity)
 
+    def bars(name: str, label: str = "", tone: Literal["main", "bad"] = "main") -> Series:
+        mean, low, high = zip(*(getattr(work, name) for work in forecast.periods), strict=True)
+        return Series("bars", labels, mean, label, low, high, tone)
 
-def _with_ranges(ax: Axes, spreads: list[Any], shift: float, width: float, **style: Any) -> None:
-    (mean, low, high), places = np.transpose(spreads), np.arange(len(spreads)) + shift
-    ax.bar(places, mean, width, **style)
-    ax.vlines(places, low, high, color=INK, linewidth=0.8)
-
-
-def budget(plan: Plan, forecast: WorkForecast, ax: Axes) -> Axes:
-    _with_ranges(ax, [work.budget for work in forecast.periods], 0, 0.7, color=SKY)
-    return _by_period(plan, ax, Money.of(plan).currency or "cost")
-
-
-def replacements(plan: Plan, forecast: WorkForecast, ax: Axes) -> Axes:
-    planned, failures = zip(*((work.planned_replacements, work.failures) for work in forecast.periods), strict=True)
-    _with_ranges(ax, list(planned), -0.2, 0.4, color=SKY, label="planned replacements")
-    _with_ranges(ax, list(failures), 0.2, 0.4, color=VERMILION, label="failures")
-    return _by_period(plan, ax, "units")
+    budget = Chart("", Money.of(plan).currency or "cost", [bars("budget")])
+    parts = Chart(
+        "", "units", [bars("planned_replacements", "planned replacements"), bars("failures", "failures", "bad")]
+    )
+    return budget, parts
 
 
 def policies(plan: Plan, ax: Axes) -> Axes:
@@ -122,6 +111,6 @@ def policies(plan: Plan, ax: Axes) -> Axes:
     one_row_each(ax, [""] * costs.size)
     ax.set_xlim(0, 1.2 * costs.max() or 1)
     ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.xaxis.set_major_formatter(_PLAIN)
+    ax.xaxis.set_major_formatter(PLAIN)
     finish(ax, f"the fleet's {money.heading}", "", grid="x").grid(False)
     return ax

@@ -7,12 +7,10 @@ from typing import Self
 from simcbm.advice.plan import Plan
 from simcbm.advice.result import Advice, counts_by_action
 from simcbm.advice.window import round_number
-from simcbm.fitting.lifetimes.analysis import LifeAnalysis
-from simcbm.formatting import flag, joined, moment, number, percent, setting
+from simcbm.formatting import counted, flag, joined, moment, number, percent, setting
 from simcbm.models.conditions import in_words
 from simcbm.ranking.outcome import Result
 from simcbm.report.groups import groups_text, rule_of
-from simcbm.report.lifetime_tables import life_text
 from simcbm.report.limits import limit_sentences
 from simcbm.report.rules import Description, describe
 
@@ -59,15 +57,15 @@ class Money:
     def heading(self) -> str:
         return f"{self.currency or 'cost'} {self.per}"
 
+    @property
+    def title(self) -> str:
+        return self.heading[0].upper() + self.heading[1:]
+
 
 def amount(value: float) -> str:
     """To three digits, which is all that a forecast has, or to two for a small sum."""
     digits = 3 if abs(value) >= 100 else 2
     return number(float(f"{value:.{digits}g}"), digits)
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def described(plan: Plan, result: Result) -> Description:
@@ -79,8 +77,9 @@ def rule(plan: Plan) -> str:
     return rule_of(plan.advice.groups[0]) if plan.advice.groups else described(plan, plan.outcome.best).rule
 
 
-def named(plan: Plan, result: Result) -> str:
-    return f"{described(plan, result).name} ({result.policy}){', over the risk limit' * (not result.meets_limits)}"
+def named(plan: Plan, result: Result, label: bool = True) -> str:
+    name = described(plan, result).name + (f" ({result.policy})" if label else "")
+    return name if result.meets_limits else f"{name}, over the risk limit"
 
 
 def placeholders(plan: Plan) -> str:
@@ -170,23 +169,14 @@ def ranked_for(plan: Plan) -> str:
 
 
 def how_sure(plan: Plan) -> str:
-    best, money, fit = plan.outcome.best, Money.of(plan), plan.analysis
+    best, money, fit = plan.outcome.best, Money.of(plan), plan.fit
     said = []
     if best.fit_cost_low is not None and best.fit_cost_high is not None:
         said.append(
-            f"Records of {counted(plan.analysis.units, 'unit')} leave that cost between {money(best.fit_cost_low)} and "
+            f"Records of {counted(plan.fit.units, 'unit')} leave that cost between {money(best.fit_cost_low)} and "
             f"{money(best.fit_cost_high)} (90%)."
         )
-    if isinstance(fit, LifeAnalysis):
-        said.append(life_text(fit)[1])
-    elif (tested := fit.backtest) and tested.readings:
-        said.append(f"In a backtest, 90% forecasts held {percent(tested.scores[0].coverage, 0)} of later readings.")
-    elif tested and tested.lives:
-        said.append(f"In a backtest, 90% forecasts held {percent(tested.scores[1].coverage, 0)} of remaining lives.")
-    elif (scale := fit.records.scale) and scale.findings:
-        said.append("How long a unit lasts after a find rests on your P-F interval, which the records cannot test.")
-    else:
-        said.append("The records are too few to test the forecasts on.")
+    said.append(fit.assurance)
     if plan.what_ifs:
         loss = max((each.kept_cost / each.best.cost - 1 for each in plan.what_ifs if each.best.cost), default=0)
         within = percent(max(loss, 0.01), 0)
@@ -205,12 +195,16 @@ def work_ahead(plan: Plan) -> str:
     )
 
 
-def sentence(text: str) -> str:
-    """A remark, as it stands on a page."""
-    return f"{text[0].upper()}{text[1:]}{'.' * (not text.endswith('.'))}"
-
-
-def summary(plan: Plan) -> list[str]:
-    limits = " ".join(limit_sentences(plan.outcome))
-    said = placeholders(plan), what_to_do(plan.advice), what_it_saves(plan), groups_text(plan.advice), limits
-    return list(filter(None, (*said, how_sure(plan), work_ahead(plan))))
+def summary(plan: Plan) -> dict[str, str]:
+    """The top of every output, by topic."""
+    said = {
+        "Placeholders": placeholders(plan),
+        "What to do": what_to_do(plan.advice),
+        **{section.heading: section.headline for section in plan.sections},
+        "The work ahead": work_ahead(plan),
+        "What it saves": what_it_saves(plan),
+        "Groups": groups_text(plan.advice),
+        "Limits": " ".join(limit_sentences(plan.outcome)),
+        "How sure": how_sure(plan),
+    }
+    return {topic: text for topic, text in said.items() if text}

@@ -1,0 +1,76 @@
+"""The work list's columns. The terminal, the page and the workbook all show this one table."""
+
+from datetime import date
+from typing import Any
+
+from simcbm.advice.result import Advice, NextJob
+from simcbm.formatting import chance, moment, number
+from simcbm.models.conditions import in_words
+from simcbm.sections import PERCENT, Column, Table, Where
+
+_BOOK, _FILES, _TEXT = Where.WORKBOOK, Where.FILES, Where.TEXT
+
+
+def work_list(advice: Advice) -> Table:
+    jobs, time, level, window = advice.jobs, advice.time_name, advice.reading_name, advice.window
+    dated, measured = isinstance(jobs[0].as_of, date), "level" not in advice.unused
+    clock = "" if dated else f" ({time})"
+    several_inspections = len(advice.scenario.get("inspection", ())) != 1
+
+    def field(name: str, shown: bool = True) -> list[Any]:
+        used = shown and (measured or name not in advice.unused)
+        return [getattr(job, name) if used else None for job in jobs]
+
+    def working(values: list[Any]) -> list[Any]:
+        return [None if job.failed else value for job, value in zip(jobs, values, strict=True)]
+
+    ranges = [(job.remaining_life_low, job.remaining_life_high) for job in jobs]
+    numbers = [None if job.last_answer else job.last_reading for job in jobs]
+    seen = "read" if measured else "seen"
+    # fmt: off
+    return Table([
+        Column("Unit", field("unit")),
+        Column("Group", field("group", len(advice.groups) > 1)),
+        Column("Count", field("count", advice.units > len(jobs))),
+        Column(f"Age ({time})", field("age", not measured), number, short=f"Age\n({time})"),
+        Column("Action", [_action(job) for job in jobs], where=_BOOK),
+        Column("Action", [_action(job) + _detail(job, several_inspections) for job in jobs], where=_TEXT),
+        Column("Job", field("job")),
+        Column("Step", field("step")),
+        Column(f"Due{clock}", field("action_time"), moment, short="Due" if dated else f"Due\n({time})"),
+        Column(" ", [_flag(job) for job in jobs], where=_TEXT),
+        Column("Overdue", field("overdue"), where=_BOOK),
+        Column(f"Chance of failure within {window.words}", field("chance_of_failure"), where=_BOOK, format=PERCENT),
+        Column(f"Fails within\n{window.words}", working(field("chance_of_failure")), chance, _TEXT),
+        Column("Inspection", field("inspection", several_inspections), where=_BOOK),
+        Column(f"Repair if short of ({level})", field("repair_below"), where=_BOOK),
+        Column("Failed", field("failed"), where=_BOOK),
+        Column("Last result", field("last_answer"), short="Last\nresult"),
+        Column(f"Last reading ({level})", numbers, number, short="Last\nreading"),
+        Column(f"Last {seen}{clock}", field("as_of", measured or dated), moment, _FILES,
+               short=f"Last {seen}" if dated else f"Last {seen}\n({time})"),
+        Column(f"Estimated level ({level})", field("level"), number, _FILES, short="Level\nthen"),
+        Column(f"Life from {'last reading' if measured else 'then'}, median ({time})", working(field("remaining_life")),
+               where=_FILES, short=f"Life from then\n({time})"),
+        Column("90% range", working(ranges), where=_FILES, ends=(f"Life, 5% ({time})", f"Life, 95% ({time})")),
+        Column("Conditions", [in_words(job.conditions or {}) for job in jobs], where=_BOOK),
+        Column("Note", field("note"), where=_FILES),
+    ])
+    # fmt: on
+
+
+def _action(job: NextJob) -> str:
+    return f"read it again; else {job.action}" if job.read_again else job.action
+
+
+def _detail(job: NextJob, several_inspections: bool) -> str:
+    """What the workbook has columns for."""
+    if job.repair_below is not None:
+        return f" (repair if found short of {number(job.repair_below)})"
+    return f" ({job.inspection})" if several_inspections and job.inspection else ""
+
+
+def _flag(job: NextJob) -> str:
+    if job.failed and not job.read_again:
+        return "failed"
+    return "overdue" if job.overdue else ""

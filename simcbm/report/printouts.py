@@ -1,0 +1,58 @@
+"""What each job prints in a terminal, as sections."""
+
+from dataclasses import replace
+
+from simcbm.advice.plan import Plan
+from simcbm.advice.result import Advice
+from simcbm.advice.work_list import work_list
+from simcbm.fitting.effect_tables import effect_sections
+from simcbm.fitting.fit import Fit
+from simcbm.formatting import moment, settings
+from simcbm.report.groups import groups_table, groups_text
+from simcbm.report.plan.words import summary
+from simcbm.sections import Section, Where
+
+_MOST_MODELS, _MOST_UNITS = 10, 5
+
+
+def fit_printout(fit: Fit) -> list[Section]:
+    tables = [section for section in fit.sections if section.text or section.table]
+    return [
+        Section("", points=fit.verdict),
+        *(_at_most(each, _MOST_MODELS) if each.folded else each for each in tables),
+    ]
+
+
+def _at_most(section: Section, rows: int) -> Section:
+    return replace(section, most_rows=min(section.most_rows, rows))
+
+
+def advice_printout(advice: Advice) -> list[Section]:
+    parameters = f" ({settings(advice.parameters)})" if advice.parameters and len(advice.groups) < 2 else ""
+    as_of = "" if advice.window.start is None else f" As of {moment(advice.window.moment(0))}."
+    table = work_list(advice)
+    listed = Section(
+        f"Following {advice.policy}{parameters}", scales_of(advice) + as_of, table.text(), most_rows=len(table)
+    )
+    return [listed, *_groups(advice, groups_text(advice))]
+
+
+def scales_of(advice: Advice) -> str:
+    time = f"Time: {advice.time_name}."
+    return time if "level" in advice.unused else f"Level: {advice.reading_name}. {time}"
+
+
+def _groups(advice: Advice, text: str = "") -> list[Section]:
+    return [Section("", text, groups_table(advice))] if groups_text(advice) else []
+
+
+def plan_printout(plan: Plan) -> list[Section]:
+    table = work_list(plan.advice)
+    title = f"The {_MOST_UNITS} most urgent of {len(table):,} units" if len(table) > _MOST_UNITS else ""
+    return [
+        Section("", points=list(summary(plan).values())),
+        *_groups(plan.advice),
+        *(replace(section, text="") for section in effect_sections(plan.fit.effects)),
+        Section(title, table=table.text(Where.TERMINAL, slice(_MOST_UNITS))),
+        *(_at_most(section, 2 * _MOST_UNITS) for section in plan.sections),
+    ]
