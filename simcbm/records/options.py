@@ -85,6 +85,11 @@ class RecordOptions:
     """The asset register, in any form that records may take."""
     unit_columns: Mapping[str, str] = field(default_factory=dict)
     """By the name of an option that takes a number or a column, the column that it was given."""
+    failure_level: float | str | None = None
+    initial_level: float | None = None
+    """As the user gives them for all units. They are checked against those of each unit."""
+    usage: float | None = None
+    """How far every unit's meter runs in a day."""
     date: str | None = None
     """Where `time` is a meter, the column of each row's date."""
 

@@ -9,6 +9,7 @@ from simcbm.errors import blamed
 from simcbm.files import local_path, read_limited
 from simcbm.records.cells import sheets_in
 from simcbm.records.cells.sheet import MAX_BYTES, Sheet
+from simcbm.records.censoring import with_limits_censored
 from simcbm.records.channels import channels_in, run_to_failure
 from simcbm.records.clock import log_of
 from simcbm.records.conditions import condition_columns, in_their_conditions
@@ -74,6 +75,9 @@ def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks
     lives = lives_in(log, options, remarks)
     sound = channels.lives_of(lives) if channels else screened(lives, options.keep_suspect, remarks)
     sound = in_their_conditions(sound, lives, conditions)
+    if not (channels or entries.scale):
+        level = options.failure_level if isinstance(options.failure_level, int | float) else entries.limit
+        sound = with_limits_censored(sound, level, remarks)
     if options.ran_to_failure and entries.events is None:
         sound = run_to_failure(sound, lives)
     names = log.time_name or "time", entries.reading_name or "reading"

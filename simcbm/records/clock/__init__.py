@@ -1,20 +1,21 @@
 """Stage 4: entries in, a log out, with every time a number on one clock that runs forward."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from simcbm.arrays import Bools
+from simcbm.arrays import Bools, Floats
 from simcbm.errors import InputError
 from simcbm.records.clock.calendar import with_dates_unswapped, without_future, without_stray_dates
 from simcbm.records.clock.counters import with_counters_run_on, with_meters_from_start
 from simcbm.records.clock.cutoff import up_to_as_of
 from simcbm.records.clock.log import Log
-from simcbm.records.clock.times import installation_times, is_placeholder, times_in
+from simcbm.records.clock.times import dates_in, installation_times, is_placeholder, times_in
 from simcbm.records.history import LeftOut
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Remarks, are_few, listed, quoted
-from simcbm.records.roles.entries import Entries
+from simcbm.records.roles.entries import Entries, Marks
 from simcbm.records.roles.fates import Fate
 from simcbm.records.values.text import Series, is_error, name_of
 
@@ -29,13 +30,34 @@ def log_of(entries: Entries, options: RecordOptions, remarks: Remarks) -> Log:
     entry = np.flatnonzero(kept)[np.argsort(unit, kind="stable")]
     installed = installation_times(entries, dated, options.date_order, remarks)[entry]
     log = Log(entries, entry, names, np.sort(unit), time[entry], installed, dated, time_name)
+    if entries.repair_times and not dated:
+        raise InputError("--repaired: the column holds dates, and the times are not dates. Mark each repair with yes")
     if not log.dated:
         return up_to_as_of(with_meters_from_start(with_counters_run_on(log, remarks), remarks), options, remarks)
     log = without_stray_dates(with_dates_unswapped(log, options.date_order, remarks), remarks)
     log = without_future(up_to_as_of(log, options, remarks), options.keep_suspect, remarks)
+    if entries.repair_times:
+        log = _with_repairs_marked(
+            log, dates_in(entries.repair_times, entries.time.cells, options.date_order, Remarks())
+        )
     start = "installation" if entries.installed else "first row"
     remarks.note(f"The times are dates, so ages are in days, from each unit's {start} or last replacement")
     return log
+
+
+def _with_repairs_marked(log: Log, repaired: Floats) -> Log:
+    """The first reading after each. One of the same day, or year, is the first only if it shows the change."""
+    marked = np.zeros(repaired.size, bool)
+    for rows in log.by_unit:
+        read = rows[np.isfinite(log.reading[rows])]
+        read = read[np.argsort(log.time[read], kind="stable")]
+        moments, steps = repaired[log.entry[rows]], np.abs(np.diff(log.reading[read], prepend=np.nan, append=np.nan))
+        for moment in np.unique(moments[np.isfinite(moments)]):
+            first = int(np.searchsorted(log.time[read], moment))
+            if first < read.size and log.time[read[first]] == moment and steps[first + 1] > steps[first]:
+                first += 1
+            marked[log.entry[read[first : first + 1]]] = True
+    return replace(log, entries=replace(log.entries, repaired=Marks("", marked)))
 
 
 def natural_order(name: str) -> tuple[list[str], str]:

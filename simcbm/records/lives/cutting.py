@@ -36,10 +36,12 @@ class Stretch:
 class Lives:
     log: Log
     stretches: list[Stretch]
+    dropped: tuple[int, ...] = ()
+    """The rows of the log whose readings are in no stretch, since they are copies."""
 
-    def without(self, dropped: Bools) -> "Lives":
-        """`dropped` has an entry for each row of the log."""
-        return Lives(self.log, [each.only(~dropped[each.rows]) for each in self.stretches])
+    def without(self, rows: Ints) -> "Lives":
+        kept = ~np.isin(np.arange(self.log.unit.size), rows)
+        return Lives(self.log, [each.only(kept[each.rows]) for each in self.stretches], tuple(rows.tolist()))
 
 
 def cut(log: Log, remarks: Remarks) -> Lives:

@@ -107,7 +107,7 @@ def without_copies(lives: Lives, keep_suspect: bool, remarks: Remarks) -> Lives:
     )
     left_out = [LeftOut(log.place(copy), log.shown(copy), f"is a copy of {log.row(first)}") for copy, first in copies]
     remarks.distrust(left_out, "If they were read twice, give --keep-suspect", "repeated-rows")
-    return lives.without(np.isin(np.arange(log.unit.size), rows[1:][same]))
+    return lives.without(rows[1:][same])
 
 
 def _check_forward(lives: Lives, remarks: Remarks) -> None:

@@ -26,7 +26,7 @@ def without_stand_ins(log: Log, remarks: Remarks) -> Log:
             reason = "has one reading and the name of a summary"
         if reason:
             kept[rows] = False
-            left_out.append(LeftOut(str(log.entries.rows[log.entry[rows]]), log.who(rows[0]), reason))
+            left_out.append(LeftOut(str(log.entries.rows[log.entry[rows]]), log.who(rows[0]), reason, rows.size))
     remarks.distrust(left_out, "If it is a unit, give --keep-suspect", "summary-rows")
     return log.only(kept) if left_out else log
 

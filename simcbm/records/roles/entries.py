@@ -13,9 +13,10 @@ from simcbm.records.roles.choice import Choice
 from simcbm.records.roles.leftovers import limit_in
 from simcbm.records.scale import Scale
 from simcbm.records.table.columns import Column
+from simcbm.records.values.dates import is_date, is_year
 from simcbm.records.values.findings import findings_in
 from simcbm.records.values.grades import readings_in, scale_in, spelling
-from simcbm.records.values.numbers import Style, decimal_mark_shown, numbers_in
+from simcbm.records.values.numbers import Style, bounds_in, decimal_mark_shown, numbers_in
 from simcbm.records.values.text import Series, is_error, name_of
 
 
@@ -72,6 +73,8 @@ class Entries:
     reading_name: str = ""
     replaced: Marks | None = None
     repaired: Marks | None = None
+    repair_times: Series | None = None
+    """Where the column of repairs says when each was made, and marks no row."""
     events: Events | None = None
     unused: Sequence[Column] = ()
     """Columns with a cell for each entry, which may yet show that the readings are not one series."""
@@ -79,7 +82,8 @@ class Entries:
     """The columns of names that the user did not choose, which the readings must bear out."""
     scale: Scale | None = None
     sizes: Floats | None = None
-    """As in a `Life`."""
+    """As in a `Life`, and so is the next."""
+    censored: Ints | None = None
 
 
 def stacked(
@@ -92,11 +96,13 @@ def stacked(
         blanked = {cell for cell in dict.fromkeys(cells) if spelling(cell) in codes}
         cells = np.array(["" if cell in blanked else cell for cell in cells], object)
     reading = Series(cells, lambda index: readings[index // size].place(index % size), spoiled={})
+    reading, censored = (reading, None) if choice.options.graded else bounds_in(reading)
     # Where times or readings do not prove their own decimal mark, the others may.
     given, comma_is_usual = DECIMAL_MARKS.get(choice.options.decimal or ""), table.separator == ";"
     of_readings, of_times = (given or decimal_mark_shown(each.cells) for each in (reading, time))
     installed, trust = choice.installed, Trust.UNCLEAR if choice.options.installed is None else Trust.NAMED
     scale = (choice.scale or scale_in(reading)) if choice.options.graded else None
+    repairs = choice.repaired
     style, sizes = Style(of_readings or of_times, comma_is_usual), None
     if scale and scale.findings:
         value, sizes = findings_in(reading, choice.reading.heading if choice.reading else "", scale, style, remarks)
@@ -114,7 +120,13 @@ def stacked(
         None if scale else limit_in(table, unused, choice.unit, readings, remarks),
         scale=scale,
         sizes=sizes,
+        censored=censored,
+        repair_times=repairs.series.repeated(copies) if repairs and tells_times(repairs) else None,
     )
+
+
+def tells_times(column: Column) -> bool:
+    return column.mostly(lambda cell: is_date(cell) or is_year(cell))
 
 
 def names_in(columns: Sequence[Column], remarks: Remarks) -> Cells:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from simcbm.errors import InputError
 from simcbm.records.roles.choice import Choice
+from simcbm.records.roles.entries import tells_times
 from simcbm.records.roles.guessing import time_candidates
 from simcbm.records.table.columns import groups, labels
 from simcbm.records.values.dates import is_time
@@ -22,7 +23,7 @@ _PLACE = re.compile(
 
 
 def guess_layout(choice: Choice) -> str:
-    if choice.reading or choice.replaced or choice.repaired or choice.event:
+    if choice.reading or choice.replaced or choice.event or (choice.repaired and not tells_times(choice.repaired)):
         return "long"
     if _has_places(choice):
         return "unit-columns"

@@ -9,7 +9,7 @@ from simcbm.errors import InputError
 from simcbm.records.remarks import Remarks, listed, quoted
 from simcbm.records.roles.fates import FAILURE, may_tell_fates
 from simcbm.records.table.columns import Column, Table, groups, labels
-from simcbm.records.values.dates import is_date, is_time, is_time_of_day
+from simcbm.records.values.dates import is_date, is_time, is_time_of_day, is_year
 from simcbm.records.values.headings import Role, role_of, says
 from simcbm.records.values.measures import is_measure, measure_of
 from simcbm.records.values.numbers import is_number, numbers_among
@@ -111,6 +111,8 @@ def _concern(column: Column, unit: Sequence[Column]) -> str | None:
     if column.role is not Role.ADVICE and Role.REPLACED in {column.role, *told}:
         return "may tell of replacements. If it does, mark each with yes in a column, and give --replaced COL"
     if column.role is not Role.ADVICE and says(" ".join(map(name_of, [column.heading, *column.distinct[:9]])), _REPAIR):
+        if column.mostly(lambda cell: is_date(cell) or is_year(cell)):
+            return f"may say when each unit was repaired. If it does, give --repaired {column.label}"
         return "may tell of repairs. If it does, mark the first reading after each with yes, and give --repaired COL"
     if differs and (column.mostly(is_time_of_day) or folded(column.heading) in ("time of day", "clock", "uhrzeit")):
         return "may hold the time of day. If that matters, write it with the date in one column"

@@ -10,7 +10,7 @@ from simcbm.records.questions import Answer, Question
 from simcbm.records.remarks import Remarks, Rows
 from simcbm.records.roles import guessing
 from simcbm.records.roles.choice import Choice
-from simcbm.records.roles.entries import Entries, Events, Marks, names_in, stacked
+from simcbm.records.roles.entries import Entries, Events, Marks, names_in, stacked, tells_times
 from simcbm.records.roles.events import guess_installed, guess_replaced, replacements_in
 from simcbm.records.roles.fates import Fate, fates_in
 from simcbm.records.roles.leftovers import measure_columns, report_unused, require_one_quantity
@@ -47,13 +47,13 @@ def long_entries(choice: Choice, remarks: Remarks) -> Entries:
     report_unused(choice.rest, choice.unit, remarks)
 
     _require_whole_lives(choice, parts)
-    event = choice.event
+    event, repairs = choice.event, None if choice.repaired and tells_times(choice.repaired) else choice.repaired
     names = names_in(choice.unit, remarks) if choice.unit else np.full(len(table.rows), "1", object)
     return replace(
         stacked(choice, names, choice.time.filled_series(remarks), [choice.reading], choice.rest, remarks),
         reading_name=choice.reading.heading,
         replaced=replacements_in(choice.replaced, choice, choice.reading) if choice.replaced else None,
-        repaired=Marks(column.label, marks_in(column.series, "repaired")) if (column := choice.repaired) else None,
+        repaired=Marks(repairs.label, marks_in(repairs.series, "repaired")) if repairs else None,
         events=Events(event.label, fates_in(event, given.failed, True, remarks)) if event else None,
         unused=choice.rest,
         guessed_unit=() if given.unit else choice.unit,

@@ -9,7 +9,7 @@ import numpy as np
 from simcbm.errors import InputError
 from simcbm.records.remarks import Remarks, are_few, listed, quoted
 from simcbm.records.roles.choice import Choice, ask
-from simcbm.records.roles.entries import Entries, names_in, stacked
+from simcbm.records.roles.entries import Entries, names_in, stacked, tells_times
 from simcbm.records.roles.events import guess_installed
 from simcbm.records.roles.guessing import time_candidates
 from simcbm.records.roles.layouts import ASIDE, ASK
@@ -31,7 +31,9 @@ def unit_column_entries(choice: Choice, remarks: Remarks) -> Entries:
     if parts is found and len(found) > 1:
         ask("the time", "--time", found)
     time = choice.time = whole_time(parts)
-    others = [column for column in table.columns if column not in (*parts, *choice.unit, choice.installed)]
+    others = [
+        column for column in table.columns if column not in (*parts, *choice.unit, choice.installed, choice.repaired)
+    ]
     names = choice.unit = choice.unit or _owners(others, time)
     others = [column for column in others if column not in (*names, *choice.conditions)]
     headed = any(column.heading for column in others)
@@ -60,7 +62,7 @@ def unit_row_entries(choice: Choice, remarks: Remarks) -> Entries:
     timed = [column for column in table.columns if time_in(column.heading) and column not in choice.unit]
     if not timed:
         raise InputError(f"in the layout unit-rows, row {table.top_row} must hold the times, and it has none. {ASK}")
-    others = [column for column in table.columns if column not in timed and column is not choice.installed]
+    others = [column for column in table.columns if column not in (*timed, choice.installed, choice.repaired)]
     if strays := [column for column in others if timed[0].number < column.number < timed[-1].number]:
         raise InputError(
             f"row {table.top_row}, column {strays[0].number}: {quoted(strays[0].heading)} is not a time. Correct it"
@@ -119,7 +121,8 @@ def _left_unused(choice: Choice, others: Sequence[Column], time: Column, remarks
 
 
 def _require_only(choice: Choice, layout: str, allowed: str) -> None:
-    if any(getattr(choice, job) for job in ("time", "reading", "replaced", "repaired") if job not in allowed):
+    marked = choice.repaired and not tells_times(choice.repaired)
+    if marked or any(getattr(choice, job) for job in ("time", "reading", "replaced") if job not in allowed):
         raise InputError(f"in the layout {layout}, only {allowed} can name a column. Leave the other options out")
 
 

@@ -58,5 +58,7 @@ def _life(log: Log, stretch: Stretch, suspect: Bools) -> Life:
     unit, installed = log.names[stretch.unit], date_at(stretch.installed) if log.dated else stretch.installed
     ending = stretch.end - stretch.installed, stretch.failed
     life = Life(unit, age[~suspect], reading[~suspect], installed, stretch.current, repairs, unconfirmed, *ending)
-    sizes = log.entries.sizes
+    sizes, censored = log.entries.sizes, log.entries.censored
+    if censored is not None and (sides := censored[log.entry[stretch.rows]][~suspect]).any():
+        life = replace(life, censored=sides)
     return life if sizes is None else replace(life, sizes=sizes[log.entry[stretch.rows]][~suspect])

@@ -103,10 +103,12 @@ def _deviation(sizes: Floats) -> float:
 
 
 def readings_of(lives: Lives) -> Readings:
+    """The exact ones."""
     row = np.concatenate([stretch.rows for stretch in lives.stretches])
     firsts = np.cumsum([0, *(stretch.rows.size for stretch in lives.stretches)])
     starts = [
         first + at for first, stretch in zip(firsts, lives.stretches, strict=False) for at in (0, *stretch.repairs)
     ]
     spell = np.searchsorted(starts, np.arange(row.size), side="right")
-    return Readings(row, spell, lives.log.time[row], lives.log.reading[row])
+    readings, censored = Readings(row, spell, lives.log.time[row], lives.log.reading[row]), lives.log.entries.censored
+    return readings if censored is None else readings.only(censored[lives.log.entry[row]] == 0)

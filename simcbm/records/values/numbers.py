@@ -5,11 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simcbm.arrays import Floats
+from simcbm.arrays import Floats, Ints
 from simcbm.records.remarks import Cells, Remarks, quoted
 from simcbm.records.values.measures import measure_of
 from simcbm.records.values.text import Series, is_missing, narrowed
@@ -20,6 +21,7 @@ _NUMBER = re.compile(
     rf"'?(?P<sign>[-+\u2212]?)(?P<digits>[.,]?\d(?:[\d.,]|[{_GAPS}](?=\d{{3}}))*)(?P<power>[eE][-+]?\d+)?"
     r"(?:\s*(?P<measure>[%\"]|°?[^\W\d_]{1,11}(?:/[^\W\d_]{1,3})?\.?))?"
 )
+_BOUND = re.compile(r"(?:(?P<under><=?|≤|under|below|less than)|>=?|≥|over|above|more than) ?(?P<number>.+)", re.I)
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WELL_FORMED = {
@@ -67,7 +69,7 @@ def numbers_in(series: Series, style: Style, remarks: Remarks) -> Floats:
         elif is_missing(cell):
             return math.nan
         else:
-            value, measure = (cell, None) if isinstance(cell, int | float) else _parse(cell, *style)
+            value, measure = (cell, None) if isinstance(cell, int) else number_of(cell, style)
         if abs(value) > _LARGEST:
             raise ValueError("is too large to be a measurement. Correct it, or leave the cell empty")
         if measure:
@@ -83,6 +85,24 @@ def numbers_in(series: Series, style: Style, remarks: Remarks) -> Floats:
     for measure, cell in measures.items():
         remarks.note(f"Read cells such as {quoted(cell)} as numbers of {measure}")
     return values
+
+
+def bounds_in(series: Series) -> tuple[Series, Ints | None]:
+    """The cells without their signs, and for each: -1 where it is as "<0.1", 1 where it is as ">50", and else 0."""
+    texts = (cell for cell in dict.fromkeys(series.cells) if isinstance(cell, str) and not cell[:1].isdigit())
+    found = {
+        cell: parts for cell in texts if (parts := _BOUND.fullmatch(narrowed(cell))) and is_number(parts["number"])
+    }
+    if not found:
+        return series, None
+    sides = [0 if cell not in found else -1 if found[cell]["under"] else 1 for cell in series.cells]
+    cells = [found[cell]["number"] if cell in found else cell for cell in series.cells]
+    return replace(series, cells=np.array(cells, object)), np.array(sides)
+
+
+def number_of(cell: Any, style: Style) -> tuple[float, str | None]:
+    """With its unit of measure. Raises a ValueError with its complaint."""
+    return (float(cell), None) if isinstance(cell, int | float) else _parse(cell, *style)
 
 
 def numbers_among(cells: Cells) -> Floats:
