@@ -20,18 +20,31 @@ class Notice(str):
     """The text of a warning or a note, with a stable `code`. Programs go by the code, as the wording may change."""
 
     code: str
+    key: str
+    """The scenario's key that it is about, with which it begins. It may be empty."""
 
-    def __new__(cls, code: str, text: str) -> Self:
-        notice = super().__new__(cls, text)
-        notice.code = code
+    def __new__(cls, code: str, text: str, key: str = "") -> Self:
+        notice = super().__new__(cls, f"{key}: {text}" if key else text)
+        notice.code, notice.key = code, key
         return notice
 
-    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
-        return type(self), (self.code, str(self))
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str, str]]:
+        return type(self), (self.code, self.text, self.key)
+
+    @property
+    def text(self) -> str:
+        return self.removeprefix(f"{self.key}: ") if self.key else str(self)
+
+
+def as_notice(message: object, code: str = "general") -> Notice:
+    """`code` is for a message that has none. A warning that was caught keeps its own."""
+    if isinstance(message, SimcbmWarning) and message.args:
+        message = message.args[0]
+    return message if isinstance(message, Notice) else Notice(code, str(message))
 
 
 def code_of(message: object) -> str:
-    return message.code if isinstance(message, Notice) else "general"
+    return as_notice(message).code
 
 
 class SimcbmWarning(UserWarning):
@@ -39,7 +52,7 @@ class SimcbmWarning(UserWarning):
 
     @property
     def code(self) -> str:
-        return code_of(self.args[0] if self.args else "")
+        return code_of(self)
 
 
 def warn(message: str) -> None:

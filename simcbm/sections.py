@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import Flag, auto
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from simcbm.formatting import Columns, between, moment, number
 
 PERCENT = "0.0%"
+Wording: TypeAlias = Callable[[str], str]
+"""Puts the `--options` that a text names in a front end's own words."""
 
 
 class Where(Flag):

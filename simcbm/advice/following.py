@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simcbm.advice.result import Request
-from simcbm.errors import InputError, blamed
+from simcbm.errors import InputError, Notice, blamed
 from simcbm.formatting import fine_percent
 from simcbm.models.no_wear import NoWear
 from simcbm.models.sensors import SENSORS
@@ -15,7 +15,7 @@ from simcbm.models.system import MODELS
 from simcbm.policies import POLICIES
 from simcbm.policies.base import Policy
 from simcbm.progress import Progress
-from simcbm.ranking.outcome import Outcome, Result, tie
+from simcbm.ranking.outcome import Outcome, Result
 from simcbm.ranking.ranking import rank
 from simcbm.ranking.results import RESULTS_FILE, read_results
 from simcbm.ranking.search import search
@@ -52,11 +52,17 @@ def policy_to_follow(problem: UnitProblem, request: Request, progress: Progress)
     if ranked and not ranked[0].meets_limits:
         limit, least = problem.risk_limit or 0, ranked[0].risk
         notes.append(
-            f"maintenance.max_failure_probability: this advice breaks the limit of {fine_percent(limit)}. "
-            f"The least risk found is {fine_percent(least)}, with {label}"
+            Notice(
+                "advice-breaks-risk-limit",
+                f"this advice breaks the limit of {fine_percent(limit)}. "
+                f"The least risk found is {fine_percent(least)}, with {label}",
+                "maintenance.max_failure_probability",
+            )
         )
     if len(ranked) > 1 and ranked[0].too_close_to_next:
-        notes.append(f"{tie(label, ranked[1].policy)}. Choose the other with --policy")
+        notes.append(
+            Notice("tie", f"{label} and {ranked[1].policy} are too close to rank. Choose the other with --policy")
+        )
     return label, policy, notes
 
 

@@ -1,17 +1,19 @@
 """A work plan: all that `simcbm plan` found. Its page, its workbook and its summary are made from this alone."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from simcbm.advice.fans import Fan, SurvivalCurve
 from simcbm.advice.forecast import WorkForecast
 from simcbm.advice.periods import Periods
 from simcbm.advice.result import Advice
+from simcbm.errors import Notice, as_notice
 from simcbm.fitting.fit import Fit
 from simcbm.ranking.card.deriving import RuleCard
-from simcbm.ranking.outcome import Outcome, Result, tie
-from simcbm.scenario.fitted import warning_of_placeholders
+from simcbm.ranking.outcome import Outcome, Result
 from simcbm.sections import Section
+
+# The summary tells of the first two, and advice takes each unit's own conditions.
+_SAID_ELSEWHERE = ("placeholder-costs", "tie", "reference-conditions")
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,9 @@ class Plan:
         return sum(costs) / self.outcome.best.cost if costs and self.outcome.best.cost else self.advice.units
 
     @property
-    def all_warnings(self) -> list[str]:
-        """Each once, and without the one about placeholders, which every output puts first."""
-        ties = tuple(tie(one.policy, other.policy) for one, other in pairwise(self.outcome.results))
-        # A tie further down does not bear on the plan, and advice only repeats the first.
-        of_ranking = [note for note in self.outcome.notes if not note.startswith(ties[1:])]
-        of_advice = [note for note in self.advice.notes if not note.startswith(ties)]
-        found = self.warnings + self.fit.records.warnings + self.fit.warnings + of_ranking + of_advice
-        return [each for each in dict.fromkeys(found) if each not in warning_of_placeholders(self.placeholders)]
+    def all_warnings(self) -> list[Notice]:
+        """Each once. Of the ranking's, only those that bear on the policy which the plan follows."""
+        others = tuple(f"policy.{result.policy}." for result in self.outcome.results[1:])
+        found = self.warnings + self.fit.records.warnings + self.fit.warnings + self.outcome.notes + self.advice.notes
+        notices = map(as_notice, dict.fromkeys(found))
+        return [each for each in notices if each.code not in _SAID_ELSEWHERE and not f"{each.key}.".startswith(others)]

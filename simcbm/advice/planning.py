@@ -16,7 +16,7 @@ from simcbm.advice.periods import Periods
 from simcbm.advice.plan import Plan, WhatIf
 from simcbm.advice.result import Advice, NextJob, Request
 from simcbm.advice.window import Span
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.fitting.fit import Fit
 from simcbm.fitting.forecast import weighted_quantiles
 from simcbm.formatting import number
@@ -51,7 +51,6 @@ def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progr
         outcome = saved_outcome(problem, document, whole=True) or rank(problem, portion(progress, 0, 0.5))
     records = fit.records
     if conditions := problem.conditions:
-        outcome = replace(outcome, notes=[note for note in outcome.notes if note not in conditions.reminders])
         records, warnings = at_stated_conditions(records, conditions) if conditions.stated else (records, [])
     request = Request(document, records, within=within, ranked=outcome.results)
     advice = advise_problem(problem, request, portion(progress, 0.5, 0.6))
@@ -75,7 +74,7 @@ def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progr
         followed = [Part(own, now.replay, now.visits, now.since, now.forecast) for own, _, now in standings]
         forecast = forecast_parts(followed, periods.edges, ahead)
     except InputError as error:
-        warnings.append(f"there is no forecast of work: {error}")
+        warnings.append(Notice("no-work-forecast", f"there is no forecast of work: {error}"))
     progress("Trying half and twice the cost of a failure", 0.85)
     what_if = partial(_what_if, request, problem.system.maintenance.corrective_cost, len(parts) == 1)
     what_ifs = list(spread(what_if, [(factor,) for factor in _FACTORS]))
@@ -144,10 +143,16 @@ def _stale(parts: Sequence[Advice], lives: Sequence[float]) -> list[str]:
     old = f"{number(float(np.median(stale)), 3)} {parts[0].window.clock.plural}"
     if 2 * outlived >= left.size:
         return [
-            f"the last readings are about {old} old, which is longer than most units had left, so this plan means "
-            "little. Read the units again and mark any that were replaced, or give an earlier --as-of"
+            Notice(
+                "stale-readings",
+                f"the last readings are about {old} old, which is longer than most units had left, so this plan means "
+                "little. Read the units again and mark any that were replaced, or give an earlier --as-of",
+            )
         ]
     return [
-        f"{outlived:,} of the {left.size:,} units were last read about {old} ago, which is longer than they had left. "
-        "Read them again, and mark any that were replaced"
+        Notice(
+            "stale-readings",
+            f"{outlived:,} of the {left.size:,} units were last read about {old} ago, which is longer than they had "
+            "left. Read them again, and mark any that were replaced",
+        )
     ]

@@ -11,7 +11,7 @@ from simcbm.advice.result import Advice, Request
 from simcbm.advice.window import Span, SpanSource
 from simcbm.advice.work_list import work_list
 from simcbm.api.options import AdviseKeywords, Given, filled, settled, with_keywords
-from simcbm.api.records import open_records, record_options, with_answers, with_channels, with_conditions
+from simcbm.api.records import open_records, record_options, warn_all, with_answers, with_channels, with_conditions
 from simcbm.errors import warn
 from simcbm.files import PathLike, require_page_name, write_files
 from simcbm.progress import Progress, quietly
@@ -107,8 +107,7 @@ def advise(
     given = settled({**locals(), **options})
     job = AdviceJob.among(load_document(scenario, overrides), given)
     history = job.read(records, given)
-    for note in history.notes + history.warnings:
-        warn(note)
+    warn_all("how-read", history.notes, history.warnings)
     advice = job.run(history)
     job.save(advice, history)
     for note in advice.notes:

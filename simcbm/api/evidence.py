@@ -111,7 +111,10 @@ class Ages(Evidence):
                 )
         if records.lifetimes:
             return records
-        unused = "with no --failure-level, the readings were not used, and every failure was fitted by age alone"
+        unused = Notice(
+            "readings-not-used",
+            "with no --failure-level, the readings were not used, and every failure was fitted by age alone",
+        )
         return replace(records, warnings=[*records.warnings, unused])
 
     def analyse(self, progress: Progress) -> Fit:

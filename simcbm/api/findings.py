@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from simcbm.api.records import open_records
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.fitting.grades.findings import ASK_FOR_PF
 from simcbm.formatting import flag
 from simcbm.models.sensors.findings import ANSWERS, finding_in
@@ -41,6 +41,9 @@ def open_other_records(source: RecordSource, options: RecordOptions) -> Records:
         raise
     readings = {value for life in records.lives for value in life.reading[:100].tolist()}
     if readings == {0, 1} and not records.scale:
-        doubt = f"every reading is 0 or 1, and they were taken as measurements. Are they findings? {ASK_FOR_PF}"
+        doubt = Notice(
+            "readings-may-be-findings",
+            f"every reading is 0 or 1, and they were taken as measurements. Are they findings? {ASK_FOR_PF}",
+        )
         return replace(records, warnings=[*records.warnings, doubt])
     return records

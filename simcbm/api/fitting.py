@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 from simcbm.api.evidence import FitChoices, evidence_in
 from simcbm.api.findings import open_findings, open_other_records
 from simcbm.api.options import FitKeywords, Given, filled, settled, with_keywords
-from simcbm.api.records import record_options
-from simcbm.errors import InputError, warn
+from simcbm.api.records import record_options, warn_all
+from simcbm.errors import InputError
 from simcbm.files import PathLike, require_page_name
 from simcbm.fitting.fit import Fit
 from simcbm.fitting.scenario_file import check_request, write_scenario
@@ -113,9 +113,9 @@ def fit(
     job = FitJob.among(given)
     history = job.read(records, given)
     fitted = job.run(history)
+    warn_all("how-read", history.notes, history.warnings)
+    warn_all("how-fitted", fitted.notes, fitted.warnings)
     guesses, notes = history.notes + history.warnings, fitted.notes + fitted.warnings
-    for note in guesses + notes:
-        warn(note)
     job.save(fitted)
     frame = pd.DataFrame(fitted.rows())
     frame.attrs = {"records_notes": guesses, "notes": notes, **fitted.plot_data()}

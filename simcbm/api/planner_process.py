@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+from simcbm.api.labels import in_labels
 from simcbm.api.options import settled
 from simcbm.api.planning import PlanJob
 from simcbm.api.shared import watched
@@ -79,7 +80,7 @@ def _plan(order: Order, tell: Callable[[News], None]) -> Made:
             tell(PackedFit(packed((fit, earlier := _messages(caught)))))
         plan, scenario = job.decide(fit, progress)
         progress("Writing the page and the workbook", 0.97)
-        files = job.files(plan, scenario, order.command)
+        files = job.files(plan, scenario, order.command, in_labels)
     return Made(order.given, order.command, files, list(dict.fromkeys(earlier + _messages(caught))))
 
 

@@ -12,8 +12,8 @@ from simcbm.advice.planning import make_plan, plannable
 from simcbm.advice.window import Span, SpanSource
 from simcbm.api.fitting import FitJob
 from simcbm.api.options import Given, PlanKeywords, filled, settled, with_keywords
-from simcbm.api.records import record_options, with_answers
-from simcbm.errors import warn
+from simcbm.api.records import record_options, warn_all, with_answers
+from simcbm.errors import Notice, warn
 from simcbm.files import PathLike, local_path, require_output, write_files
 from simcbm.fitting.costs import check_costs
 from simcbm.fitting.fit import Fit
@@ -24,12 +24,12 @@ from simcbm.ranking.results import REPORT_FILE, RESULTS_FILE, as_parquet
 from simcbm.records.history import Records
 from simcbm.records.options import TODAY_IF_DATED, RecordOptions
 from simcbm.records.reading import RecordSource
-from simcbm.report.plan.words import placeholders, summary
+from simcbm.report.plan.words import placeholders, summary, warnings_of
 from simcbm.report.printouts import plan_printout
 from simcbm.scenario.baselines import baseline_tables
 from simcbm.scenario.document import Document, load_document
 from simcbm.scenario.toml_text import parse_toml
-from simcbm.sections import Section, Table
+from simcbm.sections import Section, Table, Wording
 from simcbm.sweeps.folder import require_free_for_run
 from simcbm.workers import workers
 
@@ -102,9 +102,10 @@ class PlanJob:
                 document = self._document(text := self._text(fit))
             plan = make_plan(fit, document, self._span, portion(progress, 0.2, 0.97))
         if text is None:
-            kept = (
+            kept = Notice(
+                "edited-scenario-kept",
                 f"{self._scenario} has been edited, so the plan uses it as it is, with the model that it holds"
-                f"{conflicts(plannable(document), fit, self.costs)}. To start afresh, add --overwrite"
+                f"{conflicts(plannable(document), fit, self.costs)}. To start afresh, add --overwrite",
             )
             plan = replace(plan, warnings=[kept, *plan.warnings])
         return plan, text
@@ -112,20 +113,24 @@ class PlanJob:
     def rows(self, plan: Plan) -> list[dict[str, Any]]:
         return advice_rows(plan.advice)
 
+    def summary(self, plan: Plan) -> list[str]:
+        return list(summary(plan).values())
+
     def printout(self, plan: Plan) -> list[Section]:
         return plan_printout(plan)
 
     def warnings(self, plan: Plan) -> list[str]:
-        return [*filter(None, [placeholders(plan)]), *plan.all_warnings]
+        return [*filter(None, [placeholders(plan)]), *warnings_of(plan)]
 
-    def files(self, plan: Plan, scenario: str | None, command: str = "") -> dict[str, bytes]:
+    def files(self, plan: Plan, scenario: str | None, command: str = "", worded: Wording = str) -> dict[str, bytes]:
+        """`worded` puts the options that they name in a front end's own words."""
         from simcbm.report.plan.book import plan_workbook  # matplotlib is slow to load
         from simcbm.report.plan.page import plan_page
 
         return {
             RESULTS_FILE: as_parquet(replace(plan.outcome, command=command)),
-            REPORT_FILE: plan_page(plan, command).html(),
-            WORKBOOK_FILE: plan_workbook(plan),
+            REPORT_FILE: plan_page(plan, command).worded(worded).html(),
+            WORKBOOK_FILE: plan_workbook(plan, worded),
             **({} if scenario is None else {SCENARIO_FILE: scenario.encode()}),
         }
 
@@ -135,7 +140,12 @@ class PlanJob:
             return
         contents = self.files(plan, scenario, command)
         if scenario is not None and self._keeps_scenario:
-            warn(f"{self._scenario} was edited while the plan was made. It was kept, so plan again to use it")
+            warn(
+                Notice(
+                    "scenario-edited-meanwhile",
+                    f"{self._scenario} was edited while the plan was made. It was kept, so plan again to use it",
+                )
+            )
             del contents[SCENARIO_FILE]
         write_files({self._scenario.with_name(name): content for name, content in contents.items()})
 
@@ -177,14 +187,14 @@ def plan(
     history = job.read(records, given)
     made, scenario = job.run(history)
     notes = job.warnings(made)
-    for note in [*notes, *history.notes, *made.fit.notes]:
-        warn(note)
+    warn_all("how-read", history.notes, notes)
+    warn_all("how-fitted", made.fit.notes)
     job.save(made, scenario)
     frame = advice_frame(made.advice)
     frame.attrs |= {
         "notes": notes,
         "records_notes": history.notes + history.warnings,
-        "summary": list(summary(made).values()),
+        "summary": job.summary(made),
         "fit": made.fit.rows(),
         "policies": made.outcome.rows,
         "forecast": _forecast_rows(made),

@@ -1,13 +1,13 @@
 """The first step of every job that takes records."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from simcbm.api.options import Given
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice, as_notice, warn
 from simcbm.models.sensors import Detection, Discrete
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
@@ -21,6 +21,12 @@ from simcbm.scenario.examples import example_titles
 from simcbm.scenario.fitted import INSPECTION
 from simcbm.scenario.health_index import StoredIndex
 from simcbm.scenario.unit import inspections_from
+
+
+def warn_all(code: str, notes: Iterable[str], warnings: Iterable[str] = ()) -> None:
+    """For a Python caller. Notes that have no code of their own share this one."""
+    for message in (*(as_notice(note, code) for note in notes), *warnings):
+        warn(message)
 
 
 def record_options(given: RecordOptions | Given) -> RecordOptions:
@@ -96,9 +102,15 @@ def with_failure_level(records: Records, given: float | None) -> tuple[Records, 
         if records.limit is None:
             what = "the reading" if records.reading_name == "reading" else f"the value of '{records.reading_name}'"
             raise InputError(f"give --failure-level, {what} at which a unit has failed. The file states no limit")
-        note = f"The failure level is {records.limit:g}, the limit that the file states. If not, give --failure-level"
+        note = Notice(
+            "level-from-file",
+            f"The failure level is {records.limit:g}, the limit that the file states. If not, give --failure-level",
+        )
         return replace(records, notes=[*records.notes, note]), records.limit
     if records.limit not in (None, given):
-        doubt = f"the file states a limit of {records.limit:g}, and the failure level is {given:g}, as you gave it"
+        doubt = Notice(
+            "level-differs-from-file",
+            f"the file states a limit of {records.limit:g}, and the failure level is {given:g}, as you gave it",
+        )
         return replace(records, warnings=[*records.warnings, doubt]), given
     return records, given

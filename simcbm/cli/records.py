@@ -48,8 +48,8 @@ def plan(
         made, scenario = job.run(history, progress)
         progress("Writing the page and the workbook", 0.97)
         job.save(made, scenario, command_line())
-    warnings = job.warnings(made) if as_json else made.all_warnings  # the printout has the one on placeholders
-    print_remarks([], [warning for warning in warnings if warning not in history.warnings])
+    said = history.warnings if as_json else [*history.warnings, *job.summary(made)]
+    print_remarks([], [warning for warning in job.warnings(made) if warning not in said])
     if as_json:
         return print_json(job.rows(made))
     print_sections(job.printout(made))

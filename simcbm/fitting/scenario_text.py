@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from simcbm.errors import InputError, warn
+from simcbm.errors import InputError, Notice, warn
 from simcbm.fitting.analysis import Analysis, effects_in
 from simcbm.fitting.costs import FIT_HEADING, all_costs, opening_lines, placeholder_lines
 from simcbm.fitting.doubts import CHECK
@@ -42,7 +42,11 @@ def _best_to_simulate(analysis: Analysis) -> Estimate:
         if not reason:
             if reasons:
                 warn(
-                    f"the scenario holds model {rank} of the table, as those above are unsound (model 1: {reasons[0]})"
+                    Notice(
+                        "best-model-unsound",
+                        f"the scenario holds model {rank} of the table, as those above are unsound (model 1: "
+                        f"{reasons[0]})",
+                    )
                 )
             return found
         reasons.append(reason)

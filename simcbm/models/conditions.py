@@ -16,7 +16,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simcbm.arrays import Floats
-from simcbm.errors import InputError, blamed, suggest
+from simcbm.errors import InputError, Notice, blamed, suggest
 from simcbm.models.table import LARGEST, Real, Table
 
 Condition: TypeAlias = float | str
@@ -160,16 +160,19 @@ class Effects:
 
     def beyond_records(self, settings: Settings) -> list[str]:
         """A warning for each condition that takes values outside those which were fitted."""
-        warnings = []
+        warnings = list[str]()
         for name, values in settings.items():
             effect = self.by_name[name]
             if effect.recorded and not effect.is_category:
                 low, high = effect.recorded
                 if outside := [value for value in values if not low <= value <= high]:
                     warnings.append(
-                        f"{name} = {spanned(outside)} lies outside the records, which run from {low:g} to {high:g}. "
-                        f"Intervals hold the doubt about the size of its effect, but take it on trust that the "
-                        f"{effect.link} link reaches that far, and that units fail there in the same way"
+                        Notice(
+                            "conditions-beyond-records",
+                            f"{name} = {spanned(outside)} lies outside the records, which run from {low:g} to "
+                            f"{high:g}. Intervals hold the doubt about the size of its effect, but take it on trust "
+                            f"that the {effect.link} link reaches that far, and that units fail there in the same way",
+                        )
                     )
         return warnings
 

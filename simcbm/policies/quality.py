@@ -13,7 +13,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.models.system import System
 from simcbm.models.table import Count, Real
 from simcbm.planning.cards import card_lines, reading_names
@@ -122,8 +122,12 @@ class QualityPolicy(Policy):
             return []
         plan = self.plan(system)
         return [
-            f"belief_grid: with rounded beliefs, {self.name}'s total of {plan.cost:.5g} is not exact. Following "
-            f"its cards costs {cost_of(plan, self.problem(system)):.5g} on the same discrete model"
+            Notice(
+                "rounded-beliefs",
+                f"with rounded beliefs, {self.name}'s total of {plan.cost:.5g} is not exact. Following "
+                f"its cards costs {cost_of(plan, self.problem(system)):.5g} on the same discrete model",
+                "belief_grid",
+            )
         ]
 
     def planned_cost(self, system: System) -> float:

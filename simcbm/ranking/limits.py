@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from simcbm.errors import Notice
 from simcbm.formatting import fine_percent
 from simcbm.scenario.problem import Evaluated, Findings, Problem
 
@@ -59,14 +60,22 @@ class Compliance:
         if not self.meets(entry):
             searched = self.problem.policies[label].axes
             return [
-                f"policy.{label}: it breaks maintenance.max_failure_probability ({fine_percent(limit)}). "
-                f"{'The least risk found in its ranges' if searched else 'With these parameters, its risk'} is "
-                f"{fine_percent(self._risk(entry))}"
+                Notice(
+                    "breaks-risk-limit",
+                    f"it breaks maintenance.max_failure_probability ({fine_percent(limit)}). "
+                    f"{'The least risk found in its ranges' if searched else 'With these parameters, its risk'} is "
+                    f"{fine_percent(self._risk(entry))}",
+                    f"policy.{label}",
+                )
             ]
         if self._exact_risks[label] is None and (risk.high > _UNSURE * limit or risk.value > limit * 1.001):
             return [
-                f"policy.{label}: its chance of failure is {fine_percent(risk.low)} to {fine_percent(risk.high)}, "
-                f"so it may break the limit of {fine_percent(limit)}. More histories would settle it"
+                Notice(
+                    "may-break-risk-limit",
+                    f"its chance of failure is {fine_percent(risk.low)} to {fine_percent(risk.high)}, "
+                    f"so it may break the limit of {fine_percent(limit)}. More histories would settle it",
+                    f"policy.{label}",
+                )
             ]
         return []
 
@@ -74,9 +83,13 @@ class Compliance:
         if self.meets(safest := self.ranked[0]):
             return []
         return [
-            f"maintenance.max_failure_probability: no policy meets {fine_percent(self.problem.risk_limit or 0)}. "
-            f"The least risk that can be reached is {fine_percent(self._risk(safest))}, with {safest.label}. "
-            "Widen the ranges, inspect better, or relax the limit"
+            Notice(
+                "risk-limit-out-of-reach",
+                f"no policy meets {fine_percent(self.problem.risk_limit or 0)}. "
+                f"The least risk that can be reached is {fine_percent(self._risk(safest))}, with {safest.label}. "
+                "Widen the ranges, inspect better, or relax the limit",
+                "maintenance.max_failure_probability",
+            )
         ]
 
     def details(self) -> dict[str, Any]:

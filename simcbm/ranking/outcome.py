@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
+from simcbm.errors import Notice, as_notice
+
 Row: TypeAlias = dict[str, Any]
 
 
@@ -106,7 +108,9 @@ class Outcome:
     @property
     def about(self) -> dict[str, Any]:
         """All but the results, as it is stored."""
-        return {"scenario": self.scenario, "command": self.command, "notes": self.notes, "details": self.details}
+        kinds = [[notice.code, notice.key] for notice in map(as_notice, self.notes)]
+        about = {"scenario": self.scenario, "command": self.command, "details": self.details}
+        return about | {"notes": self.notes, "note_kinds": kinds}
 
     @property
     def rows(self) -> list[Row]:
@@ -121,11 +125,6 @@ class Outcome:
         return rows
 
 
-def tie(cheaper: str, dearer: str) -> str:
-    """How every warning of one begins."""
-    return f"{cheaper} and {dearer} are too close to rank"
-
-
 def outcome_from(rows: Iterable[Row], about: Mapping[str, Any]) -> Outcome:
     """From the `rows` and the `about` of an outcome that left the program."""
     varied = about["details"].get("varied", ())
@@ -135,4 +134,9 @@ def outcome_from(rows: Iterable[Row], about: Mapping[str, Any]) -> Outcome:
         measures = {key: value for key, value in row.items() if key not in columns and key not in varied}
         return Result(point={key: row[key] for key in varied}, measures=measures, **columns)
 
-    return Outcome([*map(result, rows)], about["scenario"], about["notes"], about["details"], about.get("command", ""))
+    kinds = about.get("note_kinds") or [("stored-note", "")] * len(about["notes"])  # the first release stored none
+    notes: list[str] = [
+        Notice(code, note.removeprefix(f"{key}: "), key)
+        for note, (code, key) in zip(about["notes"], kinds, strict=True)
+    ]
+    return Outcome([*map(result, rows)], about["scenario"], notes, about["details"], about.get("command", ""))

@@ -6,11 +6,11 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from simcbm.errors import InputError, NeverRenewedError, blamed
+from simcbm.errors import InputError, NeverRenewedError, Notice, blamed
 from simcbm.kernels.streams import Purpose
 from simcbm.progress import Progress, portion, quietly
 from simcbm.ranking.limits import Compliance
-from simcbm.ranking.outcome import Outcome, Result, tie
+from simcbm.ranking.outcome import Outcome, Result
 from simcbm.ranking.profiles import profiles
 from simcbm.ranking.risk import only_caution
 from simcbm.ranking.search import search
@@ -105,7 +105,7 @@ def _compare(
     """
     kinds = {label: table["kind"] for label, table in problem.resolved["policy"].items()}
     baseline = next((entry for entry in ranked if kinds[entry.label] == problem.baseline), ranked[-1])
-    base, results, notes = baseline.estimate, [], []
+    base, results, notes = baseline.estimate, [], list[str]()
     for place, (entry, following) in enumerate(zip_longest(ranked, ranked[1:]), start=1):
         estimate, close = entry.estimate, False
         if following and findings[following.label].measures.get("meets_risk_limit", True):
@@ -113,8 +113,11 @@ def _compare(
             margin = 1.96 * following.estimate.error_of_difference(estimate)
             if close := bool(gap <= margin):
                 notes.append(
-                    f"{tie(entry.label, following.label)}: they differ by {gap:.2g}, "
-                    f"give or take {margin:.2g}. More histories may separate them"
+                    Notice(
+                        "tie",
+                        f"{entry.label} and {following.label} are too close to rank: they differ by {gap:.2g}, "
+                        f"give or take {margin:.2g}. More histories may separate them",
+                    )
                 )
         compared = entry is not baseline and base.cost > 0
         ratio, long_run = estimate.cost / base.cost if compared else 1.0, estimate.is_rate

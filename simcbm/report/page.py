@@ -4,9 +4,9 @@ import base64
 import io
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import jinja2
 import matplotlib
@@ -18,7 +18,7 @@ from simcbm.files import write_files
 from simcbm.formatting import printable
 from simcbm.report import plots
 from simcbm.report.charts import draw_chart
-from simcbm.sections import Chart, Picture, Plot, Section, Where
+from simcbm.sections import Chart, Picture, Plot, Section, Where, Wording
 
 
 def address_of(picture: Picture) -> str:
@@ -51,6 +51,14 @@ class Page:
     kind: str = "Maintenance policies"
     caveat: str = ""
     """What must be read before the verdict."""
+
+    def worded(self, worded: Wording) -> Self:
+        def each(texts: Sequence[str]) -> list[str]:
+            return list(map(worded, texts))
+
+        sections = [replace(part, text=worded(part.text), points=each(part.points)) for part in self.sections]
+        verdict, notes = each(self.verdict), each(self.notes)
+        return replace(self, verdict=verdict, notes=notes, sections=sections, caveat=worded(self.caveat))
 
     def html(self) -> bytes:
         environment = jinja2.Environment(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from simcbm.arrays import Floats
-from simcbm.errors import InputError, blamed, suggest
+from simcbm.errors import InputError, Notice, blamed, suggest
 from simcbm.models.conditions import (
     CAUSES,
     Cause,
@@ -134,9 +134,8 @@ class Conditions:
     def reminders(self) -> list[str]:
         """Of what was left at its reference. Advice has no need of them, as it takes each unit's own."""
         usual = {name: value for name, value in self.values.items() if name not in self.stated}
-        return [f"this is for units that work at {in_words(usual)}. For others, state them in [conditions]"] * bool(
-            usual
-        )
+        text = f"this is for units that work at {in_words(usual)}. For others, state them in [conditions]"
+        return [Notice("reference-conditions", text)] if usual else []
 
     def notes(self) -> list[str]:
         return self.effects.beyond_records({name: [value] for name, value in self.stated.items()}) + self.reminders

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from pydantic import BaseModel
 
-from simcbm.errors import InputError, blamed, suggest, warn
+from simcbm.errors import InputError, Notice, blamed, suggest, warn
 from simcbm.files import local_path, read_limited
 from simcbm.scenario.examples import bundled_scenarios
 from simcbm.scenario.toml_text import MAX_DEPTH, TOO_DEEP, parse_toml, parse_value, split_key
@@ -112,7 +112,12 @@ def _decode(content: bytes, path: Path) -> str:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
         text = content.decode("cp1252")
-    warn(f"{path}: this is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8")
+    warn(
+        Notice(
+            "scenario-encoding",
+            f"{path}: this is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8",
+        )
+    )
     return text
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simcbm.arrays import Floats, Values
+from simcbm.errors import Notice
 from simcbm.models.conditions import Cause
 from simcbm.models.hazards import Hazard
 from simcbm.models.sensors import Detection, Gaussian, Grades, Perfect, Sensor
@@ -101,17 +102,25 @@ class Fitted(Table):
         return same and sensor.noise == self.estimates.get("noise_sd", 0.0)
 
     def warnings(self, system: System) -> list[str]:
-        return self._of_edits(system) + warning_of_placeholders(self.placeholders(system))
+        return self._of_edits(system) + _warning_of(self.placeholders(system))
 
     def _of_edits(self, system: System) -> list[str]:
         if edited := self._edited(system):
             return [
-                f"you have changed {', '.join(edited)}, so the fit's stored draws no longer apply. Your model is taken "
-                "as certain, and intervals leave out the doubt about it. To keep that doubt, undo the change or fit "
-                "again"
+                Notice(
+                    "model-edited",
+                    f"you have changed {', '.join(edited)}, so the fit's stored draws no longer apply. Your model is "
+                    "taken as certain, and intervals leave out the doubt about it. To keep that doubt, undo the "
+                    "change or fit again",
+                )
             ]
         if self.sudden_failure and self.sudden_failure.edited(system.sudden_failure):
-            return ["you have changed sudden_failure, so its stored draws no longer apply, and it is taken as certain"]
+            return [
+                Notice(
+                    "model-edited",
+                    "you have changed sudden_failure, so its stored draws no longer apply, and it is taken as certain",
+                )
+            ]
         return []
 
     def placeholders(self, system: System) -> dict[str, float]:
@@ -122,8 +131,9 @@ class Fitted(Table):
         return {key: value for key, value in self.placeholder_costs.items() if costs.get(key) == value}
 
 
-def warning_of_placeholders(unedited: Mapping[str, float]) -> list[str]:
-    return [
-        f"these costs are placeholders, so the result is only an example: {', '.join(unedited)}. "
+def _warning_of(placeholders: Mapping[str, float]) -> list[str]:
+    text = (
+        f"these costs are placeholders, so the result is only an example: {', '.join(placeholders)}. "
         "Put in your own; where one happens to be right, delete its line under [fit.placeholder_costs]"
-    ] * bool(unedited)
+    )
+    return [Notice("placeholder-costs", text)] if placeholders else []

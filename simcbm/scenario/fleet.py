@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.kernels.streams import Purpose
 from simcbm.scenario.checking import as_table, checked, chosen, only_keys
 from simcbm.scenario.document import Document
@@ -64,13 +64,17 @@ class FleetProblem(Problem):
         return lower_bound(self.fleet)
 
     def findings(self, evaluated: Evaluated) -> Findings:
-        prepared, sums, notes = evaluated.trial.prepared, evaluated.estimate.totals, []
+        prepared, sums, notes = evaluated.trial.prepared, evaluated.estimate.totals, list[str]()
         if sums["cut_short"] or prepared.cut_short:
             notes.append(
-                f"policy.{evaluated.label}: fleet.time_limit ({self.fleet.site.time_limit:g} s) cut short "
-                f"{sums['cut_short']:,.0f} of {sums['plans']:,.0f} plans, and {prepared.cut_short:,} in its "
-                "preparation. The best plan found by then was used, so the cost may be too high and may not repeat. "
-                "Raise the limit"
+                Notice(
+                    "solver-cut-short",
+                    f"fleet.time_limit ({self.fleet.site.time_limit:g} s) cut short "
+                    f"{sums['cut_short']:,.0f} of {sums['plans']:,.0f} plans, and {prepared.cut_short:,} in its "
+                    "preparation. The best plan found by then was used, so the cost may be too high and may not "
+                    "repeat. Raise the limit",
+                    f"policy.{evaluated.label}",
+                )
             )
         return Findings(prepared.parameters, breakdown(evaluated.estimate), notes)
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.formatting import setting
 from simcbm.models.system import System
 from simcbm.policies.base import WAITS, Quantity
@@ -51,9 +51,11 @@ def _life(system: System) -> float:
 
 
 def _too_steep(system: System) -> str:
-    return (
-        f"maintenance.discount_rate: at {system.maintenance.discount_rate:g}, a cost that is one median life "
-        f"({_life(system):.3g}) away counts for {math.exp(-_steepness(system)):.1g} of itself. {_PER_UNIT_OF_TIME}"
+    return Notice(
+        "steep-discount",
+        f"at {system.maintenance.discount_rate:g}, a cost that is one median life "
+        f"({_life(system):.3g}) away counts for {math.exp(-_steepness(system)):.1g} of itself. {_PER_UNIT_OF_TIME}",
+        "maintenance.discount_rate",
     )
 
 
@@ -63,8 +65,12 @@ def site_notes(system: System, spaces: dict[str, PolicySpace]) -> list[str]:
         for name in WAITS:
             if space.given and (least := _least(space.given, name)) > system.longest_wait * (1 + 1e-9):
                 notes.append(
-                    f"policy.{label}.{name}: {setting(least)} breaks maintenance.max_interval, so "
-                    f"{setting(system.longest_wait)} is used in its place"
+                    Notice(
+                        "wait-cut-to-limit",
+                        f"{setting(least)} breaks maintenance.max_interval, so "
+                        f"{setting(system.longest_wait)} is used in its place",
+                        f"policy.{label}.{name}",
+                    )
                 )
     return notes
 

@@ -13,7 +13,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from pydantic import model_validator
 
-from simcbm.errors import InputError, warn
+from simcbm.errors import InputError, Notice, warn
 from simcbm.models.system import System
 from simcbm.models.table import Positive, Real, Table
 from simcbm.policies import POLICIES
@@ -133,7 +133,7 @@ class PolicySpace:
 
     def edges_reached(self, policy: Policy, system: System) -> list[str]:
         """A warning for each parameter that stopped at an end of its range beyond which there are more values."""
-        notes = []
+        notes = list[str]()
         for axis in self.axes:
             value, slack = getattr(policy, axis.name), 0 if axis.step else 0.01
             least = _whole_step(system, axis.quantity) if axis.quantity else 0
@@ -142,8 +142,12 @@ class PolicySpace:
             at_max = axis.position(value) >= 1 - slack - 1e-9 and not limited and axis.quantity is not Quantity.CAUTION
             if not axis.choices and (at_min or at_max):
                 notes.append(
-                    f"policy.{self.label}.{axis.name}: the best value found, {value:.6g}, is at the edge of its range "
-                    f"({axis.low:g} to {axis.high:g}). {'Lower min' if at_min else 'Raise max'} to look beyond it"
+                    Notice(
+                        "edge-of-range",
+                        f"the best value found, {value:.6g}, is at the edge of its range "
+                        f"({axis.low:g} to {axis.high:g}). {'Lower min' if at_min else 'Raise max'} to look beyond it",
+                        f"policy.{self.label}.{axis.name}",
+                    )
                 )
         return notes
 
@@ -186,7 +190,7 @@ def _on_whole_steps(value: Any, step: float, key: str) -> Any:
         return value
     whole = float(f"{max(round(value / step), 1) * step:.14g}")
     if not math.isclose(whole, value):
-        warn(f"{key}: time moves in steps of {step:g}, so {value:g} is taken as {whole:g}")
+        warn(Notice("rounded-to-step", f"time moves in steps of {step:g}, so {value:g} is taken as {whole:g}", key))
     return whole
 
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel
 
-from simcbm.errors import InputError, suggest, warn
+from simcbm.errors import InputError, Notice, suggest, warn
 from simcbm.estimation.lifetimes import LifeMixture
 from simcbm.exact import exact_cost, exact_risk
 from simcbm.kernels.streams import Purpose
@@ -159,7 +159,13 @@ class UnitProblem(Problem):
         notes = evaluated.policy.caveats(evaluated.policy.believed(evaluated.trial.system))
         failing = measures["failure_probability"] or 0
         if failing >= 0.99 and not measures["repairs_per_cycle"] and space.kind is not RunToFailure:
-            notes.append(f"policy.{space.label}: {failing:.0%} of its cycles end in failure, so this is run to failure")
+            notes.append(
+                Notice(
+                    "runs-to-failure",
+                    f"{failing:.0%} of its cycles end in failure, so this is run to failure",
+                    f"policy.{space.label}",
+                )
+            )
         if (rate := self.system.maintenance.discount_rate) and evaluated.estimate.long_run:
             measures["equivalent_cost_rate"] = rate * evaluated.estimate.cost
         if not never_pays(self.system):  # or a wider range would be in vain
@@ -271,7 +277,13 @@ def inspections_from(tables: dict[str, Any]) -> dict[str, Sensor]:
             raise InputError(f"inspection.{name}: an inspection needs a name, as in inspection.visual.{name}")
         inspections[name] = inspection = sensor_from(table, f"inspection.{name}")
         if unused := inspection.unused_keys:
-            warn(f"inspection.{name}: a {inspection.name} sensor takes no notice of {', '.join(unused)}")
+            warn(
+                Notice(
+                    "unused-sensor-key",
+                    f"a {inspection.name} sensor takes no notice of {', '.join(unused)}",
+                    f"inspection.{name}",
+                )
+            )
     return inspections
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from simcbm.errors import InputError, warn
+from simcbm.errors import InputError, Notice, warn
 from simcbm.files import require_writable, write_files
 from simcbm.ranking.outcome import Outcome, outcome_from
 from simcbm.ranking.results import REPORT_FILE, RESULTS_FILE, read_results, require_readable, stamp
@@ -65,9 +65,15 @@ class SweepFolder:
                 saved = _read(path)
                 outcomes[path.stem] = outcome_from(saved["rows"], saved)
             except (KeyError, TypeError, AttributeError):
-                warn(f"{path}: this saved point is damaged, so it is run again")
+                warn(Notice("damaged-point", f"{path}: this saved point is damaged, so it is run again"))
         if paths:
-            warn(f"{self._points}: {len(paths)} saved points are not on this grid. They are kept, but not in the table")
+            warn(
+                Notice(
+                    "points-off-grid",
+                    f"{self._points}: {len(paths)} saved points are not on this grid. They are kept, but not in the "
+                    "table",
+                )
+            )
         return outcomes
 
     def save(self, name: str, point: dict[str, Any], outcome: Outcome) -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
-from simcbm.errors import InputError, SimcbmWarning
+from simcbm.errors import InputError, SimcbmWarning, as_notice
 from simcbm.progress import Progress, quietly
 from simcbm.ranking.outcome import Outcome
 from simcbm.ranking.ranking import rank
@@ -58,5 +58,5 @@ def _attempt(labels: Sequence[str] | None, name: str, document: Document, progre
     except Exception as error:  # such as a slip in a user's own policy
         place = traceback.extract_tb(error.__traceback__)[-1]
         return name, f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
-    notes = list(dict.fromkeys([*(str(warning.message) for warning in caught), *outcome.notes]))
+    notes = list(dict.fromkeys([*(as_notice(warning.message) for warning in caught), *outcome.notes]))
     return name, replace(outcome, notes=notes)

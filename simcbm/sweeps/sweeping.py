@@ -13,7 +13,7 @@ from operator import getitem
 from pathlib import Path
 from typing import Any
 
-from simcbm.errors import InputError, SimcbmWarning
+from simcbm.errors import InputError, Notice, SimcbmWarning, code_of
 from simcbm.progress import Progress
 from simcbm.ranking.outcome import Outcome
 from simcbm.scenario.document import Document
@@ -78,7 +78,7 @@ def remarks(outcome: Outcome) -> list[str]:
     rest = len(outcome.notes) - _MOST_REMARKS
     if rest <= 1:
         return outcome.notes
-    return [*outcome.notes[:_MOST_REMARKS], f"{rest} more notes are kept with the results"]
+    return [*outcome.notes[:_MOST_REMARKS], Notice("more-notes", f"{rest} more notes are kept with the results")]
 
 
 def _require_a_sound_point(documents: list[Document], labels: Sequence[str] | None) -> None:
@@ -108,12 +108,19 @@ def _gathered(plan: SweepPlan, results: dict[str, Outcome | str]) -> Outcome:
     ordered = [(plan.point(name), results[name]) for name in plan.documents]
     done = [(point, result) for point, result in ordered if isinstance(result, Outcome)]
     failed = [(point, result) for point, result in ordered if isinstance(result, str)]
-    notes = [f"the point {_described(point)} failed: {reason}" for point, reason in failed]
+    notes: list[str] = [
+        Notice("point-failed", f"the point {_described(point)} failed: {reason}") for point, reason in failed
+    ]
     if not done:
         raise InputError(f"{plan.document.origin}: no point could be run; {notes[0]}")
     common = [note for note in done[0][1].notes if all(note in outcome.notes for _, outcome in done)]
     notes += common
-    notes += [f"at {_described(point)}: {note}" for point, each in done for note in each.notes if note not in common]
+    notes += [
+        Notice(code_of(note), f"at {_described(point)}: {note}")
+        for point, each in done
+        for note in each.notes
+        if note not in common
+    ]
     rows = [replace(result, point=point) for point, outcome in done for result in outcome.results]
     failures = [{"point": point, "error": reason} for point, reason in failed]
     return Outcome(rows, done[0][1].scenario, notes, {"varied": plan.varied, "failures": failures})

@@ -1,9 +1,10 @@
 """A control for each option, in the command line's own words, and a question for each refusal that names one."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from simcbm.api.labels import label_of
 from simcbm.api.options import Option
 from simcbm.api.previewing import LINKS, ColumnGlimpse, Preview
 from simcbm.web.choices import PAGE_OPTIONS, ROLES, Choices, column_in
@@ -17,27 +18,6 @@ _WORDS = {
     "category": "category: each value apart",
 }
 _MOST_PAIRS = 60
-# Users' own text stands in quotation marks, and is passed over. An option's stand-in for its value goes with it.
-_MENTION = re.compile(r"(?<!\w)'.*?'(?!\w)|(?<![\w-])--(?P<name>[a-z]+(?:-[a-z]+)*)(?: [A-Z][A-Z\d=]{2,}(?!\w))*")
-
-
-def label_of(name: str) -> str:
-    return PAGE_OPTIONS[name].label or name.replace("_", " ").capitalize()
-
-
-def parts_of(message: str) -> Iterator[tuple[str, str]]:
-    """Its words, in runs: each with the name of the option that it stands for, or with ""."""
-    start = 0
-    for found in _MENTION.finditer(message):
-        if (name := (found["name"] or "").replace("-", "_")) in PAGE_OPTIONS:
-            yield message[start : found.start()], ""
-            yield label_of(name), name
-            start = found.end()
-    yield message[start:], ""
-
-
-def options_in(message: str) -> list[str]:
-    return list(dict.fromkeys(name for _, name in parts_of(message) if name))
 
 
 @dataclass(frozen=True)

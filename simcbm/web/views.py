@@ -10,11 +10,12 @@ import jinja2
 from markupsafe import escape
 
 from simcbm import __version__
+from simcbm.api.labels import label_of, options_in, parts_of
 from simcbm.api.options import COST_OPTIONS, GROUPS, RECORD_OPTIONS
 from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Preview
-from simcbm.formatting import printable
+from simcbm.formatting import printable, sentence
 from simcbm.web.choices import PAGE_OPTIONS, ROLES, Choices
-from simcbm.web.fields import Field, field_for, label_of, links_for, options_in, parts_of
+from simcbm.web.fields import Field, field_for, links_for
 from simcbm.web.jobs import Job
 
 TOO_LARGE = f"The file is over the limit of {MAX_BYTES / 1e6:g} MB. Remove the columns or rows that are not needed."
@@ -26,10 +27,6 @@ def _harmless(value: Any) -> Any:
     return printable(value) if type(value) is str else value  # not the templates' own markup
 
 
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) else ".")
-
-
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("simcbm.web"),
     autoescape=True,
@@ -39,7 +36,7 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 # A control's value must come back as it was, so it is escaped and no more.
-_templates.filters |= {"label": label_of, "parts": parts_of, "sentence": _sentence, "verbatim": escape}
+_templates.filters |= {"label": label_of, "parts": parts_of, "sentence": sentence, "verbatim": escape}
 _templates.globals |= {"version": __version__, "roles": ROLES, "limit": MAX_BYTES, "too_large": TOO_LARGE}
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 
 from simcbm import __version__
-from simcbm.errors import InputError
+from simcbm.errors import InputError, as_notice
 from simcbm.workers.local import await_feeders, ctrl_c_put_off
 from simcbm.workers.lost import ClusterLostError, WorkerLostError
 from simcbm.workers.parcels import packed
@@ -74,4 +74,4 @@ def _task(version: str, function: bytes, arguments: bytes) -> bytes:
                 result = error
     finally:
         _inside_task.reset(token)
-    return packed((result, [(warning.category, str(warning.message)) for warning in caught]))
+    return packed((result, [(warning.category, as_notice(warning.message)) for warning in caught]))

@@ -129,7 +129,7 @@ def test_the_terminal_and_the_page_show_each_effect(command, lives, tmp_path):
     done = command("fit", "lives.csv", "--covariate", "temp_c:arrhenius", "--covariate", "site", "--report", "fit.html")
     page = (tmp_path / "fit.html").read_text("utf-8")
     assert "activation energy (eV)" in done.out and "activation energy (eV)" in page
-    assert "pace of &lt;b&gt;sea over inland" in page
+    assert "rate of &lt;b&gt;sea over inland" in page
 
 
 @pytest.mark.slow

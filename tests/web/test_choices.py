@@ -10,12 +10,12 @@ import pytest
 import typer
 from pages import FEW, LIVES
 
+from simcbm.api.labels import options_in, parts_of
 from simcbm.api.options import FileKind
 from simcbm.api.previewing import Upload
 from simcbm.cli import app
 from simcbm.web import views
 from simcbm.web.choices import PAGE_OPTIONS, Choices
-from simcbm.web.fields import options_in, parts_of
 from simcbm.web.jobs import Job
 
 

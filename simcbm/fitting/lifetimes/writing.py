@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import groupby
 from pathlib import Path
 
-from simcbm.errors import warn
+from simcbm.errors import Notice, warn
 from simcbm.fitting.costs import FIT_HEADING, all_costs, opening_lines, placeholder_lines
 from simcbm.fitting.effects import effect_lines, error_lines
 from simcbm.fitting.lifetimes.analysis import LifeAnalysis
@@ -15,9 +15,19 @@ from simcbm.formatting import between
 def lifetime_scenario(fit: LifeAnalysis, given: Mapping[str, float]) -> str:
     """A failure is put right at once, so there is nothing to inspect for, and no downtime unless the user adds it."""
     if "inspection_cost" in given:
-        warn("--inspection-cost was not used, since an inspection tells nothing of a unit that has a lifetime only")
+        warn(
+            Notice(
+                "cost-not-used",
+                "--inspection-cost was not used, since an inspection tells nothing of a unit that has a lifetime only",
+            )
+        )
     if "downtime_cost_rate" in given:
-        warn("--downtime-cost-rate counts only once you set maintenance.replacement_time, or let a failure wait")
+        warn(
+            Notice(
+                "cost-not-used",
+                "--downtime-cost-rate counts only once you set maintenance.replacement_time, or let a failure wait",
+            )
+        )
     names = "preventive_cost", "corrective_cost", *given.keys() & {"downtime_cost_rate"}
     costs = {name: cost for name, cost in all_costs(given, fit.life.median).items() if name in names}
     lines = [

@@ -9,13 +9,13 @@ from simcbm.report.plan import tables, words
 from simcbm.report.rule_card import HOW_TO_READ, card_cost, card_rows
 from simcbm.report.rules import Scales
 from simcbm.report.workbook import SUMMARY, workbook
-from simcbm.sections import Column, Section, Table, Where
+from simcbm.sections import Column, Section, Table, Where, Wording
 
 
-def plan_workbook(plan: Plan) -> bytes:
+def plan_workbook(plan: Plan, worded: Wording = str) -> bytes:
     return workbook(
         {
-            SUMMARY: _summary(plan),
+            SUMMARY: _summary(plan, worded),
             "Work list": work_list(plan.advice),
             **_sheets(plan.sections),
             "Forecast": tables.forecast_table(plan),
@@ -32,15 +32,15 @@ def _sheets(sections: list[Section]) -> dict[str, Table]:
     return {each.sheet or each.heading: each.table for each in booked if isinstance(each.table, Table)}
 
 
-def _summary(plan: Plan) -> Table:
+def _summary(plan: Plan, worded: Wording) -> Table:
     lines = [
         *words.summary(plan).items(),
         *([("The rule", f"{card_cost(plan.card, plan.card_policy)} {HOW_TO_READ}")] if plan.card else []),
-        *(("Warning", sentence(warning)) for warning in plan.all_warnings),
+        *(("Warning", sentence(warning)) for warning in words.warnings_of(plan)),
         *(("Note", sentence(note)) for note in plan.fit.records.notes + plan.fit.notes),
     ]
     topics, texts = zip(*lines, strict=True)
-    return Table([Column("Work plan", topics), Column(f"For {plan.fit.records.origin}", texts)])
+    return Table([Column("Work plan", topics), Column(f"For {plan.fit.records.origin}", [*map(worded, texts)])])
 
 
 def _rules(plan: Plan) -> dict[str, Table]:

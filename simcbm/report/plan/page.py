@@ -24,7 +24,7 @@ def plan_page(plan: Plan, command: str) -> Page:
         title if now is None else f"{title}, as of {moment(now)}",
         list(summary.values()),
         [*decision, _policies(plan), *_what_ifs(plan), *_evidence(plan)],
-        [sentence(warning) for warning in plan.all_warnings],
+        [sentence(warning) for warning in words.warnings_of(plan)],
         as_toml(plan.outcome.scenario),
         command,
         kind="",

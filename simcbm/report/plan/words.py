@@ -1,5 +1,6 @@
 """What a plan says, in plain words: what to do now, what it saves, and how sure that is."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from typing import Self
@@ -7,6 +8,7 @@ from typing import Self
 from simcbm.advice.plan import Plan
 from simcbm.advice.result import Advice, counts_by_action
 from simcbm.advice.window import round_number
+from simcbm.errors import Notice
 from simcbm.formatting import counted, flag, joined, moment, number, percent, setting
 from simcbm.models.conditions import in_words
 from simcbm.ranking.outcome import Result
@@ -92,7 +94,25 @@ def placeholders(plan: Plan) -> str:
         f"({flag('inspection_cost' if names[key] == 'cost' else names[key])})"
         for key, value in plan.placeholders.items()
     ]
-    return f"Placeholder costs, which were made up: {joined(costs)}. Until you give yours, this plan is an example."
+    return Notice(
+        "placeholder-costs",
+        f"Placeholder costs, which were made up: {joined(costs)}. Until you give yours, this plan is an example.",
+    )
+
+
+def warnings_of(plan: Plan) -> list[str]:
+    """Whoever asks for a plan has written no scenario, so its keys give way to names and options."""
+    names = {result.policy: described(plan, result).name for result in plan.outcome.results}
+
+    def plainly(notice: Notice) -> str:
+        text = re.sub(r"\bmaintenance\.(\w+)", lambda key: flag(key[1]), notice.text) if notice.key else notice.text
+        for label, name in names.items():
+            if f"{notice.key}.".startswith(prefix := f"policy.{label}."):
+                setting = notice.key[len(prefix) :].replace("_", " ")
+                text = f'the {setting} of "{name}": {text}' if setting else f'"{name}": {text}'
+        return Notice(notice.code, text)
+
+    return list(map(plainly, plan.all_warnings))
 
 
 def window_of(advice: Advice) -> str:

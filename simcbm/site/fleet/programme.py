@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from simcbm.arrays import Bools, Floats, Ints
-from simcbm.errors import warn
+from simcbm.errors import Notice, warn
 from simcbm.kernels.crew import search_plans, undominated
 from simcbm.site.fleet.site import Job, Site
 from simcbm.site.quiet import stdout_discarded
@@ -134,7 +134,12 @@ def _highs(gains: Floats, sizes: Ints, fees: Floats, capacity: Ints, time_limit:
             options={"time_limit": time_limit, "presolve": False, "mip_rel_gap": 1e-7},
         )
     if found.status not in (_OPTIMAL, _LIMIT_REACHED):
-        warn(f"HiGHS failed on an epoch, so a simpler plan was used and a cheaper one may exist: {found.message}")
+        warn(
+            Notice(
+                "solver-failed",
+                f"HiGHS failed on an epoch, so a simpler plan was used and a cheaper one may exist: {found.message}",
+            )
+        )
     if found.status not in (_OPTIMAL, _LIMIT_REACHED) or found.x is None:
         return actions, found.status
     taken = np.rint(found.x[: owner.size]).astype(int)
