@@ -18,15 +18,20 @@ def erratic(random):
     return wear[: np.argmax(wear >= 1) + 1]
 
 
-def simulated_channels(units, seed, wear=curved, channels=6, noise=0.12, every=1):
-    """Columns unit, cycle, s1, s2 and so on. Each channel has its own zero and scale, and every other one falls."""
+def simulated_channels(units, seed, wear=curved, channels=6, noise=0.12, every=1, pattern=1.0):
+    """Columns unit, cycle, s1, s2 and so on. Each channel has its own zero and scale, and every other one falls.
+
+    `pattern` is how far the wear moves each channel. Another one stands for another kind of fault.
+    """
     random, frames = np.random.default_rng(seed), []
     place = np.arange(channels)
     scale, names = (-2.0) ** (place % 6), [f"s{number}" for number in place + 1]
     for unit in range(1, units + 1):
         level = wear(random)
         cycle = np.arange(level.size, 0, -every)[::-1]
-        read = level[cycle - 1, None] + noise * (1 + place % 3) * random.standard_normal((cycle.size, channels))
+        read = level[cycle - 1, None] * pattern + noise * (1 + place % 3) * random.standard_normal(
+            (cycle.size, channels)
+        )
         frames.append(pd.DataFrame(100 * place + scale * read, columns=names).assign(unit=unit, cycle=cycle))
     return pd.concat(frames, ignore_index=True)[["unit", "cycle", *names]]
 

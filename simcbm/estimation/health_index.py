@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from simcbm.arrays import Bools, Floats
-from simcbm.estimation.curves import Curves, Signals
+from simcbm.estimation.curves import Curves, Signals, shape
+from simcbm.estimation.novelty import Drift, Pattern, latest
 
 _CELLS_AT_ONCE = 2_000_000
 _Z_95 = 1.644854
 # As shares of the usual way from new to failed: the most that caution takes off it, and the least that a start leaves.
 _MOST_CAUTION, _LEAST_WAY = 0.4, 0.25
+# Of a unit's age: the least that is left of a life with a new kind of fault.
+_LEAST_LEFT = 0.01
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,16 @@ class Blend:
         return Signals(age, scores @ self.weights, 1 / (1 + doubt) ** 2)
 
 
+class Novelty(NamedTuple):
+    """A unit's channels do what those of the learned lives did not."""
+
+    channels: list[str]
+    """Those most to blame."""
+    out_of_range: bool
+    life: float
+    """The time left, were all of the drift wear along the usual curve."""
+
+
 @dataclass(frozen=True)
 class HealthIndex:
     """It is 0 at a unit's own start, and 1 where units that start so fail on average."""
@@ -68,6 +82,8 @@ class HealthIndex:
     curves: Curves
     raw: bool = False
     """Whether there is one column of readings, which then serves as it is."""
+    pattern: Pattern | None = None
+    """None for one channel, and in a scenario from before this was stored."""
 
     @cached_property
     def direction(self) -> Floats:
@@ -108,6 +124,26 @@ class HealthIndex:
         """What 19 units in 20 reach before they fail. A wear model has one failure level, and this is the safe one."""
         way = self.failed - self.new
         return self.failed - way * min(_Z_95 * self.scatter / abs(way), _MOST_CAUTION)
+
+    def novelty(self, age: Floats, rows: Floats) -> Novelty | None:
+        """Of a unit that has these rows of readings at these ages."""
+        channels = self.blend.channels
+        if self.raw or not rows.size:
+            return None
+        now = latest(rows)
+        blamed = outside = (now < channels.low) | (now > channels.high)
+        drift = Drift.of(np.where(channels.wild(rows) & ~outside, np.nan, (rows - channels.mean) / channels.sd))
+        if self.pattern and not outside.any():
+            distance, apart = self.pattern.distance(drift)
+            blamed = (apart >= 0.7 * apart.max()) & (distance > self.pattern.alarm)
+        if not blamed.any():
+            return None
+        shares = np.linspace(0, 1, 257)
+        worn = self.pattern.as_wear(drift) if self.pattern else 1.0
+        passed = float(np.interp(worn, shape(shares, self.curves.mean[-2], self.curves.power), shares))
+        names = [name for name, is_blamed in zip(channels.names, blamed, strict=True) if is_blamed]
+        life = float(latest(age[:, None])[0]) / max(passed, 1e-6)
+        return Novelty(names, bool(outside.any()), float(max(life - age[-1], _LEAST_LEFT * age[-1])))
 
     def _sd(self, covariance: Floats) -> float:
         return float(np.sqrt(self.direction @ covariance @ self.direction)) * abs(self.failed - self.new)

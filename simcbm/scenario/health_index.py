@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from simcbm.estimation.curves import Curves
 from simcbm.estimation.health_index import Blend, Channels, HealthIndex
+from simcbm.estimation.novelty import Pattern
 from simcbm.models.table import NonNegative, Positive, Real, Table
 
 
@@ -20,6 +21,22 @@ class StoredChannel(Table):
     """In each signal."""
     correlation: list[Real]
     """With each channel."""
+
+
+class StoredPattern(Table):
+    """`estimation.novelty` describes the fields."""
+
+    noise: list[list[Real]]
+    wear: list[list[Real]]
+    usual: list[Real]
+    alarm: Positive
+
+    def suits(self, channels: int) -> bool:
+        sized = {len(self.usual), len(self.noise), len(self.wear), *map(len, self.wear)} == {channels}
+        return sized and _is_covariance(self.noise) and _is_covariance((np.eye(channels) + self.wear).tolist())
+
+    def pattern(self) -> Pattern:
+        return Pattern(np.array(self.noise), np.array(self.wear), np.array(self.usual), self.alarm)
 
 
 class StoredIndex(Table):
@@ -36,6 +53,7 @@ class StoredIndex(Table):
     mean: list[Real]
     covariance: list[list[Real]]
     channel: Annotated[list[StoredChannel], Field(min_length=1)]
+    pattern: StoredPattern | None = None
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -44,7 +62,8 @@ class StoredIndex(Table):
         traits = len(self.mean) == len(self.covariance) == 2 * signals + 2
         if not (sized and traits and _is_covariance(self.covariance)):
             raise ValueError("its numbers no longer describe the same signals. Fit again")
-        if not _is_covariance([each.correlation for each in self.channel]):
+        unsuited = self.pattern and not self.pattern.suits(len(self.channel))
+        if unsuited or not _is_covariance([each.correlation for each in self.channel]):
             raise ValueError("its channels no longer match their correlations. To leave one out, fit again without it")
         return self
 
@@ -58,6 +77,9 @@ class StoredIndex(Table):
             for place, name in enumerate(channels.names)
         ]
         numbers = {name: np.asarray(getattr(curves, name), float).tolist() for name in Curves.__dataclass_fields__}
+        if index.pattern:
+            fields = {name: np.asarray(values).tolist() for name, values in vars(index.pattern).items()}
+            numbers["pattern"] = StoredPattern(**fields)
         return cls(raw=index.raw, failure_level=failure_level, channel=stored, **numbers)
 
     @property
@@ -69,7 +91,9 @@ class StoredIndex(Table):
         *columns, weights = (np.array([getattr(each, key) for each in self.channel]) for key in keys)
         noise, wander, mean, covariance = map(np.array, (self.noise, self.wander, self.mean, self.covariance))
         curves = Curves(self.power, noise, wander, mean, covariance, self.freedom, self.widening)
-        return HealthIndex(Blend(Channels(self.names, *columns), weights), curves, self.raw)
+        return HealthIndex(
+            Blend(Channels(self.names, *columns), weights), curves, self.raw, self.pattern and self.pattern.pattern()
+        )
 
 
 def _is_covariance(rows: list[list[float]]) -> bool:

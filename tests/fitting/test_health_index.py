@@ -1,11 +1,13 @@
 """The index and its curves, on simulated channels whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from simulate_channels import curved, erratic, simulated_channels
 
 from simcbm import InputError
-from simcbm.fitting.health.blending import Run, useless
+from simcbm.fitting.health.blending import Run, pattern_of, useless
 from simcbm.fitting.health.learning import calibrated, held_out, learn
 from simcbm.progress import quietly
 
@@ -14,7 +16,7 @@ NAMES = [f"s{number}" for number in range(1, 7)]
 
 def runs_of(records):
     return [
-        Run(str(unit), own["cycle"].to_numpy(float), own.iloc[:, 2:].to_numpy(), float(own["cycle"].max()))
+        Run(str(unit), own["cycle"].to_numpy(float), own.iloc[:, 2:].to_numpy(copy=True), float(own["cycle"].max()))
         for unit, own in records.groupby("unit")
     ]
 
@@ -42,6 +44,40 @@ def test_running_units_undo_the_bias_of_the_first_failures():
     failed = [run for run in runs if run.life < np.inf]
     assert learn(NAMES, failed, raw=False).index.curves.mean[-1] < truth - 0.1
     assert learn(NAMES, runs, raw=False).index.curves.mean[-1] == pytest.approx(truth, abs=0.03)
+
+
+@pytest.fixture(scope="module")
+def watchful():
+    runs = runs_of(simulated_channels(20, seed=1, every=2))
+    index = learn(NAMES, runs, raw=False).index
+    return replace(index, pattern=pattern_of(index.blend.channels, runs))
+
+
+def novelties(index, pattern, share, units=40):
+    """With the life that each unit truly has left."""
+    runs = runs_of(simulated_channels(units, seed=2, every=2, pattern=np.array(pattern)))
+    seen = [until(run, share * run.life) for run in runs]
+    return [(index.novelty(own.age, own.rows), run.life - own.age[-1]) for own, run in zip(seen, runs, strict=True)]
+
+
+def test_units_that_wear_as_the_learned_ones_are_not_novel(watchful):
+    found = [novelty for share in (0.02, 0.5, 0.98) for novelty, _ in novelties(watchful, 1.0, share, 100)]
+    assert sum(map(bool, found)) < 0.02 * len(found)
+
+
+@pytest.mark.parametrize("pattern", [[0, 1, 0, 1, 0, 1], [-1, 1, 1, 0, 1, 1], [0, 0, 0, 0, 0, 8]])
+def test_a_new_kind_of_fault_is_seen_and_gets_a_cautious_life(watchful, pattern):
+    found = [(novelty, left) for novelty, left in novelties(watchful, pattern, 0.92) if novelty]
+    assert len(found) >= 36
+    assert np.mean([novelty.life <= left for novelty, left in found]) > 0.85
+
+
+def test_one_wild_reading_is_no_fault_and_a_run_of_them_names_its_channel(watchful):
+    run = until(runs_of(simulated_channels(1, seed=3, every=2))[0], 80)
+    run.rows[-1, 2], run.rows[:, 4] = -9999, np.nan
+    assert watchful.novelty(run.age, run.rows) is None
+    run.rows[-6:, 2] = -9999
+    assert watchful.novelty(run.age, run.rows)[:2] == (["s3"], True)
 
 
 def test_useless_channels_are_named():

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import median_abs_deviation
 
+from simcbm.arrays import evenly_picked
 from simcbm.errors import InputError, blamed
 from simcbm.estimation.health_index import HealthIndex
 from simcbm.fitting.analysis import Analysis, analyse
 from simcbm.fitting.backtest import Backtest, Prediction, Score
-from simcbm.fitting.health.blending import Run, Worth, useless
+from simcbm.fitting.health.blending import Run, Worth, pattern_of, useless
 from simcbm.fitting.health.indexing import channel_doubts, rows_of, with_index
 from simcbm.fitting.health.learning import FEWEST_AGES, FEWEST_LIVES, Learned, calibrated, held_out, learn
 from simcbm.formatting import number, percent
@@ -21,6 +22,7 @@ from simcbm.records.remarks import listed, quoted
 
 # The wear models are for simulation, and learn no more from a life than so many readings show.
 _READINGS_IN_A_LIFE = 16
+_MOST_PATTERNS = 300
 _WIDELY, _MUCH_CAUTION = 1.5, 0.1
 # A life is doubted that ends this many standard deviations short of the others, and this share of the way.
 _SHORT_SDS, _SHORT = 5.0, 0.2
@@ -54,6 +56,8 @@ def analyse_health(
             raise InputError("the readings show too little wear to forecast a life that was left out. Give more lives")
     failures = [run for run in runs if np.isfinite(run.life)]
     index = calibrated(learned.index, predictions, len(failures) / len(runs))
+    if len(names) > 1:
+        index = replace(index, pattern=pattern_of(index.blend.channels, evenly_picked(failures, _MOST_PATTERNS)))
 
     indexed = with_index(records, index)
     if every is None:

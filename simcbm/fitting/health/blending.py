@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import chdtri, stdtr
 
 from simcbm.arrays import Floats
 from simcbm.errors import InputError
 from simcbm.estimation.health_index import Blend, Channels
+from simcbm.estimation.novelty import Drift, Pattern
 
 _SAME = 1 - 1e-6
 _FEWEST_VALUES = 10
@@ -17,6 +18,10 @@ _LIVES_FOR_A_SIGNAL, _MOST_SIGNALS, _CLEAR = 12, 3, 4.0
 # The chance that a channel of mere noise is taken to move, and that some one of many such is.
 _BY_CHANCE = 0.02
 _FILLINGS = 4
+# The shares of each life up to which its drift is taken.
+_DRIFTS_AT = np.array([0.25, 0.5, 0.75, 0.9, 1.0])
+# The alarm is no lower than noise alone reaches with this chance, nor than this multiple of what 9 lives in 10 keep to.
+_FALSE_ALARM, _MARGIN, _MOST_LEFT_OUT = 1e-3, 1.3, 100
 
 
 class Run(NamedTuple):
@@ -150,3 +155,34 @@ def _changes(channels: Channels, runs: Sequence[Run]) -> tuple[Floats, Floats, f
     # Few rows cannot show how many channels' noises go together.
     noise, doubt = products / spare, max(count / (count + spare), 1e-3)
     return np.array(changes), (1 - doubt) * noise + np.diag(doubt * np.diag(noise) + 1e-6), float(np.mean(blurs))
+
+
+def pattern_of(channels: Channels, runs: Sequence[Run]) -> Pattern:
+    """The alarm is set by each life's distance from the pattern of the others."""
+    noise, drifts = _changes(channels, runs)[1], []
+    for run in runs:
+        scores = np.where(channels.wild(run.rows), np.nan, (run.rows - channels.mean) / channels.sd)
+        counts = np.searchsorted(run.age, _DRIFTS_AT * run.life, side="right").clip(min(2, run.age.size))
+        drifts.append([Drift.of(scores[:count]) for count in counts])
+    changes = np.ma.masked_invalid([[drift.change for drift in own] for own in drifts])
+    usual = changes.mean(axis=0).filled(0.0)
+    filled, root = np.where(changes.mask, usual, changes.data), np.linalg.cholesky(noise)
+    whitened = filled @ np.linalg.inv(root).T
+    moments = np.einsum("lci,lcj->lij", whitened, whitened) / _DRIFTS_AT.size
+    blur = np.mean([drift.blur for own in drifts for drift in own])
+
+    # The median of a channel that takes few values moves by a whole step or not at all.
+    steps = [np.diff(np.unique(own[np.isfinite(own)])) for own in np.vstack([run.rows for run in runs]).T]
+    rounding = np.diag((np.array([each.min() if each.size else 0.0 for each in steps]) / channels.sd) ** 2 / 4)
+
+    def pattern(moments: Floats, alarm: float = 0.0) -> Pattern:
+        sizes, axes = np.linalg.eigh(moments)
+        wear = root @ axes * np.maximum(sizes - blur, 0) @ (root @ axes).T
+        return Pattern(noise, wear + rounding, usual[-1], alarm)
+
+    whole, furthest = moments.sum(axis=0), []
+    for place in range(0, len(runs), -(-len(runs) // _MOST_LEFT_OUT)):
+        others = pattern((whole - moments[place]) / (len(runs) - 1))
+        furthest.append(max(others.distance(drift)[0] for drift in drifts[place]))
+    alarm = max(chdtri(len(noise), _FALSE_ALARM), _MARGIN * np.quantile(furthest, 0.9, method="higher"))
+    return pattern(whole / len(runs), float(alarm))

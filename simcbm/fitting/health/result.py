@@ -73,7 +73,7 @@ def index_lines(analysis: HealthAnalysis, failure_level: float) -> list[str]:
     """`failure_level` is that of the scenario's model."""
     index = analysis.index
     stored = StoredIndex.of(index, failure_level).model_dump()
-    channels = stored.pop("channel")
+    channels, pattern = stored.pop("channel"), stored.pop("pattern")
     lines = [
         f"\n# Learned from {analysis.failures} lives that ran to failure. They ended at {number(index.failed, 4)}, "
         f"with a standard deviation of {number(index.scatter, 2)}.",
@@ -81,6 +81,9 @@ def index_lines(analysis: HealthAnalysis, failure_level: float) -> list[str]:
         "[fit.index]",
         *map(_line, stored.items()),
     ]
+    if pattern:
+        lines += ["\n[fit.index.pattern]  # how the channels moved. A unit that differs is a poor fit"]
+        lines += map(_line, pattern.items())
     return lines + [each for channel in channels for each in ("\n[[fit.index.channel]]", *map(_line, channel.items()))]
 
 
