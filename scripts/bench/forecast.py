@@ -9,11 +9,14 @@ from bench.measuring import Measurement, one_core
 from simcbm.advice.forecast import forecast_work
 from simcbm.advice.histories import visits_from
 from simcbm.advice.replay import Replay
+from simcbm.advice.result import Standing
+from simcbm.estimation.forecast import Histories
 from simcbm.models.maintenance import Maintenance
 from simcbm.models.processes import Gamma
 from simcbm.models.sensors import Gaussian
 from simcbm.models.system import System
 from simcbm.policies.optimal import Optimal
+from simcbm.scenario.fitted import Fitted
 from simcbm.scenario.problem import UnitNames
 from simcbm.scenario.unit import UnitProblem
 from simcbm.simulation.settings import Simulation
@@ -31,7 +34,8 @@ def measure(yard: float) -> list[Measurement]:
         readings = random.gamma(2, 1 / 4, (count, ages.size)).cumsum(axis=1) + random.normal(0, 0.2, (count, ages.size))
         units = [visits_from(ages, reading, (), replay.sensor, 0.0) for reading in readings]
         begun = time.perf_counter()
-        forecast_work(problem, replay, units, random.random(count), edges)
+        now = Standing(replay, Fitted(), [], units, replay.condition(Histories.of(units)), random.random(count))
+        forecast_work([(problem, now)], edges)
         return time.perf_counter() - begun
 
     with one_core():

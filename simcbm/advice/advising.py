@@ -8,6 +8,8 @@ from simcbm.advice.fleet import advise_fleet
 from simcbm.advice.groups import advise_groups
 from simcbm.advice.health import indexed
 from simcbm.advice.own_conditions import require_effects
+from simcbm.advice.own_values import has_own_values
+from simcbm.advice.replacements import with_replacements
 from simcbm.advice.result import Advice, Request
 from simcbm.advice.unit import advise_units
 from simcbm.errors import InputError
@@ -31,7 +33,9 @@ def advise_document(request: Request, label: str | None = None, progress: Progre
     """On the current `workers`. With no `label`, the cheapest policy is followed."""
     if label is not None and not isinstance(label, str):
         raise InputError(f"policy is one label from the scenario, not {type(label).__name__}")
-    return advise_problem(problem_from(request.document, None if label is None else [label]), request, progress)
+    problem = problem_from(request.document, None if label is None else [label])
+    advice = advise_problem(problem, request, progress)
+    return with_replacements(advice, problem) if isinstance(problem, UnitProblem) else advice
 
 
 def advise_problem(problem: Problem, request: Request, progress: Progress) -> Advice:
@@ -40,10 +44,11 @@ def advise_problem(problem: Problem, request: Request, progress: Progress) -> Ad
     if request.within:
         request.within.length(request.clock)  # refuses, before any search, a span that this clock cannot measure
     request, of_records = indexed(problem, request)
-    if isinstance(problem, UnitProblem) and problem.conditions:
+    conditions = problem.conditions if isinstance(problem, UnitProblem) else None
+    require_effects(request.records, conditions)
+    if isinstance(problem, UnitProblem) and (conditions or has_own_values(request.records)):
         advice = advise_groups(problem, request, advise_on, progress)
-        notes = [note for note in notes if note not in problem.conditions.notes()]
+        notes = [note for note in notes if not conditions or note not in conditions.notes()]
     else:
-        require_effects(request.records, None)
         advice = advise_on(problem, request, progress)
     return replace(advice, notes=of_records + notes + advice.notes)

@@ -25,7 +25,19 @@ from simcbm.scenario.fitted import Fitted
 from simcbm.scenario.unit import UnitProblem
 
 MOST_FORECAST = 200_000
-_UNUSED = ("level", "job", "step", "repair_below", "last_reading", "last_answer", "readings", "read_again")
+_UNUSED = (
+    "level",
+    "job",
+    "step",
+    "repair_below",
+    "last_reading",
+    "last_answer",
+    "readings",
+    "read_again",
+    "failure_level",
+    "trend_life",
+    "poor_fit",
+)
 
 
 def advise_by_age(problem: UnitProblem, request: Request, progress: Progress) -> Advice:

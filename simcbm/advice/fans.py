@@ -6,7 +6,6 @@ import numpy as np
 
 from simcbm.advice.result import Advice, NextJob, Standing
 from simcbm.arrays import Floats
-from simcbm.estimation.lifetimes import LifeMixture
 from simcbm.models.sensors import Discrete, Grades
 from simcbm.records.history import Life
 
@@ -31,8 +30,12 @@ class Fan:
     """Between grades."""
 
 
-def fan_of(advice: Advice, standing: Standing, place: int) -> Fan:
-    """Of the unit at that place in the advice."""
+def picture_of(advice: Advice, place: int) -> "Fan | SurvivalCurve | None":
+    """Of the unit at that place in the advice: its level if it has one, and otherwise its chance of lasting."""
+    if (standing := advice.standing) is None:
+        return None
+    if not standing.lives:
+        return None if advice.jobs[place].failed else _survival_of(advice, standing, place)
     fan, sensor = _fan_of(advice, standing, place), standing.replay.sensor
     return _in_answers(fan, sensor) if isinstance(sensor, Discrete) else fan
 
@@ -52,13 +55,14 @@ def _in_answers(fan: Fan, sensor: Discrete) -> Fan:
 def _fan_of(advice: Advice, standing: Standing, place: int) -> Fan:
     job, life, mapping = advice.jobs[place], standing.lives[place], standing.mapping
     model = standing.replay.system.degradation
-    failure = float(mapping.from_level(model.failure_level))
+    shift = standing.visits[place].shift
+    failure = float(mapping.from_level(model.failure_level - shift))
     if job.failed:
         return Fan(job, life, failure, np.empty(0), np.empty((0, len(BANDS))))
     reach = 1.05 * max(min(job.remaining_life_high, 2.5 * job.remaining_life), job.wait or 0, 0.1 * job.age)
     waits = np.linspace(0, reach, _POINTS + 1)
     waits[0] = 1e-6 * reach
-    levels = standing.forecast.level_quantiles(place, waits, BANDS)
+    levels = standing.forecast.level_quantiles(place, waits, BANDS) - shift
     return Fan(job, life, failure, (job.age + waits) * advice.window.clock.scale, mapping.from_level(levels))
 
 
@@ -73,7 +77,8 @@ class SurvivalCurve:
     """The chance that it still works then."""
 
 
-def survival_of(job: NextJob, mixture: LifeMixture) -> SurvivalCurve:
+def _survival_of(advice: Advice, standing: Standing, place: int) -> SurvivalCurve:
+    job, unit = advice.jobs[place], sum(job.count for job in advice.jobs[:place])
     reach = min(job.remaining_life_high, 4 * job.remaining_life)
     wait = np.linspace(0, max(reach, 1.1 * (job.wait or 0.0)), 60)
-    return SurvivalCurve(job, wait, 1 - mixture.failure_chance(job.age, wait))
+    return SurvivalCurve(job, wait, standing.forecast.part(np.full(wait.size, unit)).sf(wait))

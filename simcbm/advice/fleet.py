@@ -19,7 +19,21 @@ from simcbm.site.fleet.schedulers import Known
 from simcbm.site.fleet.simulate import pilot_cost
 from simcbm.site.fleet.site import Equipment, Fleet, Job, Site
 
-_UNUSED = ("inspection", "repair_below", "age", "last_reading", "last_answer", "readings", "count")
+_UNUSED = (
+    "inspection",
+    "repair_below",
+    "age",
+    "last_reading",
+    "last_answer",
+    "readings",
+    "count",
+    "failure_level",
+    "trend_life",
+    "poor_fit",
+    "replace_by",
+    "replace_by_low",
+    "replace_by_high",
+)
 
 
 def advise_fleet(problem: FleetProblem, request: Request, progress: Progress) -> Advice:

@@ -4,21 +4,26 @@ A *future* is one simulated course of the whole fleet. Ranges are over futures, 
 see, and not just the error of the mean. Under a posterior, one draw is true of every unit in a future.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from itertools import starmap
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from simcbm.advice.replay import Followed, Replay
+from simcbm.advice.own_values import priced_inspection
+from simcbm.advice.replay import Followed, Replay, life_shares, own_starts
+from simcbm.advice.result import Standing
 from simcbm.arrays import Floats, Ints, Keys
 from simcbm.errors import InputError
-from simcbm.estimation.forecast import Forecast, History
+from simcbm.estimation.forecast import Forecast
 from simcbm.inference.weighted import picked_at
 from simcbm.kernels.streams import Purpose, derive, history_keys
-from simcbm.progress import Progress, portion, quietly
+from simcbm.progress import Progress, quietly
 from simcbm.scenario.unit import UnitProblem
-from simcbm.simulation.diary import COLUMNS, Diary
+from simcbm.simulation.batch import Batch
+from simcbm.simulation.diary import COLUMNS, Diary, OwnTerms
 from simcbm.simulation.evaluate import Trial
 from simcbm.simulation.onward import MAX_CYCLES, finish_cycles, run_successors
 from simcbm.workers import spread
@@ -31,6 +36,10 @@ _CYCLES, _MOST_CYCLES, _ENOUGH_FUTURES = 20_000, 400_000, 199
 # With fewer particles, a policy that learns each pace would do visibly worse here than in its ranking.
 _PARTICLES = 500
 _UNITS_AT_ONCE, _REPLAYED_PARTICLES = 1000, 3_000_000
+# For the dates of planned replacements.
+_REPLACEMENT_FUTURES, _REPLACEMENT_PARTICLES, _SIMULATED_UNITS, _FEWEST_SIMULATED = 99, 100, 100, 10
+
+Result = TypeVar("Result")
 
 
 class Spread(NamedTuple):
@@ -62,65 +71,59 @@ class WorkForecast:
     futures: int
 
 
-class Part(NamedTuple):
-    """Units that share a problem and a policy, as `forecast_work` takes them."""
-
-    problem: UnitProblem
-    replay: Replay
-    units: Sequence[History]
-    since: Floats
-    forecast: Forecast | None
-
-
 def forecast_work(
-    problem: UnitProblem,
-    replay: Replay,
-    units: Sequence[History],
-    since: Sequence[float] | Floats,
-    edges: Sequence[float] | Floats,
-    progress: Progress = quietly,
-    forecast: Forecast | None = None,
+    parts: Sequence[tuple[UnitProblem, Standing]], edges: Sequence[float] | Floats, progress: Progress = quietly
 ) -> WorkForecast:
-    """`since` runs from each unit's last reading to the start. `edges` bound the periods, from 0 at the start.
+    """`edges` bound the periods, from 0 at the start, in the scenario's unit of time.
 
-    Both are in the scenario's unit of time. Overdue visits and failures before the start fall in the first period.
-    A `forecast` has a row for each unit.
+    Overdue visits and failures before the start fall in the first period. The parts share their futures, and so the
+    draw that is true in each.
     """
-    return forecast_parts([Part(problem, replay, units, np.asarray(since, float), forecast)], edges, progress)
-
-
-def forecast_parts(
-    parts: Sequence[Part], edges: Sequence[float] | Floats, progress: Progress = quietly
-) -> WorkForecast:
-    """The parts share their futures, and so the draw that is true in each."""
     edges = np.asarray(edges, float)
-    futures = _futures(sum(_checked_cycles(part.replay, len(part.units), part.since, edges) for part in parts))
-    entries, firsts = Diary(edges, futures).entries, np.cumsum([0, *(len(part.units) for part in parts)])
-    for part, first, last in zip(parts, firsts, firsts[1:], strict=False):
-        entries += _entries(
-            part, first, edges, futures, portion(progress, *np.array([first, last]) / max(firsts[-1], 1))
-        )
+    futures = _futures(sum(_checked_cycles(now.replay, len(now.visits), now.since, edges) for _, now in parts))
+    tasks, first = [], 0
+    for problem, now in parts:
+        order = np.argsort([unit.age.size for unit in now.visits], kind="stable")  # a replay is as slow as its longest
+        size = max(min(_UNITS_AT_ONCE, _REPLAYED_PARTICLES // now.replay.settings.particles), 1)
+        forecaster = _Forecaster.of(problem, now, edges, futures, _PARTICLES)
+        tasks += [(forecaster, now.part(each), first + each) for each in np.split(order, range(size, order.size, size))]
+        first += order.size
+    entries = Diary(edges, futures).entries
+    for done, own in enumerate(_each(_Forecaster.entries, tasks), start=1):
+        entries += own
+        progress("Forecasting the work", done / len(tasks))
     periods = tuple(_work(entries[..., period]) for period in range(edges.size - 1))
     return WorkForecast(tuple(edges.tolist()), periods, _work(entries.sum(axis=2)), futures)
 
 
-def _entries(part: Part, first: int, edges: Floats, futures: int, progress: Progress) -> Floats:
-    """`first` is the number of its first unit in the fleet."""
-    problem, replay, units, since, forecast = part
-    order = np.argsort([unit.age.size for unit in units], kind="stable")  # a replay is as slow as its longest record
-    size = max(min(_UNITS_AT_ONCE, _REPLAYED_PARTICLES // replay.settings.particles), 1)
-    groups = np.split(order, range(size, order.size, size))
-    tasks = [
-        ([units[n] for n in group], first + group, since[group], forecast and forecast.part(group)) for group in groups
-    ]
-    settings = replay.settings.with_effort(2, _PARTICLES).model_copy(update={"estimator": "sampled"})
-    trial = problem.trial(replay.policy, settings, Purpose.FORECAST, lambda share: None)
-    work = _Forecaster(replay, trial, edges, _draws(problem, forecast, futures)).entries
-    entries = Diary(edges, futures).entries
-    for done, own in enumerate(spread(work, tasks) if len(tasks) > 1 else [work(*tasks[0])], start=1):
-        entries += own
-        progress("Forecasting the work", done / len(tasks))
-    return entries
+def planned_replacements(parts: Sequence[tuple[UnitProblem, Standing, Floats]]) -> list[Floats]:
+    """For each part, the wait from each unit's last reading until it is replaced on purpose, as (units, 3).
+
+    These are the median and a 90% range, or NaN where a failure is likelier to come first. In a large fleet some units
+    are simulated, and the others take the same share of their remaining life as those whose life is nearest.
+    A part holds working units, with those same three points of their remaining lives.
+    """
+    lives, tasks = [np.maximum(life, 1e-100) for *_, life in parts], []
+    units = sum(map(len, lives))
+    for (problem, now, _), life in zip(parts, lives, strict=True):
+        count = min(max(_SIMULATED_UNITS * len(life) // units, _FEWEST_SIMULATED), len(life))
+        chosen = np.argsort(life[:, 0], kind="stable")[np.linspace(0, len(life) - 1, count).round().astype(int)]
+        edges = np.array([0.0, 10 * life.max() + now.replay.system.degradation.median_life()])
+        forecaster = _Forecaster.of(problem, now, edges, _REPLACEMENT_FUTURES, _REPLACEMENT_PARTICLES)
+        tasks.append((forecaster, now.part(chosen), chosen))
+    found = []
+    for life, (_, _, chosen), (waits, planned) in zip(
+        lives, tasks, _each(_Forecaster.replacements, [task[:2] for task in tasks]), strict=True
+    ):
+        columns = np.column_stack([waits / life[chosen], planned])
+        own = np.transpose([np.interp(life[:, 0], life[chosen, 0], column) for column in columns.T])
+        own[chosen] = columns
+        found.append(np.where(own[:, 3:] >= 0.5, own[:, :3] * life, np.nan))
+    return found
+
+
+def _each(work: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
+    return spread(work, tasks) if len(tasks) > 1 else starmap(work, tasks)
 
 
 def _checked_cycles(replay: Replay, units: int, since: Floats, edges: Floats) -> float:
@@ -146,14 +149,6 @@ def _futures(cycles: float) -> int:
     return int(np.clip(wanted // 20 * 20 - 1, _FEWEST_FUTURES, _MOST_FUTURES))
 
 
-def _draws(problem: UnitProblem, forecast: Forecast | None, futures: int) -> Ints:
-    """One for each future, at even steps through the cumulated weights."""
-    weights = forecast.model_weights if forecast else None
-    if weights is None:
-        weights = np.array([draw.weight for draw in problem.draws] or [1.0])
-    return picked_at(weights, np.arange(1, futures + 1) / (futures + 1))
-
-
 def _work(entries: Floats) -> Work:
     """From (columns, futures)."""
     ordered, outside = np.sort(entries), (entries.shape[1] + 1) // 20
@@ -163,34 +158,69 @@ def _work(entries: Floats) -> Work:
 
 @dataclass(frozen=True)
 class _Forecaster:
-    replay: Replay
     trial: Trial
     edges: Floats
     draws: Ints
     """The true model of each future."""
 
-    def entries(self, units: list[History], numbers: Ints, since: Floats, forecast: Forecast | None) -> Floats:
-        """The diary of these units. Their `numbers` in the fleet key their random numbers."""
-        diary, site = Diary(self.edges, self.draws.size), self.replay.system.maintenance
-        failed = np.array([unit.has_failed(self.replay.sensor) for unit in units], bool)
-        for _, future, keys in self._histories(numbers[failed]):
-            start: Floats = np.zeros(future.size)
-            stopped = site.downtime_cost_rate * site.replacement_time
-            costs = {"downtime_cost": stopped, "budget": site.corrective_cost + stopped}
-            diary.enter(future, start, failures=1.0, spare_parts=1.0, **costs)
-            run_successors(self.trial, keys, self.draws, start + site.replacement_time, diary, future)
+    @classmethod
+    def of(cls, problem: UnitProblem, now: Standing, edges: Floats, futures: int, particles: int) -> Self:
+        replay, weights = now.replay, now.forecast.model_weights
+        settings = replay.settings.with_effort(2, particles).model_copy(update={"estimator": "sampled"})
+        trial = problem.in_truth(Trial(replay.system, replay.policy, replay.agent, settings, Purpose.FORECAST))
+        if weights is None:
+            weights = np.array([draw.weight for draw in problem.draws] or [1.0])
+        return cls(trial, edges, picked_at(weights, np.arange(1, futures + 1) / (futures + 1)))
 
-        working = np.flatnonzero(~failed)
-        if working.size:
-            forecast = forecast and forecast.part(working)
-            now = self.replay.follow([units[n] for n in working], forecast)
-            level, pace = self._true_states(now, numbers[working], forecast)
-            for unit, future, keys in self._histories(numbers[working]):
-                batch = self.trial.batch_in(keys, self.draws[future])
-                batch.level[:], batch.pace[:] = level[unit, future], pace[unit, future]
-                start = finish_cycles(batch, self.trial.agent, now, unit, since[working][unit], diary, future)
-                run_successors(self.trial, batch.keys, self.draws, start, diary, future)
+    def entries(self, now: Standing, numbers: Ints) -> Floats:
+        """The diary of these units. Their `numbers` in the fleet key their random numbers."""
+        diary, system, own = Diary(self.edges, self.draws.size), now.replay.system, _own_terms(now)
+        # A successor is the group's new unit, on a calendar that gives it the life of its own allowance.
+        later = own._replace(
+            stretch=own.stretch * life_shares(system.degradation, own_starts(now.visits, system.degradation))
+        )
+        site, failed = system.maintenance, np.array([unit.has_failed(now.replay.sensor) for unit in now.visits], bool)
+        for unit, future, keys in self._histories(numbers[failed]):
+            start: Floats = np.zeros(future.size)
+            terms = later.of(failed).of(unit)
+            stopped = (site.downtime_cost_rate + terms.extra[:, 3]) * site.replacement_time
+            costs = {"downtime_cost": stopped, "budget": site.corrective_cost + terms.extra[:, 2] + stopped}
+            diary.enter(future, start, failures=1.0, spare_parts=1.0, **costs)
+            run_successors(self.trial, keys, self.draws, start + site.replacement_time, diary, future, terms)
+
+        if (working := np.flatnonzero(~failed)).size:
+            random = np.random.default_rng([self.trial.settings.seed, self.trial.purpose, numbers[working[0]]])
+            for unit, future, batch, start in self._cycles(now.part(working), numbers[working], diary, random):
+                run_successors(self.trial, batch.keys, self.draws, start, diary, future, later.of(working[unit]))
         return diary.entries
+
+    def replacements(self, now: Standing) -> tuple[Floats, Floats]:
+        """For working units: the median, 5% and 95% points of the wait until a planned one, and its chance."""
+        waits, diary = np.empty((len(now.visits), self.draws.size)), Diary(self.edges, self.draws.size)
+        for unit, future, batch, _ in self._cycles(now, np.zeros(len(waits), int), diary, None):
+            waits[unit, future] = np.where(batch.ledger.failures, np.nan, batch.age - now.forecast.age[unit])
+        planned = np.isfinite(waits).mean(axis=1)
+        waits[planned == 0] = 0.0
+        return np.nanquantile(waits, [0.5, 0.05, 0.95], axis=1).T, planned
+
+    def _cycles(
+        self, now: Standing, numbers: Ints, diary: Diary, random: np.random.Generator | None
+    ) -> Iterator[tuple[Ints, Ints, Batch, Floats]]:
+        """Run working units to the end of their present lives, and give when each ends.
+
+        With no `random`, all units meet the same random numbers, so that none depends on its neighbours.
+        """
+        followed, own, units = now.replay.follow(now.visits, now.forecast), _own_terms(now), np.arange(numbers.size)
+        if random:
+            level, pace = self._true_states(followed, now.forecast, units, random)
+        else:
+            fresh = partial(np.random.default_rng, [self.trial.settings.seed, self.trial.purpose])
+            level, pace = np.hstack([self._true_states(followed, now.forecast, one, fresh()) for one in units[:, None]])
+        for unit, future, keys in self._histories(numbers):
+            batch = self.trial.batch_in(keys, self.draws[future])
+            batch.level[:], batch.pace[:] = level[unit, future], pace[unit, future]
+            ends = finish_cycles(batch, self.trial.agent, followed, unit, now.since[unit], diary, future, own.of(unit))
+            yield unit, future, batch, ends
 
     def _histories(self, numbers: Ints) -> Iterator[tuple[Ints, Ints, Keys]]:
         """For each batch of histories: the place of each one's unit among `numbers`, its future, and its key."""
@@ -200,12 +230,26 @@ class _Forecaster:
             future, unit = np.divmod(np.arange(first, min(first + trial.batch_size, count)), numbers.size)
             yield unit, future, derive(seeds[future], trial.purpose, numbers[unit])
 
-    def _true_states(self, now: Followed, numbers: Ints, forecast: Forecast | None) -> tuple[Floats, Floats]:
+    def _true_states(
+        self, now: Followed, forecast: Forecast, units: Ints, random: np.random.Generator
+    ) -> tuple[Floats, Floats]:
         """Levels and paces at the last readings, as (units, futures), each drawn given its future's model."""
-        model, shape = self.trial.system.degradation, (numbers.size, self.draws.size)
-        random = np.random.default_rng([self.trial.settings.seed, self.trial.purpose, numbers[0]])
-        if forecast and (states := forecast.drawn_states(self.draws, random)):
+        model, shape = self.trial.system.degradation, (units.size, self.draws.size)
+        if states := forecast.part(units).drawn_states(self.draws, random):
             return states
-        level, pace = now.truth.drawn(np.arange(numbers.size)[:, None], random.random(shape))
+        level, pace = now.truth.drawn(units[:, None], random.random(shape))
         level = np.maximum(level, model.initial_level) if model.monotone else level
         return np.broadcast_to(level, shape), np.broadcast_to(pace, shape)
+
+
+def _own_terms(now: Standing) -> OwnTerms:
+    system, units = now.replay.system, len(now.visits)
+    site, inspection = system.maintenance, priced_inspection(system)
+    usual = {
+        "inspection_cost": 0.0 if inspection is None else system.inspections[inspection].cost,
+        "preventive_cost": site.preventive_cost,
+        "corrective_cost": site.corrective_cost,
+        "downtime_cost_rate": site.downtime_cost_rate,
+    }
+    extra = [now.own.get(name, np.full(units, cost)) - cost for name, cost in usual.items()]
+    return OwnTerms(np.ones(units), np.transpose(extra))

@@ -8,6 +8,7 @@ import numpy as np
 
 from simcbm.advice.cases import Case, cases_of
 from simcbm.advice.health import through_index
+from simcbm.advice.own_values import new_level, own_levels
 from simcbm.advice.replay import Replay
 from simcbm.advice.result import Request
 from simcbm.arrays import Floats
@@ -27,16 +28,27 @@ def histories_in(
     mapping, clock = problem.fitted or Fitted(), request.clock
     seen = mapping.posterior.seen if mapping.posterior and problem.draws else None
     fitted, index = _FittedLives(seen or []), mapping.index and mapping.index.index()
+    new, failure_level = new_level(problem), problem.system.degradation.failure_level
+    common_limit = failure_level if request.common_limit is None else request.common_limit
+    sized = request.common_limit is not None and not request.records.scale
 
     def history(case: Case, start: float) -> History:
         life, age = case.life, case.life.age / clock.scale
+        initial, limit = own_levels(life, problem, common_limit) if sized else (new, failure_level)
+        shift = failure_level - limit
         if sizing is None:
-            found = visits_from(age, mapping.to_level(life.reading), life.repairs, replay.sensor, start)
+            found = visits_from(age, mapping.to_level(life.reading) + shift, life.repairs, replay.sensor, start)
         else:
             found = visits_with_sizes(life, age, replay.system, replay.inspection or 0, sizing, start)
         until = np.inf if seen is None else fitted.until(life.unit, age, life.reading)
         found = replace(found, failed=found.failed or life.failed, fitted_until=until, confirmed=not case.believed)
+        if shift or initial != new:
+            found = replace(found, shift=shift, initial_level=initial + shift)
         return through_index(found, life, index, clock.scale) if index else found
+
+    def has_news(life: Life) -> bool:
+        age = life.age / clock.scale
+        return bool(age.size and age[-1] > fitted.until(life.unit, age, life.reading) * (1 + 1e-7))
 
     first: dict[str, Life] = {}
     cases, lives = [], []
@@ -45,7 +57,7 @@ def histories_in(
         for case in cases_of(life) if life.current else ():
             cases.append(case)
             lives.append(history(case, start))
-    past = [Case(life) for life in request.records.lives if not life.current and seen is not None]
+    past = [Case(life) for life in request.records.lives if not life.current and seen is not None and has_news(life)]
     usual, everyone = problem.conditions.values if problem.conditions else {}, [case.life for case in cases + past]
     conditions = {name: [life.conditions[name] for life in everyone] for name in usual}
     if all(set(values) == {usual[name]} for name, values in conditions.items()):

@@ -56,7 +56,7 @@ class Plan:
     @property
     def costed_units(self) -> float:
         """How many units, in the conditions that the policies were ranked for, would cost as much as the fleet."""
-        costs = [group.advice.units * group.result.cost for group in self.advice.groups if group.result]
+        costs = [group.weight * group.result.cost for group in self.advice.groups if group.result]
         return sum(costs) / self.outcome.best.cost if costs and self.outcome.best.cost else self.advice.units
 
     @property

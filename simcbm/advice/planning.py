@@ -8,12 +8,13 @@ import numpy as np
 
 from simcbm.advice.advising import advise_problem
 from simcbm.advice.by_age import MOST_FORECAST
-from simcbm.advice.fans import fan_of, survival_of
+from simcbm.advice.fans import Fan, SurvivalCurve, picture_of
 from simcbm.advice.following import saved_outcome
-from simcbm.advice.forecast import Part, forecast_parts
+from simcbm.advice.forecast import forecast_work
 from simcbm.advice.own_conditions import at_stated_conditions
 from simcbm.advice.periods import Periods
 from simcbm.advice.plan import Plan, WhatIf
+from simcbm.advice.replacements import with_replacements
 from simcbm.advice.result import Advice, NextJob, Request
 from simcbm.advice.window import Span
 from simcbm.errors import InputError, Notice
@@ -28,7 +29,7 @@ from simcbm.scenario.kinds import problem_from
 from simcbm.scenario.unit import UnitProblem
 from simcbm.workers import spread
 
-_ALL_DRAWN, _MOST_URGENT = 18, 12
+_ALL_DRAWN, _MOST_URGENT, _MOST_CARDS = 18, 12, 8
 _FACTORS = (0.5, 2.0)
 # Only a policy within this share of the cheapest can take the lead at another cost of a failure.
 _CONTENDING, _MOST_CONTENDERS = 0.02, 2
@@ -53,14 +54,16 @@ def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progr
     if conditions := problem.conditions:
         records, warnings = at_stated_conditions(records, conditions) if conditions.stated else (records, [])
     request = Request(document, records, within=within, ranked=outcome.results)
-    advice = advise_problem(problem, request, portion(progress, 0.5, 0.6))
-    parts = [(group.problem, group.advice) for group in advice.groups] or [(problem, advice)]
-    standings = [(own, part, part.standing) for own, part in parts if part.standing]
+    advice = with_replacements(advise_problem(problem, request, portion(progress, 0.5, 0.6)), problem)
+    parts = advice.parts(problem)
+    standings = [(own, part.standing) for own, part in parts if part.standing]
     lives = [own.system.degradation.median_life() for own, _ in parts]
     life = weighted_quantiles(np.array(lives), np.array([part.units for _, part in parts]), [0.5])[0]
 
     cards, planned = [], next((result for result in outcome.results if result.kind == "OPTIMAL"), None)
-    if planned and not advice.by_age:
+    # A card is in readings, which mean another thing on each unit that has levels of its own.
+    alike = all(now.lives and all(unit.initial_level is None for unit in now.visits) for _, now in standings)
+    if planned and standings and alike and len(parts) <= _MOST_CARDS:
         progress("Drawing up the rule card", 0.6)
         if planned is outcome.best:
             cards = [rule_card(own, own.policies[part.policy].having(part.parameters)) for own, part in parts]
@@ -71,22 +74,16 @@ def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progr
         ahead = portion(progress, 0.7, 0.8)
         if len(standings) < len(parts):
             raise InputError(f"it follows each unit, and the limit is {MOST_FORECAST:,}. Take a part, with --where")
-        followed = [Part(own, now.replay, now.visits, now.since, now.forecast) for own, _, now in standings]
-        forecast = forecast_parts(followed, periods.edges, ahead)
+        forecast = forecast_work(standings, periods.edges, ahead)
     except InputError as error:
         warnings.append(Notice("no-work-forecast", f"there is no forecast of work: {error}"))
     progress("Trying half and twice the cost of a failure", 0.85)
     what_if = partial(_what_if, request, problem.system.maintenance.corrective_cost, len(parts) == 1)
     what_ifs = list(spread(what_if, [(factor,) for factor in _FACTORS]))
-    jobs = [advice.jobs[place] for place in _places_to_draw(advice.jobs)]
-    owners = [parts[(job.group or 1) - 1] for job in jobs]
-    fans, curves = [], []
-    for job, (own, part) in zip(jobs, owners, strict=True):
-        if part.standing and not part.by_age:
-            fans.append(fan_of(part, part.standing, next(n for n, each in enumerate(part.jobs) if each is job)))
-        elif part.by_age and not job.failed:
-            settings = {name: [value] for name, value in (job.conditions or {}).items()}
-            curves.append(survival_of(job, own.life_mixture_at(settings)))
+    pictures = []
+    for job in (advice.jobs[place] for place in _places_to_draw(advice.jobs)):
+        _, part = parts[(job.group or 1) - 1]
+        pictures.append(picture_of(part, next(place for place, each in enumerate(part.jobs) if each is job)))
     return Plan(
         fit,
         outcome,
@@ -96,11 +93,11 @@ def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progr
         planned.policy if planned else "",
         periods,
         forecast,
-        fans,
+        [each for each in pictures if isinstance(each, Fan)],
         what_ifs,
         problem.fitted.placeholders(problem.system) if problem.fitted else {},
-        ([] if advice.by_age else _stale([part for _, part in parts], lives)) + warnings,
-        curves,
+        _stale([part for _, part in parts], lives) + warnings,
+        [each for each in pictures if isinstance(each, SurvivalCurve)],
         cards if len(cards) > 1 else [],
     )
 
@@ -127,13 +124,16 @@ def _what_if(request: Request, given: float, advised: bool, factor: float) -> Wh
     problem = problem_from(document, [each.policy for each in leaders])
     with document.blamed():
         ranked = rank(problem, brief=True).results
-    request = replace(request, document=document, ranked=ranked)
+    own = {name: each for name, each in request.records.unit_values.items() if name != "corrective_cost"}
+    request = replace(request, document=document, ranked=ranked, records=replace(request.records, unit_values=own))
     due = advise_problem(problem, request, quietly).units_due if advised else None
     return WhatIf(factor, factor * given, ranked[0], kept[results[0].policy], due)
 
 
 def _stale(parts: Sequence[Advice], lives: Sequence[float]) -> list[str]:
     """A unit that was read longer ago than it had left has most likely failed or been replaced since."""
+    if not all(part.standing and part.standing.lives for part in parts):
+        return []
     left = np.array([job.remaining_life for part in parts for job in part.jobs])
     since = np.concatenate([part.standing.since for part in parts if part.standing])
     life = np.repeat(lives, [len(part.jobs) for part in parts])

@@ -26,6 +26,7 @@ from simcbm.models.degradation import Degradation
 from simcbm.models.sensors import Discrete, Perfect, Sensor
 from simcbm.models.system import System
 from simcbm.policies.base import Agent, Policy, Units
+from simcbm.policies.block import BlockReplacement
 from simcbm.simulation.onward import LastKnown
 from simcbm.simulation.orders import orders_from
 from simcbm.simulation.settings import Simulation
@@ -59,6 +60,17 @@ class Followed(LastKnown):
     """Knows the units best, if the scenario's model is true."""
 
 
+def own_starts(units: Sequence[History], model: Degradation) -> Floats:
+    """No unit has more allowance than its model, though a fitted crack may start just above a new unit's level."""
+    starts = [model.initial_level if unit.initial_level is None else unit.initial_level for unit in units]
+    return np.maximum(starts, model.initial_level)
+
+
+def life_shares(model: Degradation, starts: Floats) -> Floats:
+    """About how long new units last that start at these levels, as a share of the model's life."""
+    return 1 - model.wear_at(starts)
+
+
 def least_reading(model: Degradation, sensor: Sensor) -> float:
     """Below this, a unit is better than the model's new one."""
     return sensor.least_reading(SURPRISE) - _HAIR * model.span if model.monotone else -np.inf
@@ -81,6 +93,8 @@ class Replay:
     settings: Simulation
     inspection: int | None
     """The one behind every reading. With None, each reading is from the one that the policy had ordered."""
+    cheaper: tuple["Replay", ...] = ()
+    """The policies for like units whose failure costs less. Solutions are approximate, so one may come sooner."""
 
     @property
     def sensor(self) -> Sensor:
@@ -124,13 +138,16 @@ class Replay:
 
         age, reading, made = np.zeros(len(units)), np.full(len(units), np.nan), np.zeros(len(units), np.int64)
         due, wait, repair_below = np.zeros((3, len(units)))
-        restored = np.full(len(units), model.initial_level)
+        restored, starts = np.full(len(units), model.initial_level), own_starts(units, model)
+        if (thinner := np.flatnonzero(starts != model.initial_level)).size:
+            for tracker in {truth, own}:
+                tracker.restore(thinner, age[thinner], starts[thinner], np.zeros(thinner.size))
         maintain, inspection = np.zeros(len(units), bool), np.full(len(units), self._first_inspection)
         # A reading at age 0 is no inspection, but it is known by the time of the first decision.
         at_start = np.array([unit.age.size > 0 and unit.age[0] == 0 for unit in units])
         last_step, last_memory = visits - at_start, list[Any]([None] * len(units))
 
-        def ask(rows: Ints, belief: Belief, memory: NDArray[Any] | None) -> NDArray[Any] | None:
+        def ask(rows: Ints, belief: Belief, memory: NDArray[Any] | None, last: bool) -> NDArray[Any] | None:
             time = time_in_plan(start[rows] + age[rows], system.maintenance.horizon)
             view = Units(believed, belief, time, made[rows], reading[rows], restored[rows], memory)
             decision = self.agent.decide(view)
@@ -141,6 +158,13 @@ class Replay:
             due[rows] = np.where(repeated, due[rows], age[rows] + orders.wait)
             wait[rows], maintain[rows], repair_below[rows] = orders.wait, orders.maintain, orders.repair_below
             inspection[rows] = np.where(orders.maintain, inspection[rows], orders.inspection)
+            for other in self.cheaper if last and self.policy.inspections_used(system) else ():
+                seen = replace(view, system=other.policy.believed(other.system))
+                orders = orders_from(other.agent.decide(seen), other.policy, seen)
+                sooner = age[rows] + orders.wait < due[rows]
+                given = age[rows] + orders.wait, orders.maintain, orders.inspection, orders.repair_below
+                for held, values in zip((due, maintain, inspection, repair_below), given, strict=True):
+                    held[rows[sooner]] = values[sooner]
             return decision.memory
 
         rows, memory = np.arange(len(units)), None
@@ -158,7 +182,7 @@ class Replay:
                 reading[repaired] = np.nan
                 maintain[repaired] &= repair_below[repaired] == -np.inf  # an order that allowed a repair is done
                 seen, index = seen[~repairs[index]], index[~repairs[index]]
-            lower = np.fmin(reading[seen], readings[index])
+            lower = np.fmin(reading[seen], readings[index]) - (starts[seen] - model.initial_level)
             reading[seen], made[seen] = readings[index], made[seen] + (step > 0)
             used = inspection[seen] if self.inspection is None else behind[index]
             self._observe(truth, system, seen, age[seen], reading[seen], lower, counts[index], used)
@@ -168,11 +192,15 @@ class Replay:
             ending = last_step[rows] == step
             if (done := rows[ending]).size:
                 belief = mixed.part(done) if mixed and self._estimates(own) else self._belief(own, done, age[done])
-                kept = ask(done, belief, None if memory is None else memory[ending])
+                kept = ask(done, belief, None if memory is None else memory[ending], last=True)
                 for place, row in enumerate(() if kept is None else kept):
                     last_memory[done[place]] = row
             if (rows := rows[~ending]).size:
-                memory = ask(rows, self._belief(own, rows, age[rows]), None if memory is None else memory[~ending])
+                memory = ask(
+                    rows, self._belief(own, rows, age[rows]), None if memory is None else memory[~ending], last=False
+                )
+        if isinstance(self.agent, BlockReplacement):  # an age is shared by scale
+            due *= life_shares(model, starts)
         best, orders = mixed or truth.belief(np.arange(len(units)), age), (due, maintain, inspection, repair_below)
         return Followed(own, age, reading, made, restored, last_memory, *orders, best, truth)
 

@@ -2,15 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from simcbm.advice.clock import Clock
-from simcbm.advice.replay import Replay
+from simcbm.advice.replay import Replay, life_shares, own_starts
 from simcbm.advice.window import Span, Window
-from simcbm.arrays import Floats
+from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
 from simcbm.estimation.forecast import Forecast, History
 from simcbm.models.conditions import Condition
@@ -32,6 +32,10 @@ class Request:
     """The policies, where they have been ranked already."""
     clock: Clock = field(default_factory=lambda: Clock(""))
     """Set once the problem has named its unit of time."""
+    common_limit: float | None = None
+    """For a group: the failure level of units that have none of their own, which the group's problem may not share."""
+    cheaper: tuple[Replay, ...] = ()
+    """For a group: the policies of those that differ from it only by a cheaper failure."""
 
     def window(self, usual: Span) -> Window:
         return Window(self.clock, self.records.as_of, self.within or usual)
@@ -65,15 +69,21 @@ class NextJob:
     step: int | None = None
     action_time: float | date | None
     wait: float | None
+    replace_by: float | date | None = None
+    replace_by_low: float | date | None = None
+    replace_by_high: float | date | None = None
     inspection: str | None = None
     repair_below: float | None = None
     failed: bool
+    failure_level: float | None = None
     as_of: float | date
     age: float = 0.0
     last_reading: float | None = None
     last_answer: str | None = None
     readings: int = 0
     read_again: bool
+    trend_life: float | None = None
+    poor_fit: bool = False
     note: str | None
     chance_of_failure: float
     overdue: bool
@@ -92,15 +102,27 @@ class Standing:
     forecast: Forecast
     since: Floats
     """From each unit's last reading to the as-of time."""
+    own: Mapping[str, Floats] = field(default_factory=dict)
+    """Each unit's allowance, costs and limits, by their options' names. Empty where all are the problem's."""
+
+    def part(self, units: Ints) -> Self:
+        return replace(
+            self,
+            lives=[self.lives[unit] for unit in units] if self.lives else [],
+            visits=[self.visits[unit] for unit in units],
+            forecast=self.forecast.part(units),
+            since=self.since[units],
+            own={name: values[units] for name, values in self.own.items()},
+        )
 
 
 @dataclass(frozen=True)
 class Group:
-    """Units whose working conditions give them about one pace."""
+    """Units that are alike enough in covariates, allowance, costs and limits to share a policy."""
 
     number: int
     spans: str
-    """Of their conditions, in words."""
+    """Of those, in words."""
     conditions: Mapping[str, Condition]
     """Those of its middle unit, which `problem` is for."""
     problem: UnitProblem
@@ -109,6 +131,14 @@ class Group:
     """Of the policy that it follows, where that was costed."""
     saving: float | None
     """The share that its own settings save on the common ones: 0 where it keeps those, and None if not known."""
+
+    @property
+    def weight(self) -> float:
+        """How many units of its problem cost about as much as its own. One with less allowance is renewed sooner."""
+        if (now := self.advice.standing) is None:
+            return self.advice.units
+        model = now.replay.system.degradation
+        return float((1 / life_shares(model, own_starts(now.visits, model))).sum())
 
     @property
     def life(self) -> float:
@@ -134,7 +164,7 @@ class Advice:
     window: Window
     standing: Standing | None = None
     groups: Sequence[Group] = ()
-    """Where the scenario has working conditions. Each then has its own `standing` and `parameters`."""
+    """Where units differ. Each then has its own `standing` and `parameters`."""
 
     @cached_property
     def units(self) -> int:
@@ -144,14 +174,9 @@ class Advice:
     def units_due(self) -> int:
         return sum(job.count for job in self.due)
 
-    @property
-    def by_age(self) -> bool:
-        """Whether the units have a lifetime only, and so no level."""
-        return "level" in self.unused
-
-    @property
-    def seen(self) -> str:
-        return "seen" if self.by_age else "read"
+    def parts(self, problem: UnitProblem) -> list[tuple[UnitProblem, "Advice"]]:
+        """Each group's problem and advice. With no groups, there is the one whole."""
+        return [(group.problem, group.advice) for group in self.groups] or [(problem, self)]
 
     @property
     def due(self) -> list[NextJob]:

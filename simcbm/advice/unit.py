@@ -15,7 +15,7 @@ from simcbm.advice.sources import inspections_behind
 from simcbm.advice.unit_jobs import Wording, urgency
 from simcbm.advice.window import Span
 from simcbm.arrays import Floats
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.estimation.forecast import Forecast, History
 from simcbm.fitting.falls import Changes, warning_of
 from simcbm.formatting import number
@@ -46,7 +46,9 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
         if policy.decide_on == "true_state":
             notes.append(f"{label} decides on the true state, which records do not show. It was given the estimate")
         planned = problem.system_for(policy)
-        replay = Replay(planned, policy, policy.agent(policy.believed(planned)), problem.simulation, behind)
+        replay = Replay(
+            planned, policy, policy.agent(policy.believed(planned)), problem.simulation, behind, request.cheaper
+        )
         window = request.window(Span.suited_to(model.median_life(), clock))
         cases, histories = histories_in(request, problem, replay, sizing)
         since = np.array([window.since(case.life, case.age / clock.scale) for case in cases])
@@ -71,9 +73,12 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
         worst[job.unit] = min(worst.get(job.unit, (job, index)), (job, index), key=lambda each: _end_of_life(each[0]))
 
     level_name = problem.units.level or ("wear" if scale else request.records.reading_name)
+    if (shifted := any(life.initial_level is not None for life in histories.lives)) and policy.alarm_level is not None:
+        margin = number(model.failure_level - policy.alarm_level)
+        notes.append(Notice("threshold", f"The threshold means {margin} short of each unit's own failure level"))
     if mapping.readings_fall or mapping.reading_at_zero:
         level_name = request.records.reading_name  # the scenario's word is for the distance from a new unit's reading
-        if policy.alarm_level is not None:
+        if policy.alarm_level is not None and not shifted:
             alarm = number(float(mapping.from_level(policy.alarm_level)))
             notes.append(f"The threshold is a distance from {mapping.reading_at_zero:g}: it means a reading of {alarm}")
     ordered = sorted(worst.values(), key=lambda each: urgency(each[0]))

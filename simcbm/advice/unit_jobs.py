@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from simcbm.advice.cases import MARK
-from simcbm.advice.replay import Replay, Verdict, least_reading, time_in_plan
+from simcbm.advice.replay import Replay, Verdict, least_reading, own_starts, time_in_plan
 from simcbm.advice.result import NextJob
 from simcbm.advice.window import Window
 from simcbm.arrays import Floats
@@ -55,7 +55,7 @@ class Wording:
         conditional = verdict.maintain and math.isfinite(verdict.repair_below)
         return NextJob(
             unit=life.unit,
-            level=self._in_file(verdict.level),
+            level=self._in_file(verdict.level - visits.shift),
             remaining_life=verdict.life[0],
             remaining_life_low=verdict.life[1],
             remaining_life_high=verdict.life[2],
@@ -63,11 +63,12 @@ class Wording:
             action_time=due,
             wait=None if wait is None else float(f"{wait:.12g}"),
             inspection=system.inspection_names[verdict.inspection] if action == "inspect" else None,
-            repair_below=self._in_file(verdict.repair_below) if conditional else None,
+            repair_below=self._in_file(verdict.repair_below - visits.shift) if conditional else None,
             failed=failed,
+            failure_level=float(f"{self._in_file(system.degradation.failure_level - visits.shift):.12g}"),
             as_of=clock.moment(life, age),
             age=age,
-            last_reading=self._as_typed(visits.reading[-1], sensor) if read else None,
+            last_reading=self._as_typed(visits.reading[-1] - visits.shift, sensor) if read else None,
             last_answer=sensor.answer(visits.reading[-1]) if read and isinstance(sensor, Discrete) else None,
             readings=life.age.size,
             read_again=life.unconfirmed is not None,
@@ -84,20 +85,20 @@ class Wording:
         if isinstance(sensor, Discrete):
             with suppress(ValueError):
                 return [float(answer) for answer in sensor.answers][int(reading) - sensor.first]
-        return self._in_file(reading)
+        return float(f"{self._in_file(reading):.14g}")
 
     def _doubts(self, visits: History, verdict: Verdict, sensor: Sensor) -> list[str]:
         """What the reader should check before acting."""
         model, level = self.replay.system.degradation, verdict.level
         if not visits.age.size:
             return ["no reading, so taken as new"]
-        doubts = []
+        doubts, head_start = [], float(own_starts([visits], model)[0]) - model.initial_level
         if not visits.count.all():
             doubts.append(f"{(visits.count == 0).sum()} outside the sensor's range")
         repair = np.flatnonzero(visits.repaired).max(initial=0)
         if visits.reading[repair:].max() >= sensor.failed_reading + visits.leeway:
             doubts.append("an earlier reading was past the failure level")
-        if visits.reading[-1] < least_reading(model, sensor) - visits.leeway:
+        if visits.reading[-1] < least_reading(model, sensor) + head_start - visits.leeway:
             doubts.append("reads better than new, so its life is a new unit's")
         # Gaussian noise cannot explain a wild reading away, but heavy tails can.
         if isinstance(sensor, Detection):

@@ -27,6 +27,8 @@ def work_list(advice: Advice) -> Table:
     ranges = [(job.remaining_life_low, job.remaining_life_high) for job in jobs]
     numbers = [None if job.last_answer else job.last_reading for job in jobs]
     seen = "read" if measured else "seen"
+    inspected, limits = any(job.action in ("inspect", "repair") for job in jobs), field("failure_level")
+    replacements = [(job.replace_by_low, job.replace_by_high) if inspected and job.replace_by else None for job in jobs]
     # fmt: off
     return Table([
         Column("Unit", field("unit")),
@@ -42,11 +44,14 @@ def work_list(advice: Advice) -> Table:
         Column("Overdue", field("overdue"), where=_BOOK),
         Column(f"Chance of failure within {window.words}", field("chance_of_failure"), where=_BOOK, format=PERCENT),
         Column(f"Fails within\n{window.words}", working(field("chance_of_failure")), chance, _TEXT),
+        Column(f"Replace by{clock}", field("replace_by", inspected), moment, short="Replace\nby"),
+        Column("Its range", replacements, where=_BOOK, ends=(f"Replace by, 5%{clock}", f"Replace by, 95%{clock}")),
         Column("Inspection", field("inspection", several_inspections), where=_BOOK),
         Column(f"Repair if short of ({level})", field("repair_below"), where=_BOOK),
         Column("Failed", field("failed"), where=_BOOK),
         Column("Last result", field("last_answer"), short="Last\nresult"),
         Column(f"Last reading ({level})", numbers, number, short="Last\nreading"),
+        Column(f"Failure level ({level})", limits, number, _FILES if len(set(limits)) > 1 else _BOOK, short="Limit"),
         Column(f"Last {seen}{clock}", field("as_of", measured or dated), moment, _FILES,
                short=f"Last {seen}" if dated else f"Last {seen}\n({time})"),
         Column(f"Estimated level ({level})", field("level"), number, _FILES, short="Level\nthen"),

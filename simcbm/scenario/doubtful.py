@@ -28,7 +28,7 @@ from simcbm.scenario.doubtful_life import LifePosteriorProblem
 from simcbm.scenario.fitted import INSPECTION
 from simcbm.scenario.problem import Evaluated
 from simcbm.scenario.unit import UnitProblem, unit_problem
-from simcbm.simulation.evaluate import trial_of
+from simcbm.simulation.evaluate import Trial
 from simcbm.simulation.mixed import MixedTrial
 from simcbm.simulation.settings import Simulation
 
@@ -109,12 +109,12 @@ class PosteriorProblem(UnitProblem):
             return self.system
         return self.widened
 
-    def trial(
-        self, policy: Policy, settings: Simulation, purpose: Purpose, progress: Callable[[float], None]
-    ) -> MixedTrial:
+    def trial(self, policy: Policy, settings: Simulation, purpose: Purpose, progress: Callable[[float], None]) -> Trial:
         if purpose is Purpose.SEARCH:
             settings = settings.with_effort(settings.histories, _SEARCH_PARTICLES)
-        planned = trial_of(self.system_for(policy), policy, settings, purpose)
+        return super().trial(policy, settings, purpose, progress)
+
+    def in_truth(self, planned: Trial) -> MixedTrial:
         return MixedTrial(
             **vars(planned),
             laws=self.laws,

@@ -10,7 +10,6 @@ import numpy as np
 from simcbm.arrays import Floats, Ints
 from simcbm.estimation.drawn_hazards import DrawnHazards
 from simcbm.exact import exact_cost, exact_length, exact_risk
-from simcbm.kernels.streams import Purpose
 from simcbm.models.no_wear import NoWear
 from simcbm.models.system import System
 from simcbm.policies.base import Policy
@@ -19,9 +18,8 @@ from simcbm.policies.run_to_failure import RunToFailure
 from simcbm.scenario.posterior import Draw
 from simcbm.scenario.problem import Evaluated
 from simcbm.scenario.unit import UnitProblem
-from simcbm.simulation.evaluate import trial_of
+from simcbm.simulation.evaluate import Trial
 from simcbm.simulation.mixed import LifeTrial, MixedEstimate, evenly
-from simcbm.simulation.settings import Simulation
 
 _SEARCH_DRAWS = 48
 
@@ -60,10 +58,7 @@ class LifePosteriorProblem(UnitProblem):
         """There is no reading to doubt, and a copy would build every world again."""
         return self
 
-    def trial(
-        self, policy: Policy, settings: Simulation, purpose: Purpose, progress: Callable[[float], None]
-    ) -> LifeTrial:
-        planned = trial_of(self.system_for(policy), policy, settings, purpose)
+    def in_truth(self, planned: Trial) -> LifeTrial:
         hazards = DrawnHazards([hazard for _, hazard in self.hazards])
         return LifeTrial(**vars(planned), laws=np.empty(0), weights=self.weights, recorded=None, hazards=hazards)
 

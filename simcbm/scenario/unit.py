@@ -102,7 +102,11 @@ class UnitProblem(Problem):
         return self.system
 
     def trial(self, policy: Policy, settings: Simulation, purpose: Purpose, progress: Callable[[float], None]) -> Trial:
-        return trial_of(self.system, policy, settings, purpose)
+        return self.in_truth(trial_of(self.system_for(policy), policy, settings, purpose))
+
+    def in_truth(self, planned: Trial) -> Trial:
+        """The same plans, on histories that follow what may really be true."""
+        return planned
 
     def evaluate(self, trial: Trial, progress: Callable[[float], None]) -> Estimate:
         return evaluate(trial, progress)

@@ -15,7 +15,7 @@ from simcbm.estimation.trackers import Tracker
 from simcbm.models.system import System
 from simcbm.policies.base import Agent, Decision, Units
 from simcbm.simulation.batch import Batch
-from simcbm.simulation.diary import Clerk, Diary
+from simcbm.simulation.diary import Clerk, Diary, OwnTerms
 from simcbm.simulation.evaluate import Trial
 from simcbm.simulation.loop import simulate
 
@@ -41,7 +41,7 @@ class LastKnown:
 
 
 def finish_cycles(
-    batch: Batch, agent: Agent, known: LastKnown, units: Ints, since: Floats, diary: Diary, future: Ints
+    batch: Batch, agent: Agent, known: LastKnown, units: Ints, since: Floats, diary: Diary, future: Ints, own: OwnTerms
 ) -> Floats:
     """Run each history from where its one of `units` stood, `since` before the diary opens. Returns when each ends.
 
@@ -61,12 +61,15 @@ def finish_cycles(
         repair_below=known.repair_below[units],
         memory=None if known.memory[0] is None else np.array(known.memory)[units],
     )
-    origin = -batch.age - np.where(planned <= since, wait, since)
+    origin = -own.stretch * (batch.age + np.where(planned <= since, wait, since))
     # A failure since the last reading is not on record, so it cannot have been put right before the diary opens.
-    return np.maximum(_cycle(batch, agent, orders, diary, future, origin), batch.site.replacement_time)
+    ends = _cycle(batch, agent, orders, diary, future, origin, own)
+    return np.asarray(np.maximum(ends, own.stretch * batch.site.replacement_time))
 
 
-def run_successors(trial: Trial, keys: Keys, draws: Ints, start: Floats, diary: Diary, future: Ints) -> None:
+def run_successors(
+    trial: Trial, keys: Keys, draws: Ints, start: Floats, diary: Diary, future: Ints, own: OwnTerms
+) -> None:
     """Put in a new unit at each `start`, and another whenever one is replaced, until the diary closes.
 
     `draws` has the true model of each future.
@@ -75,19 +78,21 @@ def run_successors(trial: Trial, keys: Keys, draws: Ints, start: Floats, diary: 
         going = start < diary.edges[-1]
         if not going.any():
             return
-        future = future[going]
+        future, own = future[going], own.of(going)
         batch = trial.batch_in(keys[going], draws[future])
-        keys, start = batch.keys, _cycle(batch, trial.agent, None, diary, future, start[going])
+        keys, start = batch.keys, _cycle(batch, trial.agent, None, diary, future, start[going], own)
     raise NeverRenewedError(f"the forecast spans over {MAX_CYCLES:,} replacements of a unit. Look less far ahead")
 
 
-def _cycle(batch: Batch, agent: Agent, orders: Decision | None, diary: Diary, future: Ints, origin: Floats) -> Floats:
-    clerk = Clerk(diary, batch, future, origin)
+def _cycle(
+    batch: Batch, agent: Agent, orders: Decision | None, diary: Diary, future: Ints, origin: Floats, own: OwnTerms
+) -> Floats:
+    clerk = Clerk(diary, batch, future, origin, own)
     foreman = _Foreman(agent, orders, clerk, batch.believed)
     if orders:  # no limit on waits can bring an overdue visit back into the past
         batch.believed = batch.believed.without("max_interval")
     simulate(batch, foreman, clerk)
-    return origin + batch.time
+    return clerk.now
 
 
 @dataclass
@@ -103,6 +108,6 @@ class _Foreman:
     def decide(self, units: Units) -> Decision:
         self.clerk.batch.believed = self.believed
         decision, self.orders = self.orders or self.agent.decide(units), None
-        over = self.clerk.origin[self.clerk.rows] + units.time >= self.clerk.diary.edges[-1]
+        over = self.clerk.now[self.clerk.rows] >= self.clerk.diary.edges[-1]
         limit = np.where(over, -np.inf, decision.repair_below)
         return replace(decision, replace_now=over | decision.replace_now, repair_below=limit)

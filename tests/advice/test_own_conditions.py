@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import simcbm
-from simcbm.advice.groups import MOST_GROUPS, grouped
+from simcbm.advice.groups import grouped
 from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener
 
@@ -94,11 +94,11 @@ def test_each_wearing_unit_is_forecast_in_its_own_conditions():
     assert rows.sort_values("unit").remaining_life.tolist() == pytest.approx(median * 10 / load, rel=0.01)
 
 
-def test_groups_are_few_and_in_order_of_pace():
+def test_groups_are_narrow_and_in_order_of_pace():
     pace = np.random.default_rng(0).uniform(0, 5, 500)
     number, middles = grouped(pace[:, None], np.ones(500), pace)
-    assert len(middles) == MOST_GROUPS and (np.diff(number[np.argsort(-pace)]) >= 0).all()
-    assert number[middles].tolist() == [*range(MOST_GROUPS)] and np.abs(pace - pace[middles][number]).max() < 0.5
+    assert (np.diff(number[np.argsort(-pace)]) >= 0).all()
+    assert number[middles].tolist() == [*range(len(middles))] and np.abs(pace - pace[middles][number]).max() < 0.25
 
 
 def test_advice_names_a_condition_that_is_missing_unknown_or_of_no_effect():

@@ -11,10 +11,13 @@ import simcbm
 from simcbm.advice.forecast import forecast_work
 from simcbm.advice.histories import visits_from
 from simcbm.advice.replay import Replay
+from simcbm.advice.result import Standing
+from simcbm.estimation.forecast import Histories
 from simcbm.models.hazards import Weibull
 from simcbm.models.maintenance import Repair
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener
 from simcbm.policies import POLICIES
+from simcbm.scenario.fitted import Fitted
 from simcbm.scenario.problem import UnitNames
 from simcbm.scenario.unit import UnitProblem
 from simcbm.simulation.settings import Simulation
@@ -30,7 +33,10 @@ def forecast(system, policy, records, since, edges, **settings):
     replay = Replay(system, policy, policy.agent(system), Simulation(**{"particles": 200} | settings), 0)
     units = [visits_from(*np.reshape(pairs, (-1, 2)).T.astype(float), (), replay.sensor, 0.0) for pairs in records]
     problem = UnitProblem({}, replay.settings, UnitNames(), None, {}, system)
-    return forecast_work(problem, replay, units, np.broadcast_to(since, len(units)), edges)
+    now = Standing(
+        replay, Fitted(), [], units, replay.condition(Histories.of(units)), np.full(len(units), since, float)
+    )
+    return forecast_work([(problem, now)], edges)
 
 
 def means(found, column):

@@ -35,9 +35,7 @@ def fitted(readings, path, **policies):
 
 
 def forecast(problem, now, edges, copies=1):
-    each = np.tile(np.arange(len(now.visits)), copies)
-    units = [now.visits[n] for n in each]
-    return forecast_work(problem, now.replay, units, np.zeros(each.size), edges, forecast=now.forecast.part(each))
+    return forecast_work([(problem, now.part(np.tile(np.arange(len(now.visits)), copies)))], edges)
 
 
 @pytest.mark.slow

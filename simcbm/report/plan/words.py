@@ -118,7 +118,7 @@ def warnings_of(plan: Plan) -> list[str]:
 def window_of(advice: Advice) -> str:
     window = advice.window
     if window.start is None:
-        return f"within {window.words}" + " of each unit's last reading" * (not advice.by_age)
+        return f"within {window.words}" + ("" if "level" in advice.unused else " of each unit's last reading")
     return f"by {moment(window.moment(window.length))}"
 
 
