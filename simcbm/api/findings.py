@@ -10,6 +10,7 @@ from simcbm.formatting import flag
 from simcbm.models.sensors.findings import ANSWERS, finding_in
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
+from simcbm.records.questions import Question
 from simcbm.records.reading import RecordSource
 from simcbm.records.scale import Scale
 
@@ -31,12 +32,14 @@ def open_other_records(source: RecordSource, options: RecordOptions) -> Records:
     """With a word on what findings need, where these look like them."""
     try:
         records = open_records(source, options)
-    except InputError:
+    except InputError as error:
         found = None
         with suppress(InputError):
             found = open_findings(source, options)
         if found and any(life.age.size > 1 for life in found.lives):
             question = f"does '{found.reading_name}' say found or not found? {ASK_FOR_PF}"
+            if isinstance(error, Question) and any("failed" in answer.options for answer in error.answers):
+                raise Question(error.doubt, error.answers, f"Or {question}") from None
             raise InputError(f"{found.origin}: {question}") from None
         raise
     readings = {value for life in records.lives for value in life.reading[:100].tolist()}

@@ -67,15 +67,6 @@ def _categories(column: Column, remarks: Remarks) -> Cells:
     return values
 
 
-def of_rows(columns: Sequence[ConditionColumn], rows: Ints) -> dict[str, Cells]:
-    """For a table in which each of these rows is a life."""
-    for each in columns:
-        if (lacking := np.setdiff1d(rows, each.given)).size:
-            more = f" (and {lacking.size - 1:,} more)" * (lacking.size > 1)
-            raise InputError(f"{each.column.place(lacking[0])}{more}: the condition is missing. Fill it in")
-    return {each.covariate.name: each.values[rows] for each in columns}
-
-
 def in_their_conditions(lives: list[Life], cut: Lives, columns: Sequence[ConditionColumn]) -> list[Life]:
     """`lives` are those of `cut`. Any one row of a life may give its conditions."""
     if not columns:

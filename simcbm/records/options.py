@@ -8,8 +8,8 @@ from simcbm.errors import InputError
 from simcbm.records.remarks import quoted
 from simcbm.records.scale import Scale
 
-LIFETIMES = "lifetimes"
-LAYOUTS = ("long", "unit-columns", "unit-rows", LIFETIMES)
+FAILURE_LAYOUTS = LIFETIMES, LOG, TALLY = "lifetimes", "log", "tally"
+LAYOUTS = ("long", "unit-columns", "unit-rows", *FAILURE_LAYOUTS)
 DATE_ORDERS = ("day-first", "month-first")
 _COLUMNS: tuple[str, ...] = (
     "time",

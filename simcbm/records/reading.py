@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from simcbm.errors import blamed
 from simcbm.files import local_path, read_limited
+from simcbm.records.account import account_of_readings
 from simcbm.records.cells import sheets_in
 from simcbm.records.cells.sheet import MAX_BYTES, Sheet
 from simcbm.records.censoring import with_limits_censored
-from simcbm.records.channels import channels_in, run_to_failure
+from simcbm.records.channels import ChannelColumns, channels_in, run_to_failure
 from simcbm.records.clock import log_of
-from simcbm.records.conditions import condition_columns, in_their_conditions
+from simcbm.records.conditions import ConditionColumn, condition_columns, in_their_conditions
 from simcbm.records.history import Records
-from simcbm.records.lifetimes import lifetime_columns, lifetimes_in
+from simcbm.records.lifetimes import failure_columns, failures_in
 from simcbm.records.lives import lives_in
 from simcbm.records.options import RecordOptions
 from simcbm.records.questions import Question, with_answers_tried
@@ -64,12 +65,29 @@ def records_in(sheets: list[Sheet], table: Table, origin: str, options: RecordOp
 def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks) -> Records:
     table, options, channels = channels_in(without_ignored(table, options, remarks), options, remarks)
     conditions = condition_columns(table, options, remarks)
-    covariates = tuple(each.covariate for each in conditions)
-    if columns := lifetime_columns(table, options, remarks):
-        lifetimes, time_name, as_of = lifetimes_in(table, columns, conditions, options, remarks)
-        notes, warnings = remarks.all_notes(), remarks.warnings
-        records = Records(origin, [], time_name, "", notes, warnings, remarks.left_out, None, as_of, lifetimes)
-        return replace(records, covariates=covariates)
+    if columns := failure_columns(table, options):
+        records = failures_in(table, columns, conditions, options, remarks)
+    else:
+        records = _readings_in(table, channels, conditions, options, remarks)
+    assert records.account is not None
+    return replace(
+        records,
+        origin=origin,
+        notes=[records.account.text, *remarks.all_notes()],
+        warnings=remarks.warnings,
+        left_out=remarks.left_out,
+        covariates=tuple(each.covariate for each in conditions),
+    )
+
+
+def _readings_in(
+    table: Table,
+    channels: ChannelColumns | None,
+    conditions: list[ConditionColumn],
+    options: RecordOptions,
+    remarks: Remarks,
+) -> Records:
+    earlier = len(remarks.left_out)
     entries = entries_in(table, options, remarks)
     log = log_of(entries, options, remarks)
     lives = lives_in(log, options, remarks)
@@ -82,17 +100,14 @@ def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks
         sound = run_to_failure(sound, lives)
     names = log.time_name or "time", entries.reading_name or "reading"
     return Records(
-        origin,
+        "",
         sound,
         *names,
-        remarks.all_notes(),
-        remarks.warnings,
-        remarks.left_out,
-        entries.limit,
-        log.as_of,
+        limit=entries.limit,
+        as_of=log.as_of,
         marks_failures=entries.events is not None,
         scale=lives.log.entries.scale,
-        covariates=covariates,
+        account=account_of_readings(table.rows, lives, sound, earlier, remarks),
         channels=channels.names if channels else (),
         ran_to_failure=options.ran_to_failure,
     )

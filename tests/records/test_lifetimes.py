@@ -161,9 +161,9 @@ def test_a_frame_of_booleans_with_facts_about_each_unit():
         ("date,event|2020-05-01,1|2020-01-01,0", "need the dates of installation"),
         ("start,stop,event|0,5,1|3,8,0", "cannot tell what starts at column 'start'"),
         ("unit,time,count,status|A,1,3,ok|A,2,9,ok|A,3,15,failed|B,1,2,ok|B,2,4,ok", "readings in 'count'"),
-        ("age,length,event|5,2,1|9,1,0|2,7,1|4,3,0|8,8,1", "Give --layout lifetimes, or --reading"),
+        ("age,length,event|5,2,1|9,1,0|2,7,1|4,3,0|8,8,1", "Give --layout lifetimes if.*or --reading 'length'"),
         ("unit,hours,status|" + "|".join(f"{u},{t},{'ok' if t < 4 else 'failed'}" for u in "AB" for t in range(1, 5)),
-         "look like visits or a running meter"),
+         "lives or a running meter. Give --layout log"),
     ],
 )  # fmt: skip
 def test_bad_input_is_named(read, text, message):
@@ -215,7 +215,7 @@ def test_a_failure_among_readings_ends_the_life_whether_or_not_the_clock_runs_on
 
 def test_a_failure_that_is_reported_twice_or_replaced_later_is_one_failure(read):
     text = "unit,time,wear,event|A,10,1,ok|A,20,2,failed|A,22,2,failed|A,24,,replaced|A,34,1,ok|A,44,2,ok"
-    assert ends(read(text, event="event")) == [("A", 20, True, False, 3), ("A", 20, False, True, 2)]
+    assert ends(read(text, event="event")) == [("A", 20, True, False, 2), ("A", 20, False, True, 2)]
 
 
 def test_marks_of_failure_that_go_unused_are_pointed_out(read):

@@ -96,14 +96,14 @@ def test_numbers_with_no_headings_go_by_their_shape_or_their_column_numbers():
 def test_code_pages_are_detected_and_reported(name, encoding):
     records = read(PLAIN.replace("B", name).encode(encoding))
     assert set(by_unit(records)) == {"007", name}
-    assert encoding in records.notes[0]
+    assert encoding in records.notes[1]
 
 
 def test_a_second_column_joins_the_name_where_it_tells_readings_apart():
     rows = [f"{site},{pump},{age},{age / 10}" for site in "NS" for pump in (1, 2) for age in (1, 2)]
     records = read("\n".join(["site,pump,age,wear", *rows]))
     assert list(by_unit(records)) == ["N / 1", "N / 2", "S / 1", "S / 2"]
-    assert "--unit 'site' --unit 'pump' --time 'age' --reading 'wear'" in records.notes[0]
+    assert "--unit 'site' --unit 'pump' --time 'age' --reading 'wear'" in records.notes[1]
 
 
 def test_one_unit_needs_no_name_and_one_reading_each_is_enough():

@@ -1,6 +1,119 @@
-"""The other way on from a table: a row for each life, which says how long it lasted and has no readings."""
+"""The other way on from a table: it tells of failures, and has no readings.
 
-from simcbm.records.lifetimes.ages import lifetimes_in
-from simcbm.records.lifetimes.recognising import lifetime_columns
+`recognising` tells such a table, `guessing` gives its columns their jobs, and `statements` reads their cells. Then
+`structure` establishes what a row is, and `checking` sets aside the rows that cannot be true. `lives` and `sequences`
+make the same `Lifetimes` of the rest, whatever the layout was.
+"""
 
-__all__ = ["lifetime_columns", "lifetimes_in"]
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from simcbm.errors import InputError
+from simcbm.formatting import counted
+from simcbm.records.account import EVENT, INTERVAL, Ledger, still_running
+from simcbm.records.conditions import ConditionColumn
+from simcbm.records.history import Lifetimes, Records
+from simcbm.records.lifetimes.checking import check_filter, sound, without_cancelled
+from simcbm.records.lifetimes.columns import FailureColumns, on_calendar
+from simcbm.records.lifetimes.guessing import guessed, note_jobs, report_columns
+from simcbm.records.lifetimes.lives import lives_of
+from simcbm.records.lifetimes.recognising import failure_columns
+from simcbm.records.lifetimes.sequences import sequences_of
+from simcbm.records.lifetimes.statements import Statements, modes_in, statements_in, with_bounds, with_fates
+from simcbm.records.lifetimes.structure import codes_of, what_a_row_is
+from simcbm.records.lifetimes.watch import Watch
+from simcbm.records.options import LOG, TODAY_IF_DATED, RecordOptions
+from simcbm.records.remarks import Remarks
+from simcbm.records.roles import check_names
+from simcbm.records.roles.entries import names_in
+from simcbm.records.table.columns import Table
+from simcbm.records.values.dates import date_at
+from simcbm.records.values.numbers import numbers_in
+
+__all__ = ["failure_columns", "failures_in"]
+
+_MOST_COMPARED = 50_000
+
+
+def failures_in(
+    table: Table, given: FailureColumns, conditions: Sequence[ConditionColumn], options: RecordOptions, remarks: Remarks
+) -> Records:
+    """Without their origin and remarks, which the caller adds."""
+    note_jobs(columns := guessed(table, given, options), remarks)
+    if columns.entry and columns.dated and not on_calendar(columns.entry):
+        raise InputError(f"column {columns.entry.label} must give the date on which each unit's records began")
+    cells = statements_in(table, columns, options, remarks)
+    only_log = options.layout == LOG or (columns.dated and not columns.installed)
+    row, columns = what_a_row_is(
+        table, columns, with_fates(cells, table, columns, options, Remarks(), only_log), options
+    )
+    in_order = row in (EVENT, INTERVAL)
+    if not in_order and not columns.installed:
+        if columns.dated:
+            raise InputError(
+                f"column {columns.end.label} holds dates, so ages need the dates of installation. Give --installed"
+            )
+        if options.as_of not in (None, TODAY_IF_DATED):
+            raise InputError(
+                "--as-of: each row has an age of its own, and no clock is common to them all. Leave it out"
+            )
+    report_columns(table, columns, given, in_order, remarks)
+    said = with_bounds(with_fates(cells, table, columns, options, remarks, row == EVENT), columns)
+    said = _described(said, table, columns, conditions, options, remarks)
+
+    ledger = Ledger(table.rows, said.count * said.failed, remarks)
+    said = sound(without_cancelled(said, table, columns, ledger), columns, in_order, ledger)
+    watch = Watch(columns, options, remarks, float(np.nanmax(np.r_[said.installed, said.seen, said.end], initial=0)))
+    if in_order:
+        lives, recurrences, used = sequences_of(said, columns, row == INTERVAL, watch, ledger)
+    else:
+        check_filter(table, columns, remarks)
+        (lives, used), recurrences = lives_of(said, columns, watch, ledger), None
+    if watch.dated:
+        remarks.note("The times are dates, so ages are in days")
+    return Records(
+        "",
+        [],
+        "days" if watch.dated else columns.end.heading or "time",
+        "",
+        as_of=date_at(watch.as_of) if watch.dated and watch.as_of is not None else watch.as_of,
+        lifetimes=lives,
+        recurrences=recurrences,
+        account=ledger.closed(row, bool(columns.count), used.index, lives.failures, _summary(lives, columns)),
+    )
+
+
+def _described(
+    said: Statements,
+    table: Table,
+    columns: FailureColumns,
+    conditions: Sequence[ConditionColumn],
+    options: RecordOptions,
+    remarks: Remarks,
+) -> Statements:
+    """With each row's unit, mode, size and conditions."""
+    if columns.unit:
+        _, firsts, codes = np.unique(codes_of(columns.unit, len(table.rows)), return_index=True, return_inverse=True)
+        for column in columns.unit:
+            column.filled_series(remarks)
+        parts = [
+            replace(it, cells=it.filled[firsts], filled=it.filled[firsts], rows=it.rows[firsts]) for it in columns.unit
+        ]
+        spelled = names_in(parts, remarks).tolist()
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(spelled))}
+        check_names(list(numbers)[:_MOST_COMPARED], remarks)
+        said = replace(said, unit=np.array([numbers[name] for name in spelled])[codes], names=list(numbers))
+    if size := columns.size:
+        said = replace(said, size=numbers_in(size.series, table.style_of(size.cells, options), remarks))
+    mode = modes_in(columns.mode, said.failed, remarks) if columns.mode else None
+    return replace(said, mode=mode, conditions={each.covariate.name: each.values for each in conditions})
+
+
+def _summary(lives: Lifetimes, columns: FailureColumns) -> str:
+    names, running = len(set(lives.unit.tolist())), still_running(lives.count[lives.in_service].sum())
+    if columns.unit and names < lives.units and not columns.count:
+        had = f"{counted(names, 'unit')} had {counted(lives.failures, 'failure')}"
+        return f"{had} in {counted(lives.units, 'life', 'lives')}; {running}"
+    return f"{lives.failures:,} of {counted(lives.units, 'unit')} failed; {running}"

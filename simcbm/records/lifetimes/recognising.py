@@ -1,60 +1,109 @@
-"""Tell a table of lifetimes from one of readings."""
+"""Tell a table of failures from one of readings. A reading moves with the age of its unit, and nothing else does."""
 
 import numpy as np
 
 from simcbm.errors import InputError
 from simcbm.formatting import flag
 from simcbm.records.lifetimes.columns import (
-    LifetimeColumns,
+    FailureColumns,
+    abuts,
+    bounds_among,
     ends_a_life,
-    guessed,
     is_installation,
     is_last_working,
+    is_mode,
+    is_of_a_job,
     may_be_end,
+    may_flag,
     on_calendar,
+    peek,
+    tallies_among,
 )
-from simcbm.records.options import LIFETIMES, RecordOptions
-from simcbm.records.remarks import Remarks
-from simcbm.records.roles.fates import may_tell_fates
+from simcbm.records.options import FAILURE_LAYOUTS, LIFETIMES, LOG, TALLY, RecordOptions
+from simcbm.records.questions import Answer, Question
+from simcbm.records.roles.fates import may_tell_fates, names_survivors
 from simcbm.records.table.columns import Column, Table, groups, labels
 from simcbm.records.values.dates import is_time
 from simcbm.records.values.headings import Role, says, time_in
-from simcbm.records.values.numbers import is_number, numbers_among
+from simcbm.records.values.numbers import is_number
 
+_OURS = ("entry", "count", "last_working", "survivors", "until", "since", "size")
 _OWN_WORDS = "entry entered truncation truncated tl count qty quantity frequency freq n number start anzahl"
+_FEW_STEPS = 12
 
 
-def lifetime_columns(table: Table, options: RecordOptions, remarks: Remarks) -> LifetimeColumns | None:
-    """None for a table of readings."""
-    ours = [name for name in ("entry", "count", "last_working", "until") if getattr(options, name) is not None]
-    ours += ["layout lifetimes"] * (options.layout == LIFETIMES)
+def failure_columns(table: Table, options: RecordOptions) -> FailureColumns | None:
+    """Those that the user named. None for a table of readings."""
+    ours = [name for name in _OURS if getattr(options, name) is not None]
     theirs = [name for name in ("reading", "replaced", "repaired") if getattr(options, name) is not None]
-    theirs += [f"layout {options.layout}"] * (options.layout not in (None, LIFETIMES))
-    theirs += ["ran-to-failure"] * options.ran_to_failure
-    theirs += ["grades"] * (options.graded and not (ours and options.scale))
+    if options.layout:
+        (ours if options.layout in FAILURE_LAYOUTS else theirs).append(f"layout {options.layout}")
+    if options.ran_to_failure:
+        theirs.append("ran-to-failure")
+    if options.graded and not (ours and options.scale):
+        theirs.append("grades")
     if ours and theirs:
         raise InputError(
             f"{flag(ours[0])} is for a table of lifetimes, and --{theirs[0]} for one of readings. Leave one out"
         )
     if not theirs:
-        given, told = LifetimeColumns.named(table, options), bool(options.event or options.failed)
-        if ours or ((told or _tells_of_ends(table, given)) and not _has_readings(table, given, told)):
-            return guessed(table, given, remarks)
-    if options.failed and options.event is None:
-        raise InputError("--failed gives a value of the column of events. Name that column, with --event")
+        given = FailureColumns.named(table, options)
+        if ours or len(table.columns) == 1 or _tells_of_failures(table, given, options):
+            return given
+    for name in ("failed", "planned"):
+        if getattr(options, name) and options.event is None and options.mode is None:
+            raise InputError(f"--{name} gives a value of the column of events. Name that column, with --event")
     return None
 
 
-def _tells_of_ends(table: Table, given: LifetimeColumns) -> bool:
+def _tells_of_failures(table: Table, given: FailureColumns, options: RecordOptions) -> bool:
+    told = bool(options.event or options.failed or options.planned or options.mode)
     free = [*given.rest(table), *filter(None, [given.time])]
-    if any(map(may_tell_fates, free)) or any(map(ends_a_life, free)):
+    if sum(bool(time_in(column.heading)) for column in free) > 1:
+        return False
+    if bounds_among(free) or any(tally.headed for tally in tallies_among(table, given)):
         return True
-    return any(map(is_last_working, free)) and sum(may_be_end(each) and not is_last_working(each) for each in free) == 1
+    signs = may_tell_fates, ends_a_life, is_mode, names_survivors, may_flag
+    ends = [each for each in free if may_be_end(each) and not is_last_working(each)]
+    if (
+        told
+        or any(sign(each) for sign in signs for each in free)
+        or (len(ends) == 1 and any(map(is_last_working, free)))
+    ):
+        return not _has_readings(table, given, options, told)
+    _require_readings(table, given)
+    return False
 
 
-def _has_readings(table: Table, given: LifetimeColumns, told: bool) -> bool:
-    """Numbers that have no job in a table of lifetimes are readings, or else facts about each unit, such as a load."""
-    free = [column for column in given.rest(table) if not may_tell_fates(column)]
+def _require_readings(table: Table, given: FailureColumns) -> None:
+    """Nothing speaks of failures. Yet where nothing could be a reading either, every row may be one."""
+    if not any(column.role for column in table.columns) and tallies_among(table, given):
+        answers = [Answer({"layout": TALLY}, "if a row is an age and two counts of units")]
+        answers += [Answer({"layout": layout}) for layout in ("unit-columns", "long")]
+        raise Question("cannot tell what a row is", answers)
+    free = [column for column in given.rest(table) if not is_of_a_job(column)]
+    numbers = [each for each in free if each.mostly(is_time) and each.role is not Role.INSTALLED]
+    numbered = [each for each in numbers if _may_name(each)][:1]  # any more are the units of a wide table
+    numbers = [each for each in numbers if each not in numbered]
+    if sum(not on_calendar(each) for each in numbers) > (not given.time and not any(map(on_calendar, numbers))):
+        return
+    if not (time := given.time or next(iter(numbers), None)) or any(
+        each.role is Role.READING for each in table.columns
+    ):
+        return
+    names = given.unit or [column for column in free if _may_name(column)][:1]
+    worded = [each for each in free if each not in (*numbers, *names) and 1 < len(each.distinct) <= 12]
+    answers = [Answer({"grades": True}, f"if {labels(worded)} holds grades")] if worded else []
+    answers.append(Answer({"layout": LIFETIMES}, "if each row is a life that ended in a failure"))
+    if on_calendar(time) or (names and groups(*names) < len(table.rows)):
+        answers.insert(-1, Answer({"layout": LOG}, "if each row is a failure of a unit that then went on"))
+    answers += [Answer({"event": each.name}, "if that says which rows are failures") for each in worded[:2]]
+    raise Question("no column is left that holds numbers for the readings, and none marks failures", answers)
+
+
+def _has_readings(table: Table, given: FailureColumns, options: RecordOptions, told: bool) -> bool:
+    """Numbers that have no job in a table of failures are readings, or else facts about each unit, such as a load."""
+    free = [each for each in given.rest(table) if not (may_tell_fates(each) or may_flag(each) or is_of_a_job(each))]
     times = [column for column in free if may_be_end(column) or is_last_working(column) or is_installation(column)]
     others = [column for column in free if column not in times and not says(column.heading, _OWN_WORDS)]
     names = list(given.unit) or [column for column in others if _may_name(column)]
@@ -71,28 +120,35 @@ def _has_readings(table: Table, given: LifetimeColumns, told: bool) -> bool:
         # Cracks or particles may be counted, and a length of time measured.
         counted = [each for each in free if says(each.heading, "count qty quantity frequency freq n")]
         ages = [each for each in times if may_be_end(each) and not is_last_working(each) and not on_calendar(each)]
-        return bool(doubtful := counted + ages[1:]) and _ask(doubtful)
+        if time and (moving := [each for each in counted + ages[1:] if _moves(each, time, names[0], options)]):
+            _ask(moving, True)
     if not numbers:
         return any(column.role is Role.READING and not column.distinct for column in table.columns)
-    if time is None or sum(bool(time_in(column.heading)) for column in numbers) > 1:
-        return True
-    if not told and any(column.role is Role.READING for column in numbers):
+    headed = [column for column in numbers if column.role is Role.READING]
+    if time is None:
+        return bool(headed) or _ask(numbers)
+    if not told and headed and not (on_calendar(time) and ends_a_life(time)):
         return not _ends_often(table, given, names, time) or _ask(numbers)
     if names and groups(*names) < len(table.rows):
         # A reading changes within a unit, and a fact about the unit does not.
-        return any(groups(*names, column) > groups(*names) for column in numbers)
+        varying = [column for column in numbers if groups(*names, column) > groups(*names)]
+        if any(column in headed or _moves(column, time, names[0], options) for column in varying):
+            return not any(each.role is None and abuts(each, time, options) for each in varying)
+        return bool(varying) and _ask(varying, True)
     if any(says(column.heading, "entry truncation") for column in free):
         return False
-    if doubtful := [each for each in numbers if each.role is Role.READING or (not names and _trends(each))]:
+    if doubtful := [each for each in numbers if each in headed or (not names and _trends(each, options))]:
         return not (told or _ends_often(table, given, names, time)) or _ask(doubtful)
     return False
 
 
 def _may_name(column: Column) -> bool:
-    return column.role in (Role.UNIT, Role.PLACE) or (column.role is None and not column.mostly(is_time))
+    if column.role in (Role.UNIT, Role.PLACE) or column.heading.lower().endswith("id"):
+        return True
+    return column.role is None and not column.mostly(is_time)
 
 
-def _ends_often(table: Table, given: LifetimeColumns, names: list[Column], time: Column) -> bool:
+def _ends_often(table: Table, given: FailureColumns, names: list[Column], time: Column) -> bool:
     """Whether no unit is seen twice, and yet the rows are too mixed in their fates to be the readings of one."""
     if names and groups(*names) < len(table.rows):
         return False
@@ -100,14 +156,31 @@ def _ends_often(table: Table, given: LifetimeColumns, names: list[Column], time:
     return ends_a_life(time) or (not names and fates is not None and int(np.count_nonzero(np.diff(fates.codes))) > 2)
 
 
-def _trends(column: Column) -> bool:
+def _trends(column: Column, options: RecordOptions) -> bool:
     """Whether it moves steadily one way, as the readings of one unit would."""
-    steps = np.sign(np.diff(numbers_among(column.cells[:1000])))
+    steps = np.sign(np.diff(peek(column, options)))
     return groups(column) > 3 and bool(abs(np.nansum(steps)) > steps.size / 2)
 
 
-def _ask(columns: list[Column]) -> bool:
-    raise InputError(
-        f"cannot tell whether this is a table of lifetimes, or there are readings in {labels(columns)}. Give "
-        "--layout lifetimes, or --reading COL"
+def _moves(column: Column, time: Column, name: Column, options: RecordOptions) -> bool:
+    """Whether it goes one way with the time within each unit, more than chance would. A few rows cannot deny that."""
+    values, times = peek(column, options), peek(time, options)
+    order = np.lexsort((times, name.codes[: times.size]))
+    values, units = values[order], name.codes[order]
+    values, units = values[np.isfinite(values)], units[np.isfinite(values)]
+    for lag in 1, 3:  # noise may hide the trend between neighbours
+        steps = np.sign(values[lag:] - values[:-lag])[units[lag:] == units[:-lag]]
+        if (lag == 1 and steps.size < _FEW_STEPS) or abs(steps.sum()) > max(steps.size / 4, 2 * np.sqrt(steps.size)):
+            return True
+    return False
+
+
+def _ask(columns: list[Column], names_repeat: bool = False) -> bool:
+    layouts = [
+        Answer({"layout": LIFETIMES}, "if each row is a life"),
+        Answer({"layout": LOG}, "if each row is an event"),
+    ]
+    answers = [*(layouts[::-1] if names_repeat else layouts), *(Answer({"reading": each.name}) for each in columns[:4])]
+    raise Question(
+        f"cannot tell whether this is a table of failures, or there are readings in {labels(columns)}", answers
     )

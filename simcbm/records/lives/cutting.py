@@ -25,7 +25,12 @@ class Stretch:
     repairs: tuple[int, ...]
     """For each repair, the place in `rows` of the first reading after it."""
     end: float
-    failed: bool
+    marks: int
+    """How many of its rows say that it failed."""
+
+    @property
+    def failed(self) -> bool:
+        return self.marks > 0
 
     def only(self, kept: Bools) -> "Stretch":
         repairs = tuple(dict.fromkeys(int(kept[:first].sum()) for first in self.repairs))
@@ -66,7 +71,7 @@ def _stretch(log: Log, unit: int, rows: Ints, installed: float, current: bool, u
     repairs = dict.fromkeys((np.cumsum(read) - read)[log.repaired[rows]].tolist())
     failures = log.time[rows[log.failed[rows]]]
     end = failures.min() if failures.size else log.time[rows].max(initial=max(installed, until))
-    return Stretch(unit, rows[read], installed, current, tuple(repairs), float(end), bool(failures.size))
+    return Stretch(unit, rows[read], installed, current, tuple(repairs), float(end), failures.size)
 
 
 def _restarts(time: Floats) -> Ints:

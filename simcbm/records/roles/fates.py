@@ -1,14 +1,17 @@
 """A column that says how each life stands: failed, still working, or taken out while it worked."""
 
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection
 from enum import IntEnum
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from simcbm.arrays import Ints
-from simcbm.errors import InputError, suggest
+from simcbm.arrays import Bools, Ints
+from simcbm.errors import InputError, Notice, suggest
+from simcbm.records.options import RecordOptions
+from simcbm.records.questions import Answer, Question
 from simcbm.records.remarks import Remarks, listed, quoted
 from simcbm.records.table.columns import Column
 from simcbm.records.values.headings import Role, says
@@ -21,61 +24,121 @@ class Fate(IntEnum):
     REMOVED = 2
     FOUND_FAILED = 3
     """At some time before the one that is given."""
+    INSTALLED = 4
+    """Only in a log, as the next is."""
+    RETIRED = 5
+    """Taken out, with nothing put in its place."""
 
 
+def has_failed(fates: Ints) -> Bools:
+    return np.asarray((fates == Fate.FAILED) | (fates == Fate.FOUND_FAILED))
+
+
+# Unlike "ok" and "good", no inspector would give these as a grade.
+_SURVIVES = (
+    "censored, cens, right, right censored, suspended, suspension, susp, running, working, operating, operational, "
+    "in service, in use, in operation, active, alive, survived, surviving, survivor, still running, still working, "
+    "still in service, not failed, no failure, unfailed, runout, run out, end, end of observation, end of test, "
+    "zensiert, in betrieb, en service"
+)
+_CHECKS = "s, c, ok, good, pass, passed, inspection, inspected, inspect, check, checked, reading"
+_INSTALLS = "installed, install, installation, commissioned, commissioning"
+_RETIRES = "removed, retired, scrapped, withdrawn, decommissioned, sold, disposed"
+# A life that ends so was replaced. In a log, it may as well be a change of oil.
+_UPKEEP = "preventive, preventative, pm, ppm, scheduled, planned maintenance"
 _WORDS = {
-    Fate.FAILED: "f, fail, failed, failure, fails, broken, broke, breakdown, dead, died, death, event, exact, "
-    "uncensored, corrective, ausfall, ausgefallen, defekt, panne, fallo, falla",
+    Fate.FAILED: "f, fail, failed, failure, fails, broken, broke, break, breakdown, dead, died, death, event, exact, "
+    "uncensored, corrective, cm, unplanned, unscheduled, ausfall, ausgefallen, defekt, panne, fallo, falla",
     Fate.FOUND_FAILED: "left, left censored, interval, interval censored, found failed",
-    Fate.WORKING: "s, c, censored, cens, right, right censored, suspended, suspension, susp, running, working, "
-    "operating, operational, in service, in use, active, alive, ok, good, survived, surviving, survivor, "
-    "still running, still working, not failed, no failure, unfailed, pass, passed, runout, run out, inspection, "
-    "inspected, reading, zensiert, in betrieb",
-    Fate.REMOVED: "removed, retired, replaced, replacement, renewed, scrapped, withdrawn, decommissioned, sold, "
-    "preventive, preventative, planned, pm",
+    Fate.WORKING: f"{_SURVIVES}, {_CHECKS}, {_INSTALLS}",
+    Fate.REMOVED: f"replaced, replacement, renewed, planned, {_RETIRES}, {_UPKEEP}, planned replacement, "
+    "preventive replacement, preventative replacement, scheduled replacement",
 }
 _FATES = {word: fate for fate, words in _WORDS.items() for word in words.split(", ")}
+_FATES |= {f"{word} maintenance": _FATES[word] for word in ("corrective", "breakdown", "unplanned", "unscheduled")}
+_VAGUE = {f"{word}{more}" for word in _UPKEEP.split(", ") for more in ("", " maintenance")}
+_FATES |= dict.fromkeys(_VAGUE, Fate.REMOVED)
+_IN_A_LOG = dict.fromkeys(_INSTALLS.split(", "), Fate.INSTALLED) | dict.fromkeys(_RETIRES.split(", "), Fate.RETIRED)
 _DIGITS = {"1": True, "0": False}
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "✓"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "nein", "non", "falsch", "faux"), False) | _DIGITS
 
-FAILURE = "fail failed failure broken broke dead died death ausfall ausgefallen defekt panne fallo falla"
+FAILURE = "fail failed failure broken broke breakdown dead died death ausfall ausgefallen defekt panne fallo falla"
 _EVENT = f"{FAILURE} event observed uncensored delta"
 _SURVIVAL = "censored suspended suspension running working operating active alive survived surviving ok zensiert"
-_EITHER = "status state censor censoring cens c d e flag outcome result indicator service"
+_EITHER = "status state d e flag outcome result indicator"
+_CENSORING = re.compile(r"(?<!un)(?:[cz]e?ns|\br?c\b)", re.IGNORECASE)
+_LIKE_FAILURE = f"{FAILURE} repair repaired fault trip leak emergency corrective burst seized replacement replaced"
+_MOST_WORDS = 12
 
 
 def may_tell_fates(column: Column) -> bool:
     """Whether its heading and most of its cells suit. Codes such as 1 and 2 suit, so that they get asked about."""
     words = [_word(cell) for cell in column.distinct[:20]]
-    if column.role is Role.ADVICE or len(words) > 12:
+    if column.role is Role.ADVICE or len(words) > _MOST_WORDS:
         return False
-    if any(_FATES.get(word) is Fate.FAILED and len(word) > 1 for word in words) or set(words) == {"f", "s"}:
+    if any(_FATES.get(word) is Fate.FAILED and len(word) > 2 for word in words) or {*words} in (
+        {"f", "s"},
+        {"cm", "pm"},
+    ):
         return True
     known = sum(word in _FATES or word in _ANSWERS for word in words)
-    return says(column.heading, f"{_EVENT} {_SURVIVAL} {_EITHER}") and 2 * known >= len(words) > 0
+    headed = says(column.heading, f"{_EVENT} {_SURVIVAL} {_EITHER} service") or _CENSORING.search(column.heading[:200])
+    return bool(headed) and 2 * known >= len(words) > 0
 
 
-def fates_in(column: Column, failed: Sequence[str], named: bool, remarks: Remarks) -> Ints:
-    """`failed` are the values that the user says mean a failure, and `named` is whether they chose the column."""
+def is_flag(column: Column) -> bool:
+    """Whether it answers some question with yes and no, whatever the question is."""
+    words = {_word(cell) for cell in column.distinct[:3]}
+    return len(column.distinct) == 2 and (
+        {_ANSWERS.get(word) for word in words} == {True, False} or words == {"t", "f"}
+    )
+
+
+def names_survivors(column: Column) -> bool:
+    """Whether it has a word for a unit that still runs. Its other words may then be ways to fail."""
+    words = {_word(cell) for cell in column.distinct[:60]}
+    return 1 < len(column.distinct) <= 60 and not words.isdisjoint({*_SURVIVES.split(", ")} - {"right", "end"})
+
+
+def fates_in(
+    column: Column,
+    options: RecordOptions,
+    remarks: Remarks,
+    *,
+    in_log: bool = False,
+    blank_mode: Fate | None = None,
+    censored: Any = None,
+) -> Ints:
+    """In a column of modes, any word but a survivor's is a way to fail, and `blank_mode` is what an empty cell is.
+
+    `censored` is a cell that the times show to mark survivors, where the column is a flag.
+    """
     words = {_word(cell): cell for cell in dict.fromkeys(column.cells)}
-    meanings = _as_told(column, words, failed) if failed else _as_written(column, words, named)
+    planned = _held(column, words, options.planned, "--planned")
+    if both := planned & (failed := _held(column, words, options.failed, "--failed")):
+        raise InputError(f"{quoted(name_of(words[both.pop()]))} is given to --failed and to --planned. Leave one out")
+    if failed:
+        meanings = _as_told(words, failed, in_log)
+    elif blank_mode is not None:
+        meanings = _as_modes(words, blank_mode)
+    else:
+        meanings = _as_written(column, {word: words[word] for word in words if word not in planned}, options, censored)
+    if in_log:
+        meanings |= {word: _IN_A_LOG[word] for word in words.keys() & _IN_A_LOG.keys() - failed}
+        meanings |= dict.fromkeys(_upkeep(column, words, meanings, options, remarks), Fate.WORKING)
+    meanings |= dict.fromkeys(planned, Fate.REMOVED)
+    if unknown := [word for word in words if word not in meanings]:
+        _ask_about(column, words, meanings, unknown)
 
-    def meaning(cell: Any) -> Fate:
-        if (word := _word(cell)) not in meanings:
-            raise ValueError(
-                "does not say whether the unit failed. Write failed or running, or give --failed VALUE for each "
-                "value that means a failure"
-            )
-        return meanings[word]
-
-    fates: Ints = column.series.convert(meaning, np.int8)
-    sides = [
-        listed(quoted(name_of(cell)) if word else "nothing" for word, cell in words.items() if meanings[word] in side)
-        for side in ((Fate.FAILED, Fate.FOUND_FAILED), (Fate.WORKING, Fate.REMOVED))
-    ]
-    said = [f"{side} as {what}" for side, what in zip(sides, ("failed", "not failed"), strict=True) if side]
+    sides: dict[str, list[str]] = {"failed": [], "replaced as planned": [], "not failed": []}
+    for word, cell in words.items():
+        side = "replaced as planned" if in_log and meanings[word] is Fate.REMOVED else "not failed"
+        side = "failed" if meanings[word] in (Fate.FAILED, Fate.FOUND_FAILED) else side
+        sides[side].append(quoted(name_of(cell)) if word else "nothing")
+    said = [f"{listed(cells)} as {side}" for side, cells in sides.items() if cells]
     remarks.note(f"In column {column.label}, read {', and '.join(said)}")
+    fates: Ints = column.series.convert(lambda cell: meanings[_word(cell)], np.int8)
     return fates
 
 
@@ -86,28 +149,45 @@ def _word(cell: Any) -> str:
     return "" if is_missing(cell) else "-1" if folded(cell) in ("-1", "-1.0") else word
 
 
-def _as_told(column: Column, words: dict[str, Any], failed: Sequence[str]) -> dict[str, Fate]:
-    for value in failed:
+def _held(column: Column, words: Collection[str], values: Collection[str], option: str) -> set[str]:
+    for value in values:
         if _word(value) not in words:
             known = [name_of(cell) for cell in column.distinct[:30]]
             raise InputError(
-                f"--failed: no row of column {column.label} holds {quoted(value)}. {suggest(value, known)}"
+                f"{option}: no row of column {column.label} holds {quoted(value)}. {suggest(value, known)}"
             )
+    return set(map(_word, values))
+
+
+def _as_told(words: dict[str, Any], failed: set[str], in_log: bool) -> dict[str, Fate]:
     # A unit that failed in some other way is out of service, and tells only that it had not yet failed in this one.
     others = {word: Fate.WORKING if _FATES.get(word, Fate.WORKING) is Fate.WORKING else Fate.REMOVED for word in words}
     if "f" in words and words.keys() & _ANSWERS.keys():
         others["f"] = Fate.WORKING
-    if Fate.WORKING in map(_FATES.get, words):
+    if in_log:  # other work, or a failure of another kind, leaves the unit in place
+        others |= {word: Fate.WORKING for word in words if _FATES.get(word) is not Fate.REMOVED}
+    elif Fate.WORKING in map(_FATES.get, words):
         others |= {word: Fate.REMOVED for word in words if word and word not in _FATES | _ANSWERS}
-    return others | {word: _FATES[word] if _is_found(word) else Fate.FAILED for word in map(_word, failed)}
+    return others | {
+        word: Fate.FOUND_FAILED if _FATES.get(word) is Fate.FOUND_FAILED else Fate.FAILED for word in failed
+    }
 
 
-def _is_found(word: str) -> bool:
-    return _FATES.get(word) is Fate.FOUND_FAILED
+def _as_modes(words: dict[str, Any], blank: Fate) -> dict[str, Fate]:
+    """A mode may well be called C, or left. An empty cell is a survivor's only where no word is."""
+    spoken: dict[str, Fate] = {
+        word: fate for word in words if len(word) > 1 and (fate := _FATES.get(word)) in (Fate.WORKING, Fate.REMOVED)
+    }
+    if "left" in words:
+        spoken.pop("right", None)
+    spoken |= dict.fromkeys(words.keys() & {"0", "no", "false"}, Fate.WORKING)
+    if Fate.WORKING not in spoken.values():
+        spoken[""] = blank
+    return dict.fromkeys(words, Fate.FAILED) | spoken
 
 
-def _as_written(column: Column, words: dict[str, Any], named: bool) -> dict[str, Fate]:
-    """Words speak for themselves. Only the heading can say what yes and no are the answer to."""
+def _as_written(column: Column, words: dict[str, Any], options: RecordOptions, censored: Any) -> dict[str, Fate]:
+    """Words speak for themselves. Only the heading, or the times, can say what yes and no are the answer to."""
     answers = {word: _ANSWERS[word] for word in words if word in _ANSWERS}
     if "f" in words and "t" in words:
         answers["f"] = False
@@ -117,7 +197,13 @@ def _as_written(column: Column, words: dict[str, Any], named: bool) -> dict[str,
     if Fate.REMOVED in meanings.values() and not answers and Fate.FAILED not in meanings.values():
         _ask(column)  # it may have been replaced because it failed
     if answers:
-        yes_failed = _yes_means_failed(column, named, answers.keys() <= _DIGITS.keys())
+        yes_failed = _yes_means_failed(column, options.event is not None, answers.keys() <= _DIGITS.keys())
+        if censored is not None and _word(censored) in answers:
+            if yes_failed == answers[_word(censored)]:
+                _ask(column)
+            yes_failed = not answers[_word(censored)]
+        if yes_failed is None:
+            _ask(column)
         meanings |= {word: Fate.FAILED if answer == yes_failed else Fate.WORKING for word, answer in answers.items()}
     # Where only the failures are marked, or only the survivors by a yes, an empty cell is the other.
     fates = set(meanings.values())
@@ -128,22 +214,68 @@ def _as_written(column: Column, words: dict[str, Any], named: bool) -> dict[str,
     return meanings
 
 
-def _yes_means_failed(column: Column, named: bool, digits: bool) -> bool:
+def _yes_means_failed(column: Column, named: bool, digits: bool) -> bool | None:
     heading = column.heading
-    event, survival = says(heading, _EVENT), says(heading, _SURVIVAL) or says(heading, "service use")
-    censoring = says(heading, "censor censored censoring cens c zensiert")
+    event, survival = says(heading, _EVENT), says(heading, f"{_SURVIVAL} service use")
+    censoring = _CENSORING.search(heading[:200].replace("_", " "))
     if says(heading, "not non no without") or (event and (survival or censoring)):
-        _ask(column)
+        return None
     if censoring and (digits or not survival):  # under this heading, programs differ on which of 1 and 0 is a failure
-        _ask(column)
-    if not (event or survival or named):
-        _ask(column)
-    return not survival
+        return None
+    return not survival if event or survival or (named and (not heading or says(heading, _EITHER))) else None
 
 
-def _ask(column: Column) -> None:
-    options = [f"--failed {quoted(value)}" for value in sorted(map(name_of, column.distinct))[:4]]
-    raise InputError(
+def _upkeep(
+    column: Column, words: dict[str, Any], meanings: dict[str, Fate], options: RecordOptions, remarks: Remarks
+) -> list[str]:
+    """The words of a log for planned work that is taken to leave the unit in place."""
+    vague = [word for word in words if word in _VAGUE and meanings.get(word) is Fate.REMOVED]
+    if not vague or options.planned:
+        return vague
+    values = tuple(name_of(words[word]) for word in vague)
+    doubt = f"cannot tell whether {listed(map(quoted, values))} in column {column.label} put in a new part"
+    if options.failed:
+        renewing = Answer({"planned": values}).flags
+        remarks.warn(Notice("planned-work", f"{doubt}. It was taken to leave the old one. If not, give {renewing}"))
+        return vague
+    failed = tuple(name_of(cell) for word, cell in words.items() if meanings.get(word) is Fate.FAILED)
+    answers = [Answer({"planned": values}, "if it did"), Answer({"failed": failed}, "if it left the old one in place")]
+    raise Question(doubt, answers[: 1 + bool(failed)])
+
+
+def _ask(column: Column) -> NoReturn:
+    censoring = bool(_CENSORING.search(column.heading[:200])) or says(column.heading, _SURVIVAL)
+
+    def likelihood(cell: Any) -> tuple[bool, ...]:
+        word = _word(cell)
+        return says(word, _LIKE_FAILURE), _FATES.get(word) is not Fate.WORKING, _ANSWERS.get(word) is not censoring
+
+    cells = sorted(column.distinct[:_MOST_WORDS], key=likelihood, reverse=True)
+    values = [name_of(cell) for cell in cells if len(_word(cell)) < 2 or _FATES.get(_word(cell)) is not Fate.WORKING]
+    answers = [Answer({"event": column.name, "failed": (value,)}) for value in values]
+    raise Question(
         f"cannot tell which rows of column {column.label} are failures and which are censored. Say which value means "
-        f"a failure: {' or '.join(options)}"
+        "a failure",
+        answers,
+        "Repeat --failed for each such value" if len(answers) > 2 else "",
+    )
+
+
+def _ask_about(column: Column, words: dict[str, Any], meanings: dict[str, Fate], unknown: list[str]) -> NoReturn:
+    sure = [word for word in words if meanings.get(word) in (Fate.FAILED, Fate.FOUND_FAILED)]
+    likely = [word for word in unknown if says(word, _LIKE_FAILURE) and not names_survivors(column)]
+    choices = [[*sure, *likely] if likely else [], [*sure, *unknown], sure, *([*sure, word] for word in unknown[:4])]
+    answers = [
+        Answer({"event": column.name, "failed": tuple(name_of(words[word]) for word in choice)})
+        for choice in dict.fromkeys(map(tuple, choices))
+        if 0 < len(choice) <= _MOST_WORDS and (len(choice) < len(words) or len(words) == 1)
+    ]
+    if len(unknown) > 1 and names_survivors(column):
+        answers.insert(1, Answer({"mode": column.name}, "to tell the ways of failing apart"))
+    row = int(np.argmax(column.cells == words[unknown[0]]))
+    others = f", nor does {listed(quoted(name_of(words[word])) for word in unknown[1:])}" if unknown[1:] else ""
+    raise Question(
+        f"{column.place(row)}: {quoted(name_of(words[unknown[0]]))} does not say whether the unit failed{others}. Say "
+        "which values mean a failure",
+        answers,
     )

@@ -54,7 +54,7 @@ def long_entries(choice: Choice, remarks: Remarks) -> Entries:
         reading_name=choice.reading.heading,
         replaced=replacements_in(choice.replaced, choice, choice.reading) if choice.replaced else None,
         repaired=Marks(repairs.label, marks_in(repairs.series, "repaired")) if repairs else None,
-        events=Events(event.label, fates_in(event, given.failed, True, remarks)) if event else None,
+        events=Events(event.label, fates_in(event, given, remarks)) if event else None,
         unused=choice.rest,
         guessed_unit=() if given.unit else choice.unit,
     )
@@ -76,7 +76,7 @@ def _require_whole_lives(choice: Choice, time: Sequence[Column]) -> None:
         marks = np.concatenate([choice.event.cells, twin[choice.event.number].cells])
         rows = Rows(np.r_[table.rows.numbers, passed.rows.numbers], np.r_[table.rows.sheets, passed.rows.sheets])
         whole = replace(choice.event, cells=marks, filled=marks, rows=rows)
-        ends |= fates_in(whole, options.failed, True, Remarks())[len(kept) :] != Fate.WORKING
+        ends |= fates_in(whole, options, Remarks())[len(kept) :] != Fate.WORKING
     elif options.ran_to_failure:  # dates are not compared, so any of them may be the last
         ends |= ~(numbers_among(twin[time[0].number].filled) <= [last.get(each[:named], 0) for each in dropped])
     if choice.replaced:

@@ -9,14 +9,14 @@ import numpy as np
 from simcbm.arrays import Bools
 from simcbm.errors import InputError
 from simcbm.records.cells.sheet import Sheet
-from simcbm.records.options import RecordOptions
+from simcbm.records.options import FAILURE_LAYOUTS, RecordOptions
 from simcbm.records.remarks import Cells, Remarks, Rows, quoted
 from simcbm.records.table.columns import Column, Table
 from simcbm.records.table.strays import LIMIT, contents, strays_in
 from simcbm.records.values.dates import is_time
-from simcbm.records.values.headings import Role, role_of, says
+from simcbm.records.values.headings import Role, role_of
 from simcbm.records.values.numbers import is_number
-from simcbm.records.values.text import folded, is_missing, name_of
+from simcbm.records.values.text import folded, is_missing, most_of, name_of
 
 _TITLE_ROWS = 60
 _DITTOS = ('"', "''", "\u201d", "\u3003", "ditto")
@@ -42,7 +42,7 @@ def find_table(sheet: Sheet, among_others: bool, options: RecordOptions, remarks
     if sheet.separator:
         _require_headed(heading, cells, rows)
     filled = np.flatnonzero((heading != "") | (cells != "").any(axis=0))
-    if filled.size < 2 and not _lists_failures(heading[filled[0]], cells[0, filled[0]]):
+    if filled.size < 2 and not _lists_failures(heading[filled[0]], cells[:, filled[0]]):
         raise InputError("there is only one column, and records need a time and a reading. Separate them with commas")
     if (hidden := np.isin(rows.numbers, list(sheet.hidden_rows))).any():
         remarks.warn(
@@ -59,8 +59,10 @@ def find_table(sheet: Sheet, among_others: bool, options: RecordOptions, remarks
     return replace(table, filled=np.column_stack([_filled_down(column) for column in table.columns]))
 
 
-def _lists_failures(heading: object, first: object) -> bool:
-    return says(name_of(heading), "failure failed life lifetime ttf") and is_number(first)
+def _lists_failures(heading: object, cells: Cells) -> bool:
+    """Ages or dates, of which a survivor's may be written 120+."""
+    timed = most_of(cells, lambda cell: is_time(cell.rstrip("+") if isinstance(cell, str) else cell))
+    return timed and role_of(name_of(heading)) is not Role.READING
 
 
 def _filled_down(column: Column) -> Cells:
@@ -105,6 +107,8 @@ def _top_row(cells: Cells, named: Sequence[str]) -> int:
 def _lacks_headings(table: Table, options: RecordOptions) -> bool:
     """Whether the first row is data, where it might also be times or the numbers of units."""
     top, corner, layout = [name_of(cell) for cell in table.top], table.columns[0], options.layout
+    if len(top) == 1 or layout in FAILURE_LAYOUTS:
+        return any(map(is_time, top))
     names_corner = not corner.heading or (corner.role is not None and not re.search(r"\d", corner.heading))
     if (
         layout == "long"

@@ -1,0 +1,229 @@
+"""Each kind of table of failures gives its right value, at once or by an answer to the question that it raises."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from simcbm.errors import InputError, code_of
+from simcbm.records.options import RecordOptions
+from simcbm.records.questions import Question
+from simcbm.records.reading import read_records
+
+CASES = Path(__file__).with_name("failure_cases")
+SHARED = Path(__file__).parents[3] / "shared" / "data"
+INF = np.inf
+
+
+def opened(path, **options):
+    if not path.exists():
+        pytest.skip(f"{path.name} is not beside the project")
+    return read_records(path, RecordOptions.among(options))
+
+
+def asked(path, **options):
+    with pytest.raises(Question) as raised:
+        opened(path, **options)
+    return raised.value
+
+
+@pytest.fixture
+def typed(tmp_path):
+    def typed(text):
+        (path := tmp_path / "table.csv").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
+        return path
+
+    return typed
+
+
+def weibull(working, failed_by, entry=0, count=1):
+    """The scale and the shape, by a likelihood that shares nothing with the package's."""
+
+    def cost(point):
+        scale, shape = np.exp(point)
+        start, low, high = ((np.asarray(age) / scale) ** shape for age in (entry, working, failed_by))
+        with np.errstate(all="ignore"):
+            seen = np.log(shape * low / working) - low
+            terms = np.where(working == failed_by, seen, np.log(np.exp(-low) - np.exp(-high))) + start
+        return -(count * terms).sum()
+
+    found = minimize(cost, [np.log(np.max(working)), 0.5], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9})
+    return tuple(np.exp(found.x))
+
+
+def weibull_of(records):
+    lives = records.lifetimes
+    return weibull(lives.working, lives.failed_by, lives.entry, lives.count)
+
+
+def codes(records):
+    return {code_of(warning) for warning in records.warnings}
+
+
+def ends(records):
+    lives = records.lifetimes
+    return list(zip(lives.unit.tolist(), lives.working.tolist(), lives.failed.tolist(), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "row", "failures", "fit"),
+    [
+        (CASES / "repeat-failures.csv", {}, "event", 40, (888, 3.08)),
+        (CASES / "snapshots.csv", {"event": "failure"}, "event", 14, (14_600, 1.03)),
+        (CASES / "work-order-log.csv", {"until": "2024-01-06"}, "event", 50, (208, 3.09)),
+        (CASES / "tally.csv", {}, "tally", 93, (5783, 1.78)),
+        (CASES / "duplicates.csv", {}, "life", 18, (898, 2.41)),
+        (CASES / "future-end.csv", {}, "life", None, (1595, 2.59)),
+        (SHARED / "turbine_wheels.csv", {}, "life", 106, (46.78, 2.176)),
+        (SHARED / "device_g.csv", {"failed": "Surge"}, "life", 15, (449.5, 0.671)),
+        (SHARED / "valve_seats.csv", {"failed": "Replacement"}, "event", 46, (542.1, 1.065)),
+    ],
+)
+def test_each_kind_of_table_gives_the_independent_fit(path, options, row, failures, fit):
+    records = opened(path, **options)
+    assert weibull_of(records) == pytest.approx(fit, rel=0.005)
+    assert records.account.row == row and failures in (None, records.lifetimes.failures)
+    assert sum(records.account.rows.values()) == len(path.read_text().splitlines()) - 1
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "failures", "fit"),
+    [
+        (CASES / "censor-flag.csv", {"event": "CNSR"}, None, (871, 2.49)),
+        (CASES / "wrong-question.csv", {}, None, (905, 3.01)),
+        (CASES / "own-status-words.csv", {}, 20, None),
+        (SHARED / "valve_seats.csv", {}, 46, (542.1, 1.065)),
+    ],
+)
+def test_the_first_answer_to_a_question_is_the_right_one(path, options, failures, fit):
+    records = opened(path, **options | dict(asked(path, **options).answers[0].options))
+    assert failures in (None, records.lifetimes.failures)
+    assert fit is None or weibull_of(records) == pytest.approx(fit, rel=0.005)
+
+
+def test_the_account_is_said_first():
+    said = "Each row is one event. 14 units had 40 failures in 54 lives; 14 still run"
+    assert opened(CASES / "repeat-failures.csv").notes[0] == said
+    account = opened(CASES / "work-order-log.csv", until="2024-01-06").account
+    assert account.marks["counted"] == 50 and sum(account.marks.values()) == 60
+    account = opened(CASES / "duplicates.csv").account
+    assert account.rows["used"] == 30 and sum(account.marks.values()) == 44 and "26 rows were left out" in account.text
+
+
+@pytest.mark.parametrize("options", [{}, {"entry": "start"}])
+def test_intervals_are_joined_into_lives(options):
+    lives = opened(CASES / "split-life.csv", **options).lifetimes
+    assert lives.units == 20 and not lives.entry.any()
+    assert lives.unit[lives.in_service].tolist() == ["G02", "G04", "G05", "G07", "G08"]
+
+
+def test_a_failure_ends_a_unit_where_none_is_seen_again():
+    records = opened(CASES / "snapshots.csv")
+    assert (records.lifetimes.units, records.recurrences) == (18, None)
+
+
+def test_a_failure_straight_after_another_among_readings_is_a_new_one():
+    records = opened(CASES / "lost-failures.csv", event="failed")
+    lives = records.lives
+    assert (len(lives), records.account.marks) == (33, {"counted": 19})
+    age, failed = np.array([life.end for life in lives]), np.array([life.failed for life in lives])
+    assert weibull(age, np.where(failed, age, INF)) == pytest.approx((1663, 0.685), rel=0.005)
+
+
+def test_rows_left_out_that_are_no_fair_sample_say_which_way_the_life_is_biased(typed):
+    warnings = opened(CASES / "survivors-dropped.csv").warnings
+    assert any("all" in it and "survivors, so the life is understated" in it for it in warnings)
+    records = opened(typed("hours,failed|5,1|,1|,1|7,0|8,0|9,1"))
+    assert any("2 of the 4 failures, so the life is overstated" in warning for warning in records.warnings)
+    assert "biased-sample" in codes(opened(typed("hours,failed|50,1|99999,0|99999,0|70,1")))
+    assert "biased-sample" in codes(opened(typed("hours,failed|50,1|90,0|70,1"), where="failed=1"))
+
+
+def test_a_count_needs_evidence_and_can_be_taken_back(typed):
+    assert opened(CASES / "frequency-column.csv").lifetimes.units == 30
+    path = typed("hours,status,frequency|10,failed,50|20,running,60|30,failed,50|40,failed,60|50,running,50")
+    first, second = asked(path).answers
+    assert [opened(path, **answer.options).lifetimes.units for answer in (first, second)] == [5, 270]
+    path = typed("hours,status,qty|10,failed,1|20,running,6|30,failed,2")
+    assert (opened(path).lifetimes.units, opened(path, ignore="qty").lifetimes.units) == (9, 3)
+
+
+def test_only_answers_that_work_are_offered(typed):
+    question = asked(typed("a,b,failed|5,-1,1|9,-2,0|2,-7,1|4,3,0"), layout="lifetimes")
+    assert [answer.options for answer in question.answers] == [{"time": "a"}]
+
+
+def test_a_flag_is_settled_by_survivors_that_all_stop_at_once(typed):
+    lives = opened(typed("hours,c|10,0|20,0|35,0|50,1|50,1|50,1")).lifetimes
+    assert lives.failed_by.tolist() == [10, 20, 35, INF, INF, INF]
+
+
+@pytest.mark.parametrize("heading", ["hours|", "Time to failure|", ""])
+def test_a_single_column_of_times(typed, heading):
+    records = opened(typed(f"{heading}10|35|22"))
+    assert records.lifetimes.failed_by.tolist() == [10, 35, 22] and "no-survivors" in codes(records)
+    assert opened(typed(f"{heading}10|35+|22")).lifetimes.failed_by.tolist() == [10, INF, 22]
+
+
+@pytest.mark.parametrize("headings", ["lower,upper", "left,right", "Hours (min),Hours (max)"])
+def test_either_of_a_lower_and_an_upper_age_may_be_blank(typed, headings):
+    lives = opened(typed(f"{headings}|,10|5,20|30,|12,12")).lifetimes
+    assert (lives.working.tolist(), lives.failed_by.tolist()) == ([0, 5, 30, 12], [10, 20, INF, 12])
+
+
+def test_one_column_holds_the_mode_or_a_word_for_running(typed):
+    records = opened(typed("km,cause|10,Seal|20,seal |30,running|40,Bearing|45,bearnig|50,SEAL|60,Seal"))
+    assert records.lifetimes.mode.tolist() == ["Seal", "Seal", "", "Bearing", "bearnig", "Seal", "Seal"]
+    assert "similar-modes" in codes(records)
+
+
+def test_a_life_table_follows_the_same_units(typed):
+    lives = opened(typed("year,at risk,failed|1,100,5|2,95,10|3,80,20")).lifetimes
+    rows = list(zip(lives.working.tolist(), lives.failed_by.tolist(), lives.count.tolist(), strict=True))
+    assert rows == [(0, 1, 5), (1, 2, 10), (2, 3, 20), (2, INF, 5), (3, INF, 60)]
+
+
+ORDERS = (
+    "WO,asset,raised,closed,type,downtime hours,status|1,P1,2020-01-01,2020-01-02,Breakdown,4,done|"
+    "2,P2,2020-01-11,2020-01-11,Breakdown,2,done|3,P1,2020-01-31,2020-02-01,PM,1,done|"
+    "4,P1,2020-03-01,2020-03-03,Breakdown,9,done|5,P2,2020-03-11,2020-03-12,Breakdown,3,cancelled|"
+    "6,P2,2020-03-21,2020-03-22,Breakdown,5,done"
+)
+
+
+def test_work_orders_with_upkeep_stages_and_one_called_off(typed):
+    renewing, not_renewing = (opened(typed(ORDERS), **answer.options) for answer in asked(typed(ORDERS)).answers)
+    rest = [("P1", 20, False), ("P2", 70, True), ("P2", 0, False)]
+    assert ends(renewing) == [("P1", 30, False), ("P1", 30, True), *rest]
+    assert ends(not_renewing) == [("P1", 60, True), *rest]
+    assert renewing.account.rows["used"] == 5
+
+
+def test_a_log_as_of_an_earlier_day(typed):
+    records = opened(typed(ORDERS), planned="PM", as_of="2020-02-10")
+    assert ends(records) == [("P1", 30, False), ("P1", 10, False), ("P2", 30, False)]
+    assert records.account.marks["counted"] == 0 and sum(records.account.marks.values()) == 5
+
+
+def test_times_that_could_be_lives_or_a_meter_are_a_question(typed):
+    path = typed("pump,hours,failed|P1,50,1|P1,20,1|P1,90,1|P2,70,1|P2,30,1|P2,40,1")
+    as_lives, as_log = (opened(path, **answer.options).lifetimes for answer in asked(path).answers)
+    assert as_lives.failed_by.tolist() == [50, 20, 90, 70, 30, 40]
+    assert as_log.failed_by[as_log.failed].tolist() == [20, 30, 40, 30, 10, 30]
+
+
+def test_a_meter_that_was_long_running_when_the_log_began(typed):
+    rows = [f"T{unit},{90_000 + 1000 * unit + 700 * step},failed" for unit in range(4) for step in range(4)]
+    path = typed("|".join(["truck,odometer,event", *rows]))
+    lives = opened(path, **asked(path).answers[0].options).lifetimes
+    assert lives.failed_by[lives.failed].tolist() == [700] * 12
+
+
+def test_a_few_impossible_rows_are_left_out_and_many_stop_the_file(typed):
+    rows = [f"M{n},2020-01-{n % 28 + 1:02},2021-02-{n % 28 + 1:02},failed" for n in range(40)]
+    wrong = "X,2022-01-01,2021-01-01,failed"
+    records = opened(typed("|".join(["id,installed,ended,status", *rows, wrong])))
+    assert records.lifetimes.units == 40 and records.left_out[0].place == "row 42, column 'ended'"
+    with pytest.raises(InputError, match="is before the installation"):
+        opened(typed("|".join(["id,installed,ended,status", *rows[:3], wrong])))
