@@ -43,6 +43,10 @@ class Trial:
         """Which model each of these histories follows."""
         return np.zeros(count, int)
 
+    def drawn(self, chance: Floats) -> Ints:
+        """A model for each of these uniform random numbers."""
+        return np.zeros(chance.size, int)
+
     def batch(self, first: int, count: int) -> Batch:
         return self.batch_in(history_keys(self.settings.seed, self.purpose, first, count), self.draws(first, count))
 
