@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint browser crosscheck bench studies wheel-check floors clean
+.PHONY: run test lint browser crosscheck bench studies wheel-check floors windows clean
 
 run: .venv/.run
 	$(BIN)/simcbm run crack-high-variance
@@ -41,7 +41,13 @@ floors:
 	.venv/floors/bin/python -m pip install -q -c .venv/floors/constraints.txt -e '.[dev]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv/floors/cache .venv/floors/bin/pytest -q -n 2 --dist worksteal
 
+windows:
+	bash scripts/windows.sh -m pytest -q -p no:cacheprovider
+	bash scripts/windows.sh scripts/walk_through.py
+
 $(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "simcbm needs Python 3.11 or newer. Name one, as in: make run PYTHON=python3.12" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml | $(BIN)/python

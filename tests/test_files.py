@@ -19,7 +19,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize("out", ["run-2026-12-22T04:30", os.fsdecode(b"~/caf\xe9 %20#?")])
+@pytest.mark.parametrize("out", ["run-2026-12-22T04:30", "~/caf\udce9 %20#?"])
 @pytest.mark.slow
 def test_any_local_path_takes_results_and_gives_them_back(command, out, tmp_path, monkeypatch):
     importlib.import_module("simcbm.report.pages")  # or matplotlib may put its cache in the new home

@@ -63,7 +63,7 @@ def stored(folder="plan"):
 
 def test_an_edited_scenario_is_used_and_kept_and_the_outputs_agree(edited, command):
     done = edited("--as-of", "2021-08-25", "--corrective-cost", 900, "--json")
-    assert stored().keys() == FILES and stored()["scenario.toml"].decode() == EDITED
+    assert stored().keys() == FILES and Path("plan/scenario.toml").read_text("utf-8") == EDITED
     assert "400 in place of --corrective-cost 900" in done.err
     again = command("advise", "plan/scenario.toml", "wear.csv", "--as-of", "2021-08-25", "--json")
     assert again.rows == done.rows and "Searching" not in again.err and "saved results" in again.err

@@ -49,7 +49,7 @@ def raising(error):
         (["run", "x", "--jbos=1"], "simcbm run --help"),
         (["sweep", "x", "--jobs", "many"], "'--jobs'"),
         (["advise", "x", "y", "--policy"], "requires an argument"),
-        (["report", "two\nlines\x1b"], "no results here"),
+        (["report", "two\nlines\x1b"], "no results here" if os.name == "posix" else "Invalid argument"),
     ],
 )
 def test_each_line_of_a_mistake_starts_with_error(command, arguments, said):
@@ -93,6 +93,8 @@ def test_ctrl_c_gives_one_line_wherever_it_lands(during, ctrl_c):
 
 
 def in_a_shell(line, folder):
+    if os.name != "posix":
+        pytest.skip("needs a POSIX shell")
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     return subprocess.run(
         f"'{sys.executable}' -m simcbm {line}", shell=True, cwd=folder, env=environment, capture_output=True, text=True

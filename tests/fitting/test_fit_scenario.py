@@ -1,6 +1,7 @@
 """The scenario that a fit writes, and the cost across the fit's uncertainty."""
 
 import json
+import os
 import tomllib
 
 import numpy as np
@@ -90,7 +91,7 @@ def test_the_records_are_never_overwritten(tmp_path):
 
 
 def test_a_scenario_under_the_home_sign_is_kept_and_a_bad_place_is_refused_before_the_work(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("HOME" if os.name == "posix" else "USERPROFILE", str(tmp_path))
     (tmp_path / "mine.toml").write_text("title = 'mine'")
     with pytest.raises(InputError, match="--overwrite"):
         simcbm.fit("unread.csv", 8, scenario="~/mine.toml")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -17,6 +16,8 @@ from joblib import cpu_count
 from own_classes import own_scenario
 
 import simcbm
+
+resource = pytest.importorskip("resource", reason="these signals and limits are POSIX's")
 
 COST = "maintenance.preventive_cost"
 VALUES = "10:80:10"

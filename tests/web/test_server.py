@@ -90,7 +90,7 @@ def test_a_plan_that_is_refused_or_dies_leaves_the_server_up(server):
     assert all_end(processes) and not offspring(server)
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGINT, getattr(signal, "SIGKILL", signal.SIGTERM)])
 def test_no_worker_and_no_file_is_left_when_it_stops(tmp_path, ending):
     with serving(cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)}) as server:
         server.post(f"{server.upload('wear.csv', FEW, failure_level=8)}/start")
