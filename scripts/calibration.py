@@ -14,16 +14,16 @@ import pandas as pd
 from scipy.integrate import trapezoid
 from simulate_records import grown
 
-from simcbm.estimation.laws import law_of
 from simcbm.estimation.updating import Track, updated
-from simcbm.fitting.candidate import FAMILIES
+from simcbm.fitting.comparison import families_of
 from simcbm.fitting.doubts import doubts
 from simcbm.fitting.estimate import Estimate
-from simcbm.fitting.posterior import legs_of, posterior_of
+from simcbm.fitting.posterior import posterior_of
 from simcbm.fitting.priors import Prior
 from simcbm.fitting.sample import sample_of
 from simcbm.fitting.thinning import compare_at_spacing
 from simcbm.models.degradation import Degradation
+from simcbm.models.laws import Laws
 from simcbm.models.system import MODELS
 from simcbm.progress import quietly
 from simcbm.records.history import Life, Records
@@ -123,24 +123,23 @@ def fleet_of(shape: str, units: int, number: int) -> Fleet:
 
 
 def fitted(fleet: Fleet) -> list[Estimate]:
-    sample, _ = sample_of(Records("a fleet", fleet.lives), fleet.failure_reading, None)
-    return compare_at_spacing(None, sample, list(FAMILIES), quietly)[0]
+    sample, *_ = sample_of(Records("a fleet", fleet.lives), fleet.failure_reading, None)
+    return compare_at_spacing(None, sample, families_of(None), quietly)[0]
 
 
 def forecasts(fleet: Fleet, estimates: list[Estimate]) -> dict[str, np.ndarray]:
     """The `QUANTILES` of each working unit's remaining life: from the posterior, the best fit and the true model."""
     best, sample, posterior = estimates[0], estimates[0].sample, posterior_of(estimates, Prior())
-    legs, bounds = legs_of(sample)
 
-    def quantiles(laws: object, weights: object, scale: float = 1.0) -> np.ndarray:
-        tracks = [Track(legs[bounds[unit] : bounds[unit + 1]] * [scale, 1, 1, 1, 1]) for unit in fleet.working]
-        mixture = updated(np.array(laws, float), np.array(weights), tracks).mixture
-        return mixture.life_quantiles(QUANTILES) * sample.time_scale / scale
+    def quantiles(laws: Laws, weights: np.ndarray) -> np.ndarray:
+        mixture = updated(laws, weights, [Track(sample.paths[unit].legs) for unit in fleet.working]).mixture
+        return mixture.isf(1 - np.array(QUANTILES)) * sample.time_scale
 
+    true = Laws.of([fleet.truth.model], fleet.truth.noise_sd).quickened(sample.time_scale)
     return {
         "posterior": quantiles(posterior.laws, posterior.weights),
-        "best fit": quantiles([best.candidate.law(sample, best.summit.point)], [1.0]),
-        "true model": quantiles([law_of(fleet.truth.model, fleet.truth.noise_sd)], [1.0], sample.time_scale),
+        "best fit": quantiles(best.candidate.laws(sample, best.optimum.point[None]), np.ones(1)),
+        "true model": quantiles(true, np.ones(1)),
     }
 
 

@@ -18,8 +18,8 @@ from calibration import SHAPES, Truth, fleet_of
 
 import simcbm
 from simcbm.errors import InputError
-from simcbm.estimation.laws import law_of
 from simcbm.kernels.streams import Purpose
+from simcbm.models.laws import Laws
 from simcbm.ranking.ranking import rank
 from simcbm.records.history import Records
 from simcbm.scenario.document import load_document
@@ -40,7 +40,7 @@ def true_cost(problem: UnitProblem, truth: Truth) -> tuple[float, float]:
     best = rank(problem, brief=True).best
     policy = problem.policies[best.policy].having(best.parameters)
     believing = trial_of(problem.system_for(policy), policy, _JUDGING, Purpose.EVALUATION)
-    law = np.array([law_of(truth.model, truth.noise_sd)])
+    law = Laws.of([truth.model], truth.noise_sd)
     return evaluate(MixedTrial(**vars(believing), laws=law, weights=np.ones(1), recorded=0)).cost, best.cost
 
 

@@ -151,7 +151,7 @@ def test_exact_solvers_use_none_of_the_simulators_numerics():
 
 
 def test_the_event_loop_names_no_policy_or_model():
-    allowed = ("simcbm.policies.base.", "simcbm.models.system.System", "simcbm.models.table.")
+    allowed = ("simcbm.policies.base.", "simcbm.models.system.System", "simcbm.models.table.", "simcbm.models.laws.")
     for path in (PACKAGE / "simulation").glob("*.py"):
         named = [name for name in imports(path) if name.startswith(("simcbm.policies", "simcbm.models"))]
         assert all(name.startswith(allowed) for name in named), path

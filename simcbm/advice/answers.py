@@ -8,9 +8,9 @@ import numpy as np
 from simcbm.arrays import Floats
 from simcbm.estimation.answer_mixture import updated_by_answers
 from simcbm.estimation.answers import WEAR, band_chances
-from simcbm.estimation.laws import law_of
 from simcbm.estimation.updating import Track, Update
 from simcbm.kernels.tracking import READING
+from simcbm.models.laws import Laws
 from simcbm.models.sensors import Detection, Discrete, Grades
 from simcbm.scenario.posterior import Draw
 
@@ -34,6 +34,6 @@ def follow_draws(draws: Sequence[Draw], sensor: Discrete, tracks: Sequence[Track
         legs[:, READING] = np.rint(new + span * legs[:, READING] - sensor.first).clip(0, last_row)
         return track._replace(legs=legs)
 
-    laws, weights = np.array([law_of(draw.model) for draw in draws], float), np.array([draw.weight for draw in draws])
+    laws, weights = Laws.of([draw.model for draw in draws]), np.array([draw.weight for draw in draws])
     mixture, counted = updated_by_answers(laws, weights, list(map(chances, draws)), list(map(in_rows, tracks)))
     return Update(replace(mixture, particles=_FEW_PARTICLES) if len(tracks) > _LARGE_FLEET else mixture, counted)

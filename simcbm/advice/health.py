@@ -13,14 +13,14 @@ from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
 from simcbm.estimation.forecast import Forecast, Histories, History
 from simcbm.estimation.health_index import HealthIndex
-from simcbm.estimation.laws import elapsed, law_of, mean_clock, picked, variance_rate
 from simcbm.estimation.mixture import CHANCES, Mixture, Summary
 from simcbm.fitting.health.indexing import channel_doubts, rows_of, signals_of, with_index
 from simcbm.kernels.tracking import LOG_PACE, PACE_SD, WEAR
+from simcbm.models.laws import Laws
 from simcbm.models.system import System
 from simcbm.records.history import Life, Records
 from simcbm.scenario.fitted import Fitted
-from simcbm.scenario.posterior import Draw
+from simcbm.scenario.posterior import Draw, laws_of
 from simcbm.scenario.problem import Problem
 from simcbm.scenario.unit import UnitProblem
 
@@ -111,7 +111,7 @@ class IndexEnsemble:
         span = self.system.degradation.failure_level - new
         known = Summary((level - new) / span, np.array([sight.lives(CHANCES) for sight in sights]), np.zeros(age.size))
 
-        laws = np.array([law_of(draw.model, draw.noise_sd) for draw in self.draws], float)
+        laws = laws_of(self.draws)
         soon, median = np.transpose([sight.lives(np.array([_SOON, 0.5])) for sight in sights])[..., None]
         states = _states(laws, age[:, None], known.wear.clip(0, _NEARLY_FAILED)[:, None], soon, median)
         common = np.array([draw.weight for draw in self.draws])
@@ -120,12 +120,11 @@ class IndexEnsemble:
         return worn.within(self.system)
 
 
-def _states(laws: Floats, age: Floats, wear: Floats, soon: Floats, median: Floats) -> Floats:
-    law = picked(laws, np.arange(len(laws)))
-    clock = elapsed(law, age, median).clip(1e-100)
-    pace = (mean_clock(law, wear) / clock).clip(1e-6, 1e6)
-    variance = (np.log(elapsed(law, age, soon).clip(1e-100) / clock) / ndtri(_SOON)) ** 2
+def _states(law: Laws, age: Floats, wear: Floats, soon: Floats, median: Floats) -> Floats:
+    clock = law.elapsed(age, median).clip(1e-100)
+    pace = (law.mean_clock(wear) / clock).clip(1e-6, 1e6)
+    variance = (np.log(law.elapsed(age, soon).clip(1e-100) / clock) / ndtri(_SOON)) ** 2
     states = np.zeros((*clock.shape, 5), np.float32)
     states[..., WEAR], states[..., LOG_PACE] = wear, np.log(pace)
-    states[..., PACE_SD] = np.sqrt((variance - np.log1p(variance_rate(law, pace) / clock)).clip(0, 9))
+    states[..., PACE_SD] = np.sqrt((variance - np.log1p(law.variance_rate(pace) / clock)).clip(0, 9))
     return states

@@ -11,15 +11,16 @@ from simcbm.advice.replay import Replay, least_reading
 from simcbm.arrays import Bools, Floats
 from simcbm.errors import Notice
 from simcbm.estimation.forecast import Ensemble, Forecast, Histories, History
-from simcbm.estimation.laws import law_of
 from simcbm.estimation.prognosis import prognosis_for
 from simcbm.estimation.updating import Track, Update, updated
 from simcbm.formatting import percent
-from simcbm.models.processes import Gamma
+from simcbm.models.laws import Laws
+from simcbm.models.processes import Gamma, Process
 from simcbm.models.sensors import Discrete, Gaussian, Perfect, Sensor
+from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.system import System
 from simcbm.scenario.fitted import INSPECTION, Fitted
-from simcbm.scenario.posterior import Draw, StoredPosterior
+from simcbm.scenario.posterior import Draw, StoredPosterior, laws_of
 from simcbm.scenario.unit import UnitProblem
 
 # Doubt of the model is worth a word from this share of a forecast's variance, and always under this many units.
@@ -47,7 +48,7 @@ def ensemble_of(problem: UnitProblem, replay: Replay, histories: Histories) -> t
         draws = [draw if recorded else replace(draw, noise_sd=sensor.noise, edges=()) for draw in problem.draws]
         return WearEnsemble(draws, sensor, fitted.posterior, problem, replay.system), []
     coarse = _coarse_paces(system)
-    if not (plain and law_of(model) and (coarse or histories.conditions)):
+    if not (plain and isinstance(model, Process | SteppedDegradation) and (coarse or histories.conditions)):
         return replay, coarse
     stored = StoredPosterior(units=0, new_level=model.initial_level, fixed={}, family=[])
     return WearEnsemble([Draw(1.0, model, sensor.noise)], sensor, stored, problem, replay.system), []
@@ -73,10 +74,9 @@ class WearEnsemble:
         if isinstance(self.sensor, Discrete):
             update = follow_draws(draws, self.sensor, tracks, stored.new_level, self.span)
         else:
-            laws = np.array([law_of(draw.model, draw.noise_sd, stored.rounding) for draw in draws], float)
             follow = _updated_cheaply if units > _LARGE_FLEET else updated
-            weights, start_variance = np.array([draw.weight for draw in draws]), (stored.start_sd / self.span) ** 2
-            update = follow(laws, weights, tracks, start_variance, self._factors(histories))
+            laws, weights = laws_of(draws, stored.rounding), np.array([draw.weight for draw in draws])
+            update = follow(laws, weights, tracks, self._factors(histories))
         worn = update.mixture.part(slice(units))
         return replace(worn, new_level=stored.new_level, span=self.span, counted=update.counted).within(self.planned)
 
@@ -93,7 +93,7 @@ class WearEnsemble:
         last_repair = np.maximum.accumulate(np.where(repaired, np.arange(age.size), -1))
         restored = np.where(last_repair >= 0, wear[last_repair].clip(0, 1), 0.0) * self.span
         added_pace = self.problem.system.pace_per_restored_level * restored
-        legs = np.column_stack([age, wear, life.count[kept], restart, added_pace])
+        legs = np.column_stack([age, wear, life.count[kept], restart, added_pace, np.zeros(age.size)])
         first = int(np.searchsorted(age, life.fitted_until * (1 + 1e-7), side="right")) if life.fitted_until else 0
         # As in the fit, only wear before a first repair shows how a new unit wears.
         last = min(int((last_repair < 0).sum()), age.size if life.confirmed else age.size - 1)
@@ -107,13 +107,11 @@ class WearEnsemble:
         return np.asarray((np.arange(life.age.size)[::-1] % every == 0) | life.repaired | (life.age == 0))
 
 
-def _updated_cheaply(
-    laws: Floats, weights: Floats, tracks: Sequence[Track], start_variance: float, factors: Floats | None
-) -> Update:
+def _updated_cheaply(laws: Laws, weights: Floats, tracks: Sequence[Track], factors: Floats | None) -> Update:
     """On half the particles and every other draw. The draws between keep their places, with no weight."""
     pair, followed = np.arange(len(laws)) // 2, np.arange(len(laws)) % 2 == 0
     paired, own = np.bincount(pair, weights).astype(float), None if factors is None else factors[:, followed]
-    half, counted = updated(laws[followed], paired, tracks, start_variance, own)
+    half, counted = updated(laws[followed], paired, tracks, own)
     common, each, states = half.common[pair] * followed, half.weights[:, pair] * followed, half.states[:, pair]
     whole = replace(half, laws=laws, common=common, weights=each, states=states, particles=half.particles // 2)
     return Update(replace(whole, factors=factors), counted)

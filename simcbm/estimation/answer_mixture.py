@@ -14,8 +14,8 @@ from simcbm.arrays import Floats, Ints
 from simcbm.estimation.answers import PACE_SCORES, WEAR, WORKING, Answers, begin_worn
 from simcbm.estimation.mixture import Cloud, Mixture
 from simcbm.estimation.updating import Track, Update, reweighed
-from simcbm.kernels.likelihood import Law
-from simcbm.kernels.tracking import ADDED_PACE, AGE, READING, RESTART
+from simcbm.kernels.tracking import ADDED_PACE, AGE, LEG_SIZE, READING, RESTART
+from simcbm.models.laws import Laws
 
 _SCORES = np.linspace(-3.2, 3.2, 17)
 # A state holds the wear at each score, and then the line of the log pace on the wear, with the scatter about it.
@@ -36,19 +36,21 @@ class AnswerMixture(Mixture):
         return Cloud(draw, wear, np.exp(intercept + slope * wear + scatter * pace_score) + self.added_pace[:, None])
 
 
-def updated_by_answers(laws: Floats, weights: Floats, chances: Sequence[Floats], tracks: Sequence[Track]) -> Update:
+def updated_by_answers(laws: Laws, weights: Floats, chances: Sequence[Floats], tracks: Sequence[Track]) -> Update:
     """As `updated`, for gamma laws that each have a table of `chances`. A track's readings are rows of that."""
-    firsts = np.array([track.legs[0] for track in tracks if len(track.legs)]).reshape(-1, ADDED_PACE + 1)
+    firsts = np.array([track.legs[0] for track in tracks if len(track.legs)]).reshape(-1, LEG_SIZE)
     lives = [(legs[:, AGE], legs[:, READING], legs[:, RESTART] > 0) for legs, *_ in tracks]
     answers = Answers.of(lives, len(chances[0]), begin_worn(firsts[:, AGE], firsts[:, READING]))
     # A first answer is no news, since a unit that had failed by then might not be in the records.
-    fresh = np.array([place in fresh for legs, fresh, _ in tracks for place in range(len(legs))], bool) & ~answers.first
+    fresh = (
+        np.array([place in fresh for legs, fresh, *_ in tracks for place in range(len(legs))], bool) & ~answers.first
+    )
     states, news = np.empty((len(tracks), len(laws), _SCATTER + 1), np.float32), np.empty((len(tracks), len(laws)))
-    for draw, (law, table) in enumerate(zip(map(Law._make, laws), chances, strict=True)):
-        scores, ends = answers.ends(law, table)
-        states[:, draw], news[:, draw] = _states(ends, law.pace_sd), answers.by_life(scores * fresh)
+    for draw, table in enumerate(chances):
+        scores, ends = answers.ends(law := laws[draw], table)
+        states[:, draw], news[:, draw] = _states(ends, float(law.pace_sd)), answers.by_life(scores * fresh)
     common, each, counted = reweighed(weights, news, np.array([track.shared for track in tracks]))
-    last = np.array([track.legs[-1] if len(track.legs) else np.zeros(ADDED_PACE + 1) for track in tracks])
+    last = np.array([track.legs[-1] if len(track.legs) else np.zeros(LEG_SIZE) for track in tracks])
     return Update(AnswerMixture(laws, common, each, states, last[:, AGE], last[:, ADDED_PACE]), counted)
 
 

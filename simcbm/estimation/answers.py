@@ -15,7 +15,7 @@ from scipy.special import gammaincc, gammaln, ndtr, softmax
 
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.kernels.lattice import CELLS, MEANS, NODES, SHAPES, follow_answers
-from simcbm.kernels.likelihood import Law
+from simcbm.models.laws import Laws
 
 WEAR = np.arange(NODES) / CELLS
 # The share of each node's cell that lies short of failure.
@@ -64,25 +64,25 @@ class Answers:
         """The sums."""
         return np.diff(np.append(0.0, values.cumsum())[self.bounds])
 
-    def scores(self, law: Law, chances: Floats, linger: float = math.inf) -> Floats:
+    def scores(self, law: Laws, chances: Floats, linger: float = math.inf) -> Floats:
         """The log chance of each answer, given the earlier ones of its life.
 
         A unit that fails before its first visit may have left the records: on average, after `linger` more wear.
         """
         return self._follow(law, chances, linger, np.empty((0, 0)), np.empty((0, 0, NODES), np.float32))
 
-    def foreseen(self, law: Law, chances: Floats, linger: float = math.inf) -> Floats:
+    def foreseen(self, law: Laws, chances: Floats, linger: float = math.inf) -> Floats:
         """The chance of every answer at each visit, likewise."""
         foreseen = np.empty((self.age.size, len(chances)))
         self._follow(law, chances, linger, foreseen, np.empty((0, 0, NODES), np.float32))
         return foreseen
 
-    def ends(self, law: Law, chances: Floats) -> tuple[Floats, Floats]:
+    def ends(self, law: Laws, chances: Floats) -> tuple[Floats, Floats]:
         """The `scores`, and each life's last chance at each node, times its log pace to the powers 0, 1 and 2."""
         ends = np.zeros((self.lives, 3, NODES), np.float32)
         return self._follow(law, chances, math.inf, np.empty((0, 0)), ends), ends
 
-    def _follow(self, law: Law, chances: Floats, linger: float, foreseen: Floats, ends: Floats) -> Floats:
+    def _follow(self, law: Laws, chances: Floats, linger: float, foreseen: Floats, ends: Floats) -> Floats:
         clock = np.diff(now := self.age**law.power, prepend=0.0)
         starts = self.bounds[self.bounds < clock.size]
         clock[starts] = now[starts]
@@ -95,7 +95,10 @@ class Answers:
                 WORKING + np.maximum(np.exp(-_PAST / linger), _SLIP**2) * (1 - WORKING),
             )
         )
-        growth, legs = (law.rate * CELLS, law.variation**-2), (clock, self.answer, self.afresh, self.bounds)
+        growth, legs = (
+            (float(law.rate) * CELLS, float(law.variation) ** -2),
+            (clock, self.answer, self.afresh, self.bounds),
+        )
         return follow_answers(_growth(), growth, law.pace_sd * scores, shares, chances, staying, legs, foreseen, ends)
 
 

@@ -7,7 +7,7 @@ from these, in proportion to the draws' weights, and runs each to failure under 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -15,25 +15,12 @@ from scipy.special import ndtr, ndtri
 from simcbm.arrays import Floats, Ints, Values
 from simcbm.estimation.belief import Belief, Clouds
 from simcbm.estimation.forecast import BeliefForecast, Forecast
-from simcbm.estimation.laws import (
-    clock_power,
-    crack_lives,
-    elapsed,
-    grown,
-    law_of,
-    mean_clock,
-    picked,
-    process_lives,
-    quickened,
-    variance_rate,
-    wait_for,
-)
 from simcbm.estimation.prognosis import Prognosis, prognosis_for, spread_of_life
 from simcbm.estimation.sudden import with_hazard
 from simcbm.inference.weighted import even_points
-from simcbm.kernels.likelihood import PARIS, WIENER
 from simcbm.kernels.tracking import LOG_PACE, PACE_SD, WEAR, WEAR_SD, WEAR_SHIFT
 from simcbm.models.grid import StateGrid
+from simcbm.models.laws import Laws
 from simcbm.models.system import System
 
 PARTICLES = 4096
@@ -63,8 +50,8 @@ class Summary(NamedTuple):
 class Mixture(Forecast):
     """Working units at their last readings. Every answer has one row for each."""
 
-    laws: Floats
-    """One row for each draw."""
+    laws: Laws
+    """One for each draw."""
     common: Floats
     """The draws' weights, given the readings that bear on all units."""
     weights: Floats
@@ -81,10 +68,18 @@ class Mixture(Forecast):
     """As (units, draws): how much faster than the laws' a unit's clock runs, in its own working conditions."""
     counted: float = 1.0
     """As `tempering` gives it."""
+    limit: Values = 1.0
+    """The wear at which each unit fails, or all of them."""
+
+    @property
+    def limits(self) -> Floats:
+        return np.broadcast_to(self.limit, self.age.shape)
 
     def part(self, units: Ints | slice) -> Self:
         rows = {name: getattr(self, name)[units] for name in ("weights", "states", "age", "added_pace")}
-        part = replace(self, **rows, factors=None if self.factors is None else self.factors[units])
+        part = replace(
+            self, **rows, limit=self.limits[units], factors=None if self.factors is None else self.factors[units]
+        )
         if "_summary" in vars(self):
             vars(part)["_summary"] = Summary(*(values[units] for values in self._summary))
         return part
@@ -93,10 +88,9 @@ class Mixture(Forecast):
         """Parts whose clouds fit in the processor's cache."""
         return (self.part(slice(first, first + _AT_ONCE)) for first in range(0, max(self.age.size, 1), _AT_ONCE))
 
-    def law(self, unit: Ints | int, draw: Ints) -> Any:
-        """A `Law` of arrays shaped like `draw`."""
-        law = picked(self.laws, draw)
-        return law if self.factors is None else quickened(law, self.factors[unit, draw])
+    def law(self, unit: Ints | int, draw: Ints) -> Laws:
+        """Shaped like `draw`."""
+        return self.laws[draw] if self.factors is None else self.laws[draw].quickened(self.factors[unit, draw])
 
     def level_at(self, wear: Floats) -> Floats:
         return self.new_level + self.span * wear
@@ -149,7 +143,7 @@ class Mixture(Forecast):
         law, random, bands = self.law(unit, draw), np.random.default_rng(0), []
         noise = np.sqrt(law.noise_variance) * LIFE_SCORES[: draw.size] * read
         for before, wait in zip([0.0, *waits], waits, strict=False):
-            wear = grown(law, self.age[unit] + before, wait - before, wear, pace, random)
+            wear = law.grown(self.age[unit] + before, wait - before, wear, pace, random)
             bands.append(wear + noise)
         return self.level_at(np.quantile(bands, probabilities, axis=1).T)
 
@@ -163,7 +157,7 @@ class Mixture(Forecast):
         cloud = self.given(models, random)
         if self.factors is None:
             return self.level_at(cloud.wear), cloud.pace
-        faster = self.factors[:, models] ** clock_power(picked(self.laws, models))
+        faster = self.factors[:, models] ** self.laws.power[models]
         return self.level_at(cloud.wear), cloud.pace * faster
 
     def given(self, draws: Ints, random: np.random.Generator) -> Cloud:
@@ -173,28 +167,22 @@ class Mixture(Forecast):
 
     def _at(self, draw: Ints, pace_score: Floats, wear_score: Floats) -> Cloud:
         state = np.moveaxis(self.states[np.arange(self.age.size)[:, None], draw], -1, 0).astype(float, order="C")
-        mean, sd = np.minimum(state[WEAR] + state[WEAR_SHIFT] * pace_score, 1.0), state[WEAR_SD]
-        wear, near = mean + sd * wear_score, 1 - mean < 5 * sd
-        # The unit works, so the normal law is cut off at failure.
-        chance = ndtr(np.broadcast_to(wear_score, near.shape)[near]) * ndtr((1 - mean[near]) / sd[near])
-        wear[near] = mean[near] + sd[near] * ndtri(chance)
-        wear = np.clip(wear, np.where(self.laws[:, 0] == WIENER, -np.inf, 0.0)[draw], 1 - 1e-9)
+        limit = self.limits[:, None]
+        room, sd = np.maximum(limit - state[WEAR] - state[WEAR_SHIFT] * pace_score, 0.0), state[WEAR_SD]
+        left, near = room - sd * wear_score, room < 5 * sd
+        # The unit works, so the normal distribution is cut off at failure.
+        chance = ndtr(np.broadcast_to(wear_score, near.shape)[near]) * ndtr(room[near] / sd[near])
+        left[near] = room[near] - sd[near] * ndtri(chance)
+        # Wear that cannot heal is no less than a new unit's, unless this one began somewhere else.
+        least = np.where(self.laws.monotone, self.laws.start - 3 * np.sqrt(self.laws.start_variance), -np.inf)[draw]
+        wear = np.clip(limit - left, np.where(state[WEAR] >= least, least, -np.inf), limit - 1e-9)
         return Cloud(draw, wear, np.exp(state[LOG_PACE] + state[PACE_SD] * pace_score) + self.added_pace[:, None])
 
     def lives(self, cloud: Cloud) -> Floats:
         """A remaining life for each particle of `cloud()`."""
-        lives, steps = np.empty(cloud.draw.shape), (self.laws[:, 0] == PARIS)[cloud.draw]
-
-        def those(chosen: Any, units: Ints) -> tuple[Any, Floats, Floats]:
-            return self.law(units, cloud.draw[chosen]), cloud.wear[chosen], cloud.pace[chosen]
-
-        units, particles = np.nonzero(steps)
-        lives[steps] = crack_lives(*those(steps, units), particles)
-        units, particles = np.nonzero(~steps)
-        law, wear, pace = those(~steps, units)
-        if units.size:
-            lives[~steps] = process_lives(law, self.age[units], wear, pace, LIFE_SCORES[particles])
-        return np.clip(lives, 1e-100, 1e100)
+        law, count = self.law(np.arange(self.age.size)[:, None], cloud.draw), cloud.draw.shape[1]
+        particles = cloud.wear, cloud.pace, LIFE_SCORES[:count], np.arange(count)
+        return np.clip(law.lives(self.age[:, None], *particles, self.limits[:, None]), 1e-100, 1e100)
 
     @cached_property
     def _summary(self) -> Summary:
@@ -247,16 +235,16 @@ class MixedBelief(Belief):
         That is its own wear at another pace, as far as the table has such a pace, and else another wear. A particle
         that scatters more than the best model would adds the excess to its life.
         """
-        (draw, wear, pace), age, best = batch.cloud(), batch.age[:, None], law_of(self.prognosis.model)
-        law = batch.law(np.arange(batch.age.size)[:, None], draw)
-        clock = mean_clock(law, wear) / pace
-        excess = np.log1p(variance_rate(law, pace) / clock)
-        excess -= np.log1p(variance_rate(best, 1.0) / elapsed(best, age, wait_for(law, age, clock)).clip(1e-100))
-        life = wait_for(law, age, clock * np.exp(np.sqrt(np.maximum(excess, 0)) * LIFE_SCORES[: batch.particles]))
-        clock = elapsed(best, age, life).clip(1e-100)
-        pace = np.clip(mean_clock(best, wear) / clock, grid.slowest, grid.fastest)
+        (draw, wear, pace), age, best = batch.cloud(), batch.age[:, None], Laws.of([self.prognosis.model])[0]
+        law, limit = batch.law(np.arange(batch.age.size)[:, None], draw), batch.limits[:, None]
+        clock = law.mean_clock(wear, limit) / pace
+        excess = np.log1p(law.variance_rate(pace) / clock)
+        excess -= np.log1p(best.variance_rate(1.0) / best.elapsed(age, law.wait_for(age, clock)).clip(1e-100))
+        life = law.wait_for(age, clock * np.exp(np.sqrt(np.maximum(excess, 0)) * LIFE_SCORES[: batch.particles]))
+        clock = best.elapsed(age, life).clip(1e-100)
+        pace = np.clip(best.mean_clock(wear + 1 - limit) / clock, grid.slowest, grid.fastest)
         nodes = np.append(grid.wear[:-1], 1.0)
-        wear = np.interp(-clock * pace, -mean_clock(best, nodes), nodes)
+        wear = np.interp(-clock * pace, -best.mean_clock(nodes), nodes)
         rows = np.arange(batch.age.size)
         return Clouds(self.prognosis, batch.age, batch.age, wear.astype(np.float32), pace.astype(np.float32), rows)
 

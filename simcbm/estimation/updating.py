@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import softmax
 
 from simcbm.arrays import Bools, Floats, Ints
-from simcbm.estimation.laws import picked, quickened
 from simcbm.estimation.mixture import Mixture
+from simcbm.inference.weighted import effective_size
 from simcbm.kernels.filtering import SURPRISE
-from simcbm.kernels.tracking import ADDED_PACE, AGE, COUNT, READING, WEAR, WEAR_SD, WEAR_SHIFT, follow_lives
+from simcbm.kernels.tracking import ADDED_PACE, AGE, CENSORED, COUNT, LEG_SIZE, READING, WEAR, WEAR_SD, WEAR_SHIFT
+from simcbm.models.laws import Laws
 
 # New readings count only as far as leaves this many effective draws: for all units together, and then for each one.
 # A handful of draws would pass for certainty.
@@ -29,6 +30,12 @@ class Track(NamedTuple):
     """The legs that are news about the model."""
     shared: bool = True
     """Whether that news bears on the other tracks too."""
+    limit: float = 1.0
+    """The wear at which it fails."""
+
+
+# The track of a unit that has just gone in.
+NEW = Track(np.empty((0, LEG_SIZE)))
 
 
 class Update(NamedTuple):
@@ -37,28 +44,14 @@ class Update(NamedTuple):
     """The power to which the shared news was raised. Under 1, the draws are too few to follow it."""
 
 
-def effective_size(log_weights: Floats) -> Floats:
-    """Kish's, along the last axis."""
-    return np.asarray(1 / np.square(softmax(log_weights, axis=-1)).sum(axis=-1))
-
-
-def updated(
-    laws: Floats, weights: Floats, tracks: Sequence[Track], start_variance: float = 0.0, factors: Floats | None = None
-) -> Update:
-    """`start_variance` is that of new units' readings. `factors` are as in a `Mixture`."""
+def updated(laws: Laws, weights: Floats, tracks: Sequence[Track], factors: Floats | None = None) -> Update:
+    """`factors` are as in a `Mixture`."""
     legs, sizes = np.concatenate([track.legs for track in tracks]), np.array([len(track.legs) for track in tracks])
-    firsts, each_law = np.cumsum(sizes) - sizes, picked(laws, np.arange(len(laws)))
+    firsts = np.cumsum(sizes) - sizes
 
     def follow(rows: Ints, counts: Ints) -> tuple[Floats, Floats]:
         """The density of so many readings of these tracks, and the states that they leave."""
-        states, ends = np.empty((rows.size, len(laws), 5), np.float32), firsts + counts
-        if factors is None:
-            return follow_lives(laws, legs, firsts[rows], ends[rows], start_variance, states), states
-        densities = np.empty(states.shape[:2])
-        for place, row in enumerate(rows):
-            own, state = np.column_stack(quickened(each_law, factors[row])), states[place : place + 1]
-            densities[place] = follow_lives(own, legs, firsts[[row]], ends[[row]], start_variance, state)[0]
-        return densities, states
+        return laws.follow(legs, firsts[rows], (firsts + counts)[rows], None if factors is None else factors[rows])
 
     whole, states = follow(np.arange(len(tracks)), sizes)
 
@@ -71,9 +64,10 @@ def updated(
     news = np.nan_to_num(density_of_first(known) - density_of_first(old), nan=-1e30, posinf=-1e30, neginf=-1e30)
     common, each, counted = reweighed(weights, news, np.array([track.shared for track in tracks]))
 
-    last = np.array([track.legs[-1] if len(track.legs) else (0, 0, 1, 0, 0) for track in tracks], float)
+    last = np.array([track.legs[-1] if len(track.legs) else np.eye(LEG_SIZE)[COUNT] for track in tracks], float)
     _believe_surprises(states, laws, last)
-    mixture = Mixture(laws, common, each, states, last[:, AGE], last[:, ADDED_PACE], factors=factors)
+    limits = np.array([track.limit for track in tracks])
+    mixture = Mixture(laws, common, each, states, last[:, AGE], last[:, ADDED_PACE], factors=factors, limit=limits)
     return Update(mixture, counted)
 
 
@@ -98,9 +92,10 @@ def _power(log_weights: Floats, news: Floats, fewest: float) -> Floats:
     return power
 
 
-def _believe_surprises(states: Floats, laws: Floats, last: Floats) -> None:
+def _believe_surprises(states: Floats, laws: Laws, last: Floats) -> None:
     """Where a draw cannot follow a unit up to its last reading, the sensor is believed."""
-    noise = np.sqrt(picked(laws, np.arange(len(laws))).noise_variance / last[:, COUNT, None])
+    noise = np.sqrt(laws.noise_variance / last[:, COUNT, None])
     lost = ~(last[:, READING, None] - states[..., WEAR] <= (SURPRISE - 1) * noise)
+    lost &= ((last[:, AGE] > 0) & (last[:, CENSORED] == 0))[:, None]
     for column, value in ((WEAR, last[:, READING, None]), (WEAR_SHIFT, 0.0), (WEAR_SD, noise)):
         states[..., column] = np.where(lost, value, states[..., column])

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from simcbm.errors import InputError, suggest
+from simcbm.errors import InputError
 from simcbm.fitting.backtest import Backtest, backtest
-from simcbm.fitting.candidate import FAMILIES
+from simcbm.fitting.comparison import families_of
 from simcbm.fitting.design import design_of
 from simcbm.fitting.doubts import doubts, impossible_lives, rival_lives
 from simcbm.fitting.effects import FittedEffects, idle_conditions
@@ -17,7 +17,7 @@ from simcbm.fitting.falls import falls_beyond_scatter, warning_of
 from simcbm.fitting.lifetimes.analysis import LifeAnalysis, analyse_lifetimes
 from simcbm.fitting.lifetimes.from_readings import dependence_on_wear, failed_suddenly, lifetimes_of
 from simcbm.fitting.outlook import Outlook, contradicted, effects_of, poor_sample
-from simcbm.fitting.posterior import Posterior, nearest, posterior_of
+from simcbm.fitting.posterior import WearPosterior, nearest, posterior_of
 from simcbm.fitting.priors import Prior, life_range
 from simcbm.fitting.repairs import repair_remarks
 from simcbm.fitting.sample import sample_of
@@ -32,7 +32,7 @@ class Analysis:
     records: Records
     estimates: list[Estimate]
     """Best first."""
-    posterior: Posterior
+    posterior: WearPosterior
     outlook: Outlook
     trends: Trends
     backtest: Backtest | None
@@ -76,22 +76,19 @@ def analyse(
     failure_level: float,
     *,
     initial_level: float | None = None,
-    models: Sequence[str] | None = None,
+    models: Sequence[object] | None = None,
     every: int | None = None,
     expected_life: Sequence[float] | None = None,
     at: Mapping[str, object] | None = None,
     with_backtest: bool = False,
     progress: Progress = quietly,
 ) -> Analysis:
-    for name in models or ():
-        if name not in FAMILIES:
-            raise InputError(f"--model: there is no model '{name}'. {suggest(str(name), FAMILIES)}")
     if every is not None and (type(every) is not int or every < 1):
         raise InputError(f"--every: must be a whole number, 1 or more, not {every!r}")
-    families, share = [name for name in FAMILIES if not models or name in models], 0.5 if with_backtest else 1.0
+    families, share = families_of(models), 0.5 if with_backtest else 1.0
     expected = life_range(expected_life)
     try:
-        sample, notes = sample_of(records, failure_level, initial_level)
+        sample, notes, assumed = sample_of(records, failure_level, initial_level)
         design = design_of(records, np.array([path.life for path in sample.paths]), at or {})
         sample = replace(sample, design=design)
         estimates, left_out = compare_at_spacing(every, sample, families, portion(progress, 0, 0.7 * share))
@@ -107,7 +104,7 @@ def analyse(
 
     falls = falls_beyond_scatter(records.lives, sample.failure_reading - sample.new_reading)
     effect, unknown_effect = repair_remarks(estimates[0], records)
-    warnings = warning_of(falls, "it spoils the fit") + impossible + unknown_effect + doubts(estimates)
+    warnings = [*warning_of(falls, "it spoils the fit"), *impossible, *assumed, *unknown_effect, *doubts(estimates)]
     warnings += rival_lives(estimates) + poor_sample(posterior) + conflict
     tested, remarks = backtest(posterior, portion(progress, share, 1)) if with_backtest else (None, [])
     warnings += tested.doubts() if tested else []

@@ -8,7 +8,7 @@ import numpy as np
 from simcbm.arrays import Floats
 from simcbm.estimation.updating import Track, updated
 from simcbm.fitting.forecast import QUANTILES
-from simcbm.fitting.posterior import Posterior, legs_of
+from simcbm.fitting.posterior import WearPosterior
 from simcbm.fitting.sample import Path, Sample
 from simcbm.progress import Progress
 
@@ -68,7 +68,7 @@ class Backtest:
         ]
 
 
-def backtest(posterior: Posterior, progress: Progress) -> tuple[Backtest, list[str]]:
+def backtest(posterior: WearPosterior, progress: Progress) -> tuple[Backtest, list[str]]:
     sample, result, notes = posterior.sample, Backtest([], []), []
     units = sample.units
     if len(units) < 2:
@@ -84,7 +84,7 @@ def backtest(posterior: Posterior, progress: Progress) -> tuple[Backtest, list[s
         progress("Backtesting", fold / folds)
         left_out = set(tested[fold::folds])
         out = np.flatnonzero([path.unit in left_out for path in sample.paths])
-        _forecast(posterior.without(out), sample.only(out), cuts[out], result)
+        _forecast(posterior.leaving_out(out), sample.only(out), cuts[out], result)
     if not result.readings:
         notes.append("the backtest had nothing to forecast: no unit has a later reading after one that it survived")
     return result, notes
@@ -92,7 +92,7 @@ def backtest(posterior: Posterior, progress: Progress) -> tuple[Backtest, list[s
 
 def _failure_age(path: Path) -> float:
     """Between the readings on either side of the failure level. Infinite if the unit did not reach it."""
-    age, wear = np.append(path.first_age, path.age), np.append(path.first_wear, path.wear)
+    age, wear = np.append(0.0, path.age), np.append(path.first_wear, path.wear) / path.limit
     if wear.max() < _FAILED:
         return np.inf
     after = int(np.argmax(wear >= _FAILED))
@@ -100,9 +100,9 @@ def _failure_age(path: Path) -> float:
     return float(np.interp(1.0, wear[around], age[around]))
 
 
-def _forecast(posterior: Posterior, unseen: Sample, cuts: Floats, result: Backtest) -> None:
+def _forecast(posterior: WearPosterior, unseen: Sample, cuts: Floats, result: Backtest) -> None:
     """Each forecast is made as advice on a new unit would be."""
-    (legs, bounds), scale = legs_of(unseen), unseen.time_scale
+    scale = unseen.time_scale
     known = [
         (life, count)
         for life, path in enumerate(unseen.paths)
@@ -111,9 +111,10 @@ def _forecast(posterior: Posterior, unseen: Sample, cuts: Floats, result: Backte
     ]
     if not known:
         return
-    tracks = [Track(legs[bounds[life] :][: count + 1], range(count + 1), shared=False) for life, count in known]
+    early = [unseen.paths[life].only(slice(count)) for life, count in known]
+    tracks = [Track(path.legs, range(len(path.legs)), shared=False, limit=path.limit) for path in early]
     factors = posterior.factors(unseen.terms[[life for life, _ in known]]) if unseen.design else None
-    mixture = updated(posterior.laws, posterior.weights, tracks, unseen.start_variance, factors).mixture
+    mixture = updated(posterior.laws, posterior.weights, tracks, factors).mixture
     for row, (life, count) in enumerate(known):
         path = unseen.paths[life]
         now, later = float(path.age[count - 1]), np.arange(count, path.age.size)

@@ -1,124 +1,152 @@
-"""One model to be fitted: its free parameters, and the scenario's model that they stand for.
+"""One model to be fitted: a family, a sensor and covariates; and the tables that a point of it stands for."""
 
-Every family is fitted in the same terms, which are nearly uncorrelated: the mean `rate` of growth, its `variation`
-about that mean, and where they apply an `exponent`, the sensor's `noise` and the `pace_sd` between units.
-"""
-
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from simcbm.arrays import Floats, Values
 from simcbm.fitting.design import LIMIT
 from simcbm.fitting.sample import Sample
-from simcbm.kernels.likelihood import GAMMA, INVERSE_GAUSSIAN, PARIS, WIENER, Law
 from simcbm.models.degradation import Degradation
-from simcbm.models.system import MODELS
-from simcbm.scenario.fitted import Fitted
+from simcbm.models.laws import Laws
+from simcbm.models.parameters import Named, Parameter, Scales
+from simcbm.models.sensors import Gaussian, Perfect, Sensor
+from simcbm.scenario.fitted import INITIAL_READING, Fitted
 
-FAMILIES = {"gamma": GAMMA, "inverse_gaussian": INVERSE_GAUSSIAN, "wiener": WIENER, "paris": PARIS}
-# A crack of 0 never grows, so a Paris model starts from at least this share of the way to failure.
-_SMALLEST_CRACK = 1e-3
-# Nor can it be negative, and all models that are mixed share one scale. A start this near 0 does for them all.
+EXACT, NOISY = Perfect.to_be_fitted(), Gaussian.to_be_fitted()
+# A crack cannot be negative, and all models that are mixed share one scale. A start this near 0 does for them all.
 _NEAR_ZERO = 0.02
-# In these families a unit's pace changes its variation. A point holds that of a unit at the sample's own speed, or
-# an absurd rate with absurd paces to match would get round the lower limit on records that have no scatter.
-_VARIATION_BY_RATE = {"wiener": -1.0, "inverse_gaussian": 0.5}
+_PACE_SD = Parameter("pace_sd", 1e-3, 2.0, 0.15, (0.25, 0.8))
+# The as-new wear, about the level that the earliest readings point back to; and its spread between units.
+_START = Parameter("start", -2.0, 0.95, 0.0, (0.0, 0.4), log=False)
+_START_SD = Parameter("start_sd", 1e-4, 2.0, 0.02, (0.02, 1.5))
 
 
 @dataclass(frozen=True)
 class Candidate:
-    family: str
-    power_time: bool = False
-    sensor_noise: bool = False
-    unit_effects: bool = False
-    step: float = 0.0
-    """Paris only, in the sample's time."""
+    """A *point* has a coordinate for each of its `free` parameters. The coefficients of covariates come last."""
+
+    family: type[Degradation]
+    sensor: Sensor
+    """Without the fields that are fitted."""
+    power_time: bool
+    unit_effects: bool
+    scales: Scales = field(compare=False)
+    free: tuple[Parameter, ...] = field(compare=False)
     terms: int = 0
-    """Of the working conditions. Their coefficients end a point."""
+
+    @classmethod
+    def of(
+        cls,
+        sample: Sample,
+        family: type[Degradation],
+        sensor: Sensor = EXACT,
+        power_time: bool = False,
+        unit_effects: bool = False,
+        step: float = 0.0,
+        **more: Any,
+    ) -> Self:
+        """`step` is for a family that has one, in the sample's time."""
+        # Rounding is noise too. Were less allowed, readings with no growth would have an infinite density.
+        resolution = max(sample.rounding / 12**0.5, 1e-4 * float(np.abs(sample.growth).mean()))
+        new, span = float(_mapping(sample, step).to_level(sample.new_reading)), sample.span
+        scales = Scales(new, span, sample.time_scale, sample.speed, sample.gap, resolution, sample.age.size, step)
+        free = family.free_parameters(scales, power_time) + sensor.free_parameters(scales)
+        if unit_effects:
+            free.append(_PACE_SD)
+        if not sample.start_known:
+            free += [replace(_START, low=-family.level_of_new(scales) / span / 2) if step else _START, _START_SD]
+        terms = sample.terms.shape[1]
+        free += [Parameter(f"coefficient {term}", -LIMIT, LIMIT, 0.0, log=False) for term in range(terms)]
+        return cls(family, sensor, power_time, unit_effects, scales, tuple(free), terms, **more)
+
+    @property
+    def name(self) -> str:
+        return self.family.named()
+
+    @property
+    def sensor_noise(self) -> bool:
+        return self.sensor != EXACT
 
     @cached_property
     def names(self) -> list[str]:
-        """Of the free parameters. A point holds the logarithm of each, but for those that are `_plain`."""
-        optional = {"exponent": self.power_time or self.step, "noise": self.sensor_noise, "pace_sd": self.unit_effects}
-        return ["rate", "variation", *(name for name, free in optional.items() if free), *self._coefficients]
+        return [parameter.name for parameter in self.free]
 
     @cached_property
-    def _coefficients(self) -> list[str]:
-        return [f"coefficient {term}" for term in range(self.terms)]
-
-    @cached_property
-    def _plain(self) -> set[str]:
-        return {"exponent", *self._coefficients}
+    def limits(self) -> tuple[Floats, Floats]:
+        low, high = np.transpose([each.coordinate(np.array([each.low, each.high])) for each in self.free])
+        return low, high
 
     def coefficients(self, point: Floats) -> Floats:
         return point[..., point.shape[-1] - self.terms :]
 
-    def with_coefficients(self, values: dict[str, float], coefficients: Values) -> dict[str, float]:
-        return values | dict(zip(self._coefficients, np.broadcast_to(coefficients, self.terms).tolist(), strict=True))
+    def point(self, values: Mapping[str, float]) -> Floats:
+        """A parameter that is not among the values takes its own guess."""
+        return np.array([each.coordinate(values.get(each.name, each.guess)) for each in self.free])
 
-    def point(self, values: dict[str, float]) -> Floats:
-        return np.array([values[name] if name in self._plain else math.log(values[name]) for name in self.names])
+    def named(self, points: Floats) -> Named:
+        return {each.name: each.value(column) for each, column in zip(self.free, points.T, strict=True)}
 
     def values(self, point: Floats) -> dict[str, float]:
-        pairs = zip(self.names, point.tolist(), strict=True)
-        free = {name: x if name in self._plain else math.exp(x) for name, x in pairs}
-        return {"exponent": 1.0, "noise": 0.0, "pace_sd": 0.0} | free
+        return {name: float(value) for name, value in self.named(point).items()}
 
-    def limits(self, sample: Sample) -> tuple[Floats, Floats]:
-        # Rounding is noise too. Were less allowed, readings with no growth would have an infinite density.
-        least_noise = max(sample.rounding / math.sqrt(12), 1e-4 * float(np.abs(sample.growth).mean()))
-        low = {"rate": 1e-9, "variation": 1e-3, "exponent": 0.0 if self.step else 0.1, "noise": least_noise}
-        high = {"rate": 1e6, "variation": 30.0, "exponent": 9.0, "noise": 100.0}
-        low, high = self.with_coefficients(low, -LIMIT), self.with_coefficients(high, LIMIT)
-        return self.point(low | {"pace_sd": 1e-3}), self.point(high | {"pace_sd": 2.0})
+    def log_prior(self, points: Floats) -> Values:
+        """All that the family and the sensor state. The life and the coefficients are left to `Prior`."""
+        values = self.named(points)
+        total = self.family.log_prior(values, self.scales) + self.sensor.log_prior(values, self.scales)
+        return sum((each.log_prior(values[each.name]) for each in self.free), total)
 
-    def law(self, sample: Sample, point: Floats) -> Law:
-        values = self.values(point)
-        rate, power, origin = values["rate"], values["exponent"], crack_origin(sample)
-        if self.step:
-            rate /= (origin + 0.25) ** power  # `rate` is the speed a quarter of the way to failure
-        variation = values["variation"] * (rate / sample.speed) ** _VARIATION_BY_RATE.get(self.family, 0.0)
-        noise = values["noise"] ** 2, values["pace_sd"], sample.rounding**2 / 6
-        return Law(FAMILIES[self.family], rate, variation, *noise, power, origin, self.step)
+    def laws(self, sample: Sample, points: Floats) -> Laws:
+        """In the sample's units."""
+        values = self.named(points)
+        noise = values.get("noise", 0.0) ** 2
+        return self.family.laws_at(values, self.scales).with_columns(
+            pace_sd=values.get("pace_sd", 0.0),
+            noise_variance=noise,
+            rounding_variance=sample.rounding**2 / 6,
+            start=values.get("start", 0.0),
+            start_variance=values["start_sd"] ** 2 if "start" in values else _beyond(sample.start_variance, noise),
+        )
 
     def mapping(self, sample: Sample) -> Fitted:
         """How readings stand to this model's level."""
-        falls = sample.failure_reading < sample.new_reading
-        shifted = falls or sample.new_reading < (0 if self.step else -_NEAR_ZERO * sample.span)
-        return Fitted(readings_fall=falls, reading_at_zero=sample.new_reading if shifted else 0.0)
+        return _mapping(sample, self.scales.step)
 
     def parameters(self, sample: Sample, point: Floats) -> dict[str, float]:
         """The estimates under a scenario's keys, in the units of the file."""
-        law, exponent = self.law(sample, point), self.values(point)["exponent"]
-        clock = sample.time_scale ** (1 if self.step else exponent)
-        rate, dispersion = law.rate * sample.span / clock, law.variation**2 * clock
-        if self.family == "gamma":
-            found = {"shape": 1 / dispersion, "rate": 1 / (dispersion * rate)}
-        elif self.family == "inverse_gaussian":
-            found = {"mean_rate": rate, "shape": rate / dispersion}
-        elif self.family == "wiener":
-            found = {"drift": rate, "diffusion_sd": rate * math.sqrt(dispersion)}
-        else:
-            variance = math.log1p(law.variation**2 / self.step)
-            c = rate / sample.span**exponent * math.exp(-variance / 2)
-            found = {"c": c, "n": 2 * exponent, "noise_variance": variance}
-        found |= {"time_exponent": exponent} if self.power_time else {}
-        found |= {"unit_rate_sd": law.pace_sd} if self.unit_effects else {}
-        return found | ({"noise_sd": math.sqrt(law.noise_variance) * sample.span} if self.sensor_noise else {})
+        values = self.values(point)
+        found = self._growth_keys(values) | self.sensor.fitted_keys(values, self.scales)
+        if "start" in values:
+            found[INITIAL_READING] = float(sample.reading_at(np.array(values["start"])))
+            found[f"{INITIAL_READING}_sd"] = values["start_sd"] * sample.span
+        return found
 
     def degradation(self, sample: Sample, point: Floats) -> Degradation:
-        new, failed = self.mapping(sample).to_level(sample.reading_at(np.array([0.0, 1.0]))).tolist()
-        table = self.parameters(sample, point) | {"initial_level": new, "failure_level": failed}
-        table.pop("noise_sd", None)
-        if self.step:
-            table |= {"initial_level": crack_origin(sample) * sample.span, "step": self.step * sample.time_scale}
-        return MODELS[self.family].model_validate({key: float(f"{value:.12g}") for key, value in table.items()})
+        values, scales = self.values(point), self.scales
+        table = self._growth_keys(values) | {"failure_level": scales.new_level + scales.span}
+        table["initial_level"] = self.family.level_of_new(scales) + scales.span * values.get("start", 0.0)
+        if scales.step:
+            table["step"] = scales.step * scales.time
+        return self.family.model_validate({key: float(f"{value:.12g}") for key, value in table.items()})
+
+    def sensor_at(self, sample: Sample, point: Floats) -> Sensor:
+        """It is not yet mounted."""
+        return self.sensor.with_keys(self.sensor.fitted_keys(self.values(point), self.scales))
+
+    def _growth_keys(self, values: Mapping[str, float]) -> dict[str, float]:
+        keys = self.family.keys_at(values, self.scales)
+        return keys | {"unit_rate_sd": values["pace_sd"]} if self.unit_effects else keys
 
 
-def crack_origin(sample: Sample) -> float:
-    """A new crack, as a share of the way to failure."""
-    rising = sample.failure_reading > sample.new_reading
-    return max(sample.new_reading / sample.span if rising else 0.0, _SMALLEST_CRACK)
+def _mapping(sample: Sample, step: float) -> Fitted:
+    falls = sample.failure_reading < sample.new_reading
+    shifted = falls or sample.new_reading < (0 if step else -_NEAR_ZERO * sample.span)
+    return Fitted(readings_fall=falls, reading_at_zero=sample.new_reading if shifted else 0.0)
+
+
+def _beyond(variance: float, noise: Values) -> Values:
+    """What the variance of new units' readings has beyond the noise: the excess, with its corner at 0 rounded off."""
+    return np.asarray(variance - noise + np.sqrt((variance - noise) ** 2 + 0.01 * variance * noise)) / 2

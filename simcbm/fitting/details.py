@@ -36,7 +36,7 @@ def fit_details(analysis: Analysis) -> Details:
     lives = [np.c_[life.age, life.reading] for life in map(until_repair, records.lives) if life.age.size]
     ages = np.linspace(0, max(life[-1, 0] for life in lives), 41)
     wear = analysis.outlook.new_unit.level_quantiles(0, ages / sample.time_scale, QUANTILES, read=True)
-    residuals = np.concatenate([best.filtered.residuals(life) for life in range(len(sample.paths))])
+    residuals = np.concatenate(best.residuals())
     return Details(
         time_name=time_name_of(records, best.sample.design),
         reading_name=records.reading_name,

@@ -7,11 +7,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from simcbm.errors import InputError
+from simcbm.fitting.candidate import EXACT, NOISY
 from simcbm.fitting.estimate import Estimate
 from simcbm.fitting.forecast import Band
 from simcbm.fitting.sample import Sample
 from simcbm.fitting.trends import Trends
 from simcbm.formatting import number
+from simcbm.scenario.fitted import INITIAL_READING
 
 CHECK = "Check --failure-level and the columns, and look for wrong readings and for unmarked repairs or replacements"
 # Models within this much AIC of the best are tied with it.
@@ -24,9 +26,9 @@ def doubts(estimates: list[Estimate]) -> list[str]:
     """A warning for each weakness of the first estimate."""
     best, notes = estimates[0], []
     by_candidate = {found.candidate: found for found in estimates}
-    noisy = by_candidate.get(replace(best.candidate, sensor_noise=True))
-    exact = by_candidate.get(replace(best.candidate, sensor_noise=False))
-    if noisy and _confounded(noisy, exact):
+    noisy = by_candidate.get(replace(best.candidate, sensor=NOISY))
+    exact = by_candidate.get(replace(best.candidate, sensor=EXACT))
+    if noisy and "variation" in noisy.values and _confounded(noisy, exact):
         notes.append(
             "sensor noise and the variance of the wear itself cannot be told apart in these records. "
             "Reading a few units twice at one visit would help, and so would longer records"
@@ -42,7 +44,8 @@ def doubts(estimates: list[Estimate]) -> list[str]:
             "the readings improve for a while before they wear, which no model here does, so lives are likely to be "
             "shorter than forecast. Leave out the readings before the turn, and count ages from it"
         )
-    if vague := [name for name, interval in best.intervals().items() if interval is None]:
+    # A spread of starts that is too small to measure does no harm.
+    if vague := [name for name, ends in best.intervals().items() if ends is None and name != f"{INITIAL_READING}_sd"]:
         notes.append(f"the records do not determine {', '.join(vague)} of the best model")
     if (furthest := max(path.wear.max() - path.first_wear for path in best.sample.paths)) < 0.5:
         notes.append(f"no unit was seen to go over {furthest:.0%} of the way to failure, so the life is extrapolated")

@@ -8,15 +8,16 @@ import numpy as np
 
 from simcbm.arrays import Bools, Floats
 from simcbm.fitting.candidate import Candidate
-from simcbm.fitting.climbing import Summit, climb, curvature_at
 from simcbm.fitting.design import equivalent_life
 from simcbm.fitting.forecast import Band, life_of_new_unit
-from simcbm.fitting.likelihood import Filtered, Likelihood
+from simcbm.fitting.likelihood import Likelihood
 from simcbm.fitting.sample import Sample
+from simcbm.inference.optimise import Optimum, maximise
+from simcbm.kernels.tracking import LOG_PACE, PACE_SD
 from simcbm.models.degradation import Degradation
-from simcbm.models.sensors import Gaussian, Perfect, Sensor
+from simcbm.models.sensors import Sensor
 from simcbm.records.history import Records
-from simcbm.scenario.fitted import EXPONENTS, Fitted
+from simcbm.scenario.fitted import EXPONENTS, INITIAL_READING, Fitted
 
 # A large sample is first fitted on this many of its lives, and its curvature is measured on this many.
 _PILOT_LIVES, _CURVATURE_LIVES = 150, 1000
@@ -29,15 +30,15 @@ _VAGUE = 1.5
 class Estimate:
     candidate: Candidate
     sample: Sample
-    summit: Summit
+    optimum: Optimum
 
     @property
     def values(self) -> dict[str, float]:
-        return self.candidate.values(self.summit.point)
+        return self.candidate.values(self.optimum.point)
 
     @property
     def coefficients(self) -> Floats:
-        return self.candidate.coefficients(self.summit.point)
+        return self.candidate.coefficients(self.optimum.point)
 
     def equivalent(self, records: Records) -> Records:
         """With the ages at which each life would have been as worn in the conditions that `degradation` is for."""
@@ -49,24 +50,23 @@ class Estimate:
     @property
     def log_likelihood(self) -> float:
         """Of the readings in the file's own unit."""
-        return self.summit.height - self.sample.age.size * math.log(self.sample.span)
+        return self.optimum.log_likelihood - np.count_nonzero(self.sample.censored == 0) * math.log(self.sample.span)
 
     @property
     def aic(self) -> float:
-        return 2 * self.summit.point.size - 2 * self.log_likelihood
+        return 2 * self.optimum.point.size - 2 * self.log_likelihood
 
     @cached_property
     def parameters(self) -> dict[str, float]:
-        return self.candidate.parameters(self.sample, self.summit.point)
+        return self.candidate.parameters(self.sample, self.optimum.point)
 
     @cached_property
     def degradation(self) -> Degradation:
-        return self.candidate.degradation(self.sample, self.summit.point)
+        return self.candidate.degradation(self.sample, self.optimum.point)
 
     @cached_property
     def sensor(self) -> Sensor:
-        noise = self.parameters.get("noise_sd")
-        return (Gaussian(noise_sd=noise, cost=0) if noise else Perfect(cost=0)).on(self.degradation)
+        return self.candidate.sensor_at(self.sample, self.optimum.point).on(self.degradation)
 
     @property
     def mapping(self) -> Fitted:
@@ -78,25 +78,33 @@ class Estimate:
         """Of a new unit."""
         return Band(*life_of_new_unit(self.degradation, self.sample.time_scale).tolist())
 
-    @cached_property
-    def filtered(self) -> Filtered:
-        return Likelihood(self.candidate, self.sample).filtered(self.summit.point)
+    def residuals(self, lives: slice = slice(None)) -> list[Floats]:
+        """As `Likelihood.residuals`, for these paths."""
+        part = replace(self.sample, paths=self.sample.paths[lives])
+        return Likelihood(self.candidate, part).residuals(self.optimum.point)
 
     @cached_property
-    def _at_limit(self) -> Bools:
-        low, high = self.candidate.limits(self.sample)
-        return (self.summit.point <= low) | (self.summit.point >= high)
+    def paces(self) -> Floats:
+        """The mean of each path's, given its readings."""
+        factors = np.exp(self.sample.terms @ self.coefficients)[:, None]
+        _, states = self.candidate.laws(self.sample, self.optimum.point[None]).follow(*self.sample.lives, factors)
+        return np.exp(states[:, 0, LOG_PACE] + states[:, 0, PACE_SD] ** 2 / 2, dtype=float)
 
     def point_covariance(self, ridge: float = 0.0) -> Floats:
         """The inverse of the curvature. A parameter at its limit is held there."""
-        free, covariance = np.ix_(~self._at_limit, ~self._at_limit), np.zeros_like(self.summit.curvature)
-        covariance[free] = np.linalg.inv((self.summit.curvature + ridge * np.eye(len(covariance)))[free])
+        free, covariance = np.ix_(~self.optimum.at_limit, ~self.optimum.at_limit), np.zeros_like(self.optimum.curvature)
+        covariance[free] = np.linalg.inv((self.optimum.curvature + ridge * np.eye(len(covariance)))[free])
         return covariance
 
     @cached_property
     def vague(self) -> Bools:
         """Which coordinates of the point the records do not determine."""
-        return self._at_limit | (np.diag(self.point_covariance()) > _VAGUE**2)
+        return self.optimum.at_limit | (np.diag(self.point_covariance()) > _VAGUE**2)
+
+    @property
+    def _signed(self) -> tuple[str, ...]:
+        negative = (key for key, value in self.parameters.items() if value <= 0)
+        return INITIAL_READING, *self.candidate.family.signed_keys, *negative
 
     @cached_property
     def _jacobian(self) -> Floats:
@@ -104,9 +112,10 @@ class Estimate:
 
         def scaled(point: Floats) -> Floats:
             parameters = self.candidate.parameters(self.sample, point)
-            return np.array([value if name in EXPONENTS else math.log(value) for name, value in parameters.items()])
+            plain = *EXPONENTS, *self._signed
+            return np.array([value if name in plain else math.log(value) for name, value in parameters.items()])
 
-        point = self.summit.point
+        point = self.optimum.point
         return np.array([scaled(point + move) - scaled(point - move) for move in 1e-5 * np.eye(point.size)]).T / 2e-5
 
     def covariance(self, ridge: float = 0.0) -> Floats:
@@ -119,9 +128,11 @@ class Estimate:
         for (name, value), error, slopes in zip(self.parameters.items(), errors, self._jacobian, strict=True):
             margin = _Z_95 * float(error)
             # An exponent at its limit is a fair value to hold; any other vague coordinate spoils what rests on it.
-            spoiled = self.vague & (np.abs(slopes) > 1e-6) & ~(exponent & self._at_limit)
-            if spoiled.any() or not 0 < margin < 100:
+            spoiled = self.vague & (np.abs(slopes) > 1e-6) & ~(exponent & self.optimum.at_limit)
+            if spoiled.any() or not 0 < margin < (math.inf if name in self._signed else 100):
                 intervals[name] = None
+            elif name in self._signed:
+                intervals[name] = [value - margin, value + margin]
             elif name in EXPONENTS:
                 intervals[name] = [max(value - margin, 0.0), value + margin]
             else:
@@ -132,20 +143,20 @@ class Estimate:
 
 
 def estimate(candidate: Candidate, sample: Sample, guesses: list[dict[str, float]]) -> Estimate:
-    """Climb from the likeliest of the guesses."""
+    """The maximum likelihood, from the likeliest of the guesses."""
     pilot, share = _part(sample, _PILOT_LIVES)
-    likelihood = Likelihood(candidate, pilot)
-    starts = [np.clip(candidate.point(guess), *candidate.limits(sample)) for guess in guesses]
-    summit = climb(likelihood, max(starts, key=lambda start: Likelihood(candidate, pilot).settle(start)))
-    curvature = curvature_at(likelihood, summit.point) / share
+    starts = np.array([candidate.point(guess) for guess in guesses])
+    optimum = maximise(Likelihood(candidate, pilot), starts, prior=False).measured()
+    curvature = optimum.curvature / share
     if share < 1:
         part, share = _part(sample, _CURVATURE_LIVES)
-        likelihood = Likelihood(candidate, part)
-        summit = climb(likelihood, summit.point, curvature * share, tolerance=0.02)
-        curvature = curvature_at(likelihood, summit.point) / share
+        target = Likelihood(candidate, part)
+        optimum = maximise(target, optimum.point, prior=False, curvature=curvature * share, tolerance=0.02).measured()
+        curvature = optimum.curvature / share
     if share < 1:
-        summit = climb(Likelihood(candidate, sample), summit.point, curvature, tolerance=0.1)
-    return Estimate(candidate, sample, replace(summit, curvature=curvature))
+        target = Likelihood(candidate, sample)
+        optimum = maximise(target, optimum.point, prior=False, curvature=curvature, tolerance=0.1)
+    return Estimate(candidate, sample, replace(optimum, curvature=curvature))
 
 
 def _part(sample: Sample, lives: int) -> tuple[Sample, float]:

@@ -1,19 +1,19 @@
 """What the posterior says of a new unit's life, and why that is as wide as it is."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import softmax
 
 from simcbm.arrays import Floats
-from simcbm.estimation.laws import mean_clock, picked, typical_life, wait_for
 from simcbm.estimation.mixture import Mixture
-from simcbm.estimation.updating import Track, updated
+from simcbm.estimation.updating import NEW, updated
 from simcbm.fitting.effects import FittedEffects
 from simcbm.fitting.forecast import QUANTILES, Band, weighted_quantiles
-from simcbm.fitting.posterior import Posterior
+from simcbm.fitting.posterior import WearPosterior
 from simcbm.formatting import between
+from simcbm.models.laws import Laws
 
 # Wear is straight if the last quarter of the way takes within this ratio of the time of the second.
 _STRAIGHT = 1.1
@@ -41,11 +41,10 @@ class Outlook:
     shapes: list[Shape]
 
     @classmethod
-    def of(cls, posterior: Posterior) -> Self:
+    def of(cls, posterior: WearPosterior) -> Self:
         laws, weights, scale = posterior.laws, posterior.weights, posterior.sample.time_scale
-        new_unit = updated(laws, weights, [Track(np.empty((0, 5)))]).mixture
-        law = picked(laws, np.arange(len(laws)))
-        lives, speeding = scale * typical_life(law), _speeding(law)
+        new_unit = updated(laws, weights, [NEW]).mixture
+        lives, speeding = scale * laws.typical_life(), _speeding(laws)
         slows, speeds = speeding < 1 / _STRAIGHT, speeding > _STRAIGHT
         shapes = [
             Shape(name, float(weights[these].sum()), Band(*weighted_quantiles(lives[these], weights[these], QUANTILES)))
@@ -61,26 +60,26 @@ class Outlook:
         return float(self.new_unit.model_share[0])
 
 
-def _speeding(law: Any) -> Floats:
+def _speeding(law: Laws) -> Floats:
     """The time that the second quarter of the way to failure takes, over that of the last."""
-    whole = mean_clock(law, 0.0)
-    first, half, third, end = (wait_for(law, 0.0, whole - mean_clock(law, wear)) for wear in (0.25, 0.5, 0.75, 1.0))
+    marks = (law.start + (1 - law.start) * share for share in (0.25, 0.5, 0.75, 1.0))
+    first, half, third, end = (law.wait_for(0.0, law.mean_clock(law.start, mark)) for mark in marks)
     return np.asarray((half - first) / np.maximum(end - third, 1e-300))
 
 
-def effects_of(posterior: Posterior) -> FittedEffects | None:
+def effects_of(posterior: WearPosterior) -> FittedEffects | None:
     if (design := posterior.sample.design) is None:
         return None
     pools, life = posterior.pools.values(), None
     points = np.vstack([pool.points[:, -design.size :] for pool in pools])
     if design.stated:
         factors = posterior.factors(design.stated_terms[None])
-        new_unit = updated(posterior.laws, posterior.weights, [Track(np.empty((0, 5)))], factors=factors).mixture
+        new_unit = updated(posterior.laws, posterior.weights, [NEW], factors=factors).mixture
         life = Band(*(posterior.sample.time_scale * new_unit.life_quantiles(QUANTILES)[0]).tolist())
     return FittedEffects(design, "wear", points, softmax(np.concatenate([pool.log_weights for pool in pools])), life)
 
 
-def poor_sample(posterior: Posterior) -> list[str]:
+def poor_sample(posterior: WearPosterior) -> list[str]:
     if posterior.effective >= _POOR_SAMPLE:
         return []
     return [

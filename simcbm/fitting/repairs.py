@@ -32,7 +32,7 @@ def repair_effect(found: Estimate, records: Records) -> RepairEffect | None:
         return None
     paths = [(path.life, index) for index, path in enumerate(sample.paths) if path.life in repaired]
     pace = dict.fromkeys(repaired, math.exp(model.unit_rate_sd**2 / 2))
-    pace |= {place: float(found.filtered.paces @ found.filtered.trace(index)[1][:, -1]) for place, index in paths}
+    pace |= {place: float(found.paces[index]) for place, index in paths}
 
     grown, clock, exposure = np.transpose([_after_repairs(life, found) for life in repaired.values()])
     if not (lives := np.count_nonzero(exposure)):

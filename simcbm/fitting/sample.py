@@ -7,34 +7,53 @@ follows can then depend on the units of the file.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from simcbm.arrays import Floats, Ints
-from simcbm.errors import InputError
+from simcbm.arrays import Bools, Floats, Ints
+from simcbm.errors import InputError, Notice
 from simcbm.fitting.design import Design
+from simcbm.fitting.levels import as_new, readings_of, until_failure
+from simcbm.kernels.tracking import AGE, CENSORED, COUNT, LEG_SIZE, READING
+from simcbm.models.laws import Lives
+from simcbm.models.sensors import Sensor
 from simcbm.records.history import Life, Records
 
 _FEWEST_READINGS = 3
 # In wear. Differences below this are the rounding of floating point.
 _SAME = 1e-10
-# First readings that spread by more than this share of the way to failure are not those of new units.
-_PART_WORN = 0.1
 
 
 @dataclass(frozen=True)
 class Path:
-    """One life: where it is taken to begin, and the readings that a model must explain."""
+    """One life: what it read at age 0, and the later readings, which a model must explain."""
 
     unit: str
-    first_age: float
     first_wear: float
     first_readings: int
-    """How many readings `first_wear` is the mean of. With none, the unit began at the new level."""
+    """How many readings `first_wear` is the mean of. With none, it is 0, and the start is the model's."""
     age: Floats
     wear: Floats
+    censored: Ints
+    """1 where the wear is at least this, -1 where it is at most this, and otherwise 0."""
     life: int = 0
     """Its place in the records."""
+    limit: float = 1.0
+    """The wear at which it fails."""
+    offset: float = 0.0
+    """Where its own as-new level is stated, wear counts from that. This is how far that lies past the common one."""
+
+    def only(self, kept: Bools | slice) -> Self:
+        return replace(self, age=self.age[kept], wear=self.wear[kept], censored=self.censored[kept])
+
+    @cached_property
+    def legs(self) -> Floats:
+        """As `kernels.tracking` takes them."""
+        legs = np.zeros((self.age.size + 1, LEG_SIZE))
+        legs[0, [READING, COUNT]] = self.first_wear, self.first_readings
+        legs[1:, AGE], legs[1:, READING], legs[1:, COUNT], legs[1:, CENSORED] = self.age, self.wear, 1, self.censored
+        return legs if self.first_readings else legs[1:]
 
 
 @dataclass(frozen=True)
@@ -42,6 +61,7 @@ class Sample:
     paths: list[Path]
     new_reading: float
     failure_reading: float
+    """Those of a typical unit, where each has its own."""
     time_scale: float
     start_variance: float
     """Of the wear read at age 0."""
@@ -52,7 +72,11 @@ class Sample:
     every: int = 1
     """One reading in so many was kept."""
     design: Design | None = None
-    """Of the working conditions."""
+    """Of the covariates."""
+    start_known: bool = True
+    """If not, `new_reading` only sets the scale, and the as-new level and its spread are parameters."""
+    sensors: tuple[Sensor, ...] = ()
+    """The kinds that may have taken the readings, where those are not just exact or Gaussian."""
 
     @property
     def span(self) -> float:
@@ -69,8 +93,7 @@ class Sample:
         if self.design is None:
             return self
         pairs = zip(self.paths, np.exp(self.terms @ coefficients).tolist(), strict=True)
-        paths = [replace(path, first_age=path.first_age * factor, age=path.age * factor) for path, factor in pairs]
-        return replace(self, paths=paths, design=None)
+        return replace(self, paths=[replace(path, age=path.age * factor) for path, factor in pairs], design=None)
 
     @cached_property
     def terms(self) -> Floats:
@@ -79,7 +102,7 @@ class Sample:
 
     @cached_property
     def rough_coefficients(self) -> Floats:
-        """From each life's mean speed, for a climb to start at."""
+        """From each life's mean speed, for a search to start at."""
         grown, lasted = (np.add.reduceat(each, self.bounds[:-1]) for each in (self.growth, self.age - self.age_before))
         if not (moved := (grown > 0) & (lasted > 0)).any():
             return np.zeros(self.terms.shape[1])
@@ -97,9 +120,32 @@ class Sample:
         return np.cumsum([0, *(path.age.size for path in self.paths)])
 
     @cached_property
-    def firsts(self) -> Floats:
-        """`first_age`, `first_wear` and `first_readings`, as (3, paths)."""
-        return np.array([(path.first_age, path.first_wear, path.first_readings) for path in self.paths]).T
+    def lives(self) -> Lives:
+        ends = np.cumsum([len(path.legs) for path in self.paths])
+        return Lives(np.concatenate([path.legs for path in self.paths]), np.append(0, ends[:-1]), ends)
+
+    @cached_property
+    def first_wear(self) -> Floats:
+        return np.array([path.first_wear for path in self.paths])
+
+    @cached_property
+    def starts_assumed(self) -> bool:
+        """Whether any unit was not read at age 0."""
+        return not all(path.first_readings for path in self.paths)
+
+    @cached_property
+    def starts_stated_apart(self) -> bool:
+        return any(path.offset for path in self.paths)
+
+    @cached_property
+    def censored(self) -> Ints:
+        return np.concatenate([path.censored for path in self.paths])
+
+    @cached_property
+    def growth_seen(self) -> Bools:
+        """Where `growth` is no mere bound, and does not rest on a start that is unknown."""
+        bounds = self.censored != 0
+        return np.asarray(~bounds & ~self._before(bounds, not self.start_known))
 
     @cached_property
     def age(self) -> Floats:
@@ -111,11 +157,11 @@ class Sample:
 
     @cached_property
     def age_before(self) -> Floats:
-        return self._before(self.age, self.firsts[0])
+        return np.asarray(self._before(self.age, 0.0))
 
     @cached_property
     def growth(self) -> Floats:
-        return self.wear - self._before(self.wear, self.firsts[1])
+        return np.asarray(self.wear - self._before(self.wear, self.first_wear))
 
     @cached_property
     def gap(self) -> float:
@@ -123,14 +169,19 @@ class Sample:
         waits = self.age - self.age_before
         return float(np.median(waits[waits > 0]))
 
-    def _before(self, values: Floats, firsts: Floats) -> Floats:
+    def _before(self, values: Any, firsts: Any) -> Any:
         before = np.roll(values, 1)
         before[self.bounds[:-1]] = firsts
         return before
 
 
-def sample_of(records: Records, failure_level: float, initial_level: float | None) -> tuple[Sample, list[str]]:
-    """The sample, and a note for each thing that was assumed or left out."""
+def sample_of(
+    records: Records, failure_level: float | None, initial_level: float | None
+) -> tuple[Sample, list[str], list[Notice]]:
+    """The sample, a note for each thing that was estimated or left out, and a warning for each that was assumed.
+
+    The two levels serve the lives that have none of their own.
+    """
     for option, value in (("--failure-level", failure_level), ("--initial-level", initial_level)):
         if value is not None and not abs(value) < 1e50:
             raise InputError(f"{option}: must be a finite number, not {value}")
@@ -147,35 +198,40 @@ def sample_of(records: Records, failure_level: float, initial_level: float | Non
         raise InputError("a reading has a negative age. Count time from each unit's installation")
     if not any(life.age[-1] > 0 for life in lives):
         raise InputError("no reading was taken after age 0, so there is no growth to fit. Check the time column")
-    new, known = _new_reading(lives, failure_level, initial_level, notes)
-    if math.isclose(new, failure_level, rel_tol=1e-9):
-        raise InputError(f"--failure-level {failure_level:g} is what a new unit reads. Give the reading at failure")
+    stated = [life.failure_level for life in lives if life.failure_level is not None]
+    if failure_level is None and len(stated) < len(lives):
+        bare = next(life.unit for life in lives if life.failure_level is None)
+        raise InputError(f"--failure-level: unit '{bare}' has none")
+    failed = float(np.median(stated)) if failure_level is None else failure_level
+    lives = until_failure(lives, failed, initial_level, notes)
+    new, known, warnings = as_new(lives, failed, initial_level, notes)
+    if math.isclose(new, failed, rel_tol=1e-9):
+        raise InputError(f"--failure-level {failed:g} is what a new unit reads. Give the reading at failure")
 
     time_scale = float(np.median([life.age[-1] for life in lives if life.age[-1] > 0]))
-    scaled = [(life.unit, life.age / time_scale, (life.reading - new) / (failure_level - new)) for life in lives]
-    starts = [wear[age == 0].mean() for _, age, wear in scaled if age[0] == 0]
-    variance = float(np.mean(np.square(starts))) if starts and np.abs(starts).max() > _SAME else 0.0
-    paths = [_path(*life, place, known and not variance) for life, place in zip(scaled, unrepaired, strict=True)]
+    paths = [_path(life, place, new, failed, time_scale) for life, place in zip(lives, unrepaired, strict=True)]
+    starts = np.array([path.first_wear for path in paths if path.first_readings])
+    variance = float(np.mean(starts**2)) if np.abs(starts).max(initial=0) > _SAME else 0.0
     if short := sum(not path.age.size for path in paths):
         notes.append(f"{short} of {len(paths)} lives have no reading after their first, and add nothing to the fit")
-    sample = Sample([path for path in paths if path.age.size], new, failure_level, time_scale, variance)
+    sample = Sample([path for path in paths if path.age.size], new, failed, time_scale, variance, start_known=known)
     _require_growth(sample)
-    if failure_level < new:
+    if failed < new:
         notes.append(f"readings fall with damage, so the model's level is {new:g} minus the reading")
-    if variance:
+    if variance and starts.size > 1 and np.ptp(starts) > _SAME:
         notes.append(
-            f"readings at age 0 differ (standard deviation {variance**0.5 * sample.span:.3g}). The fit follows each "
-            f"unit from its own; the scenario starts every unit at {new:g}"
+            f"readings at age 0 differ (standard deviation {starts.std(ddof=1) * sample.span:.3g}). The fit follows "
+            f"each unit from its own; the scenario starts every unit at {new:g}"
         )
     speed = float(sample.growth.sum() / (sample.age - sample.age_before).sum())
-    return replace(sample, rounding=_rounding(sample), speed=speed), notes
+    return replace(sample, rounding=_rounding(sample), speed=speed), notes, warnings
 
 
 def until_repair(life: Life) -> Life:
     """A repair moves the level and may quicken the wear, so only what came before shows how a new unit wears."""
     if not life.repairs:
         return life
-    return replace(life, age=life.age[: min(life.repairs)], reading=life.reading[: min(life.repairs)], repairs=())
+    return replace(readings_of(life, slice(min(life.repairs))), repairs=())
 
 
 def _without_copies(lives: list[Life]) -> tuple[list[Life], list[str]]:
@@ -185,65 +241,23 @@ def _without_copies(lives: list[Life]) -> tuple[list[Life], list[str]]:
     count = sum(int(repeat.sum()) for repeat in repeats)
     if not count or any(np.diff(life.reading)[repeat[1:]].any() for life, repeat in pairs):
         return lives, []
-    lives = [replace(life, age=life.age[~repeat], reading=life.reading[~repeat]) for life, repeat in pairs]
+    lives = [readings_of(life, ~repeat) for life, repeat in pairs]
     return lives, [f"{count} readings repeat the one before, at the same age and with the same value. Each counts once"]
 
 
-def _new_reading(lives: list[Life], failure_level: float, given: float | None, notes: list[str]) -> tuple[float, bool]:
-    """What a new unit reads, and whether that is sure enough to measure growth from."""
-    if given is not None:
-        return given, True
-    if starts := [float(life.reading[life.age == 0].mean()) for life in lives if life.age[0] == 0]:
-        least_worn = max(starts, key=lambda start: abs(failure_level - start))
-        if np.std(starts) > max(_PART_WORN * abs(failure_level - least_worn), 2 * _scatter(lives)):
-            notes.append(
-                f"some units were already worn at age 0, so the least worn, {least_worn:g}, is taken as new. "
-                "If you know what a new unit reads, give --initial-level"
-            )
-            return least_worn, True
-        return starts[0] if np.ptp(starts) == 0 else float(np.mean(starts)), True
-
-    lines = [_line_back(life) for life in lives if life.age[-1] > life.age[0]]
-    start, grown = np.median(lines, axis=0) if lines else _line_across(lives)
-    # Growth from 0 as the fourth root of the age would point back to three times what it seems to have grown.
-    if failure_level and abs(start) <= max(0.05 * abs(failure_level), 3 * grown * np.sign(failure_level)):
-        notes.append("no reading is at age 0, so a new unit is taken to read 0. If not, give --initial-level")
-        return 0.0, True
-    notes.append(
-        f"no reading is at age 0, and the earliest point back to {start:.4g}, which is taken as a new unit's. "
-        "If you know it, give --initial-level"
-    )
-    return float(start), not lines  # a unit that was read once has nothing else to grow from
-
-
-def _scatter(lives: list[Life]) -> float:
-    """The most that the sensor's noise can be, from how readings stray from the line between their neighbours."""
-    bends = np.concatenate([np.diff(life.reading, 2) for life in lives])
-    return float(np.median(np.abs(bends)) / (0.6745 * math.sqrt(6))) if bends.size else 0.0
-
-
-def _line_back(life: Life) -> tuple[float, float]:
-    """From a line through the early readings: the reading at age 0, and the growth from then to the first."""
-    count = max(int(np.searchsorted(life.age, life.age[0], side="right")) + 2, life.age.size // 4)
-    count = max(count, int(np.searchsorted(life.age, 2 * life.age[0])))  # as far ahead as the line must reach back
-    slope, start = np.polyfit(life.age[:count] / life.age[0], life.reading[:count], 1)
-    return start, slope
-
-
-def _line_across(lives: list[Life]) -> tuple[float, float]:
-    """The same from all units together, where each was read at one age."""
-    age, reading = np.transpose([(life.age[0], life.reading.mean()) for life in lives])
-    if np.ptp(age) <= 1e-6 * age.max():
-        return 0.0, 0.0
-    slope, start = np.polyfit(age / np.quantile(age, 0.25), reading, 1)
-    return start, slope
-
-
-def _path(unit: str, age: Floats, wear: Floats, life: int, start_known: bool) -> Path:
-    if start_known and age[0] > 0:
-        return Path(unit, 0.0, 0.0, 0, age, wear, life)
-    first = age == age[0]
-    return Path(unit, float(age[0]), float(wear[first].mean()), int(first.sum()), age[~first], wear[~first], life)
+def _path(life: Life, place: int, new: float, failed: float, time_scale: float) -> Path:
+    own_new, span = new if life.initial_level is None else life.initial_level, failed - new
+    own_failed = failed if life.failure_level is None else life.failure_level
+    age, wear, limit = life.age / time_scale, (life.reading - own_new) / span, (own_failed - own_new) / span
+    if life.initial_level is not None and limit <= 0:
+        raise InputError(
+            f"unit '{life.unit}' fails at {own_failed:g} and reads {own_new:g} when new, while most units "
+            f"{'rise' if span > 0 else 'fall'} to failure. Check its --failure-level and --initial-level"
+        )
+    censored = np.zeros(age.size, int) if life.censored is None else life.censored * int(np.sign(span))
+    first, later = wear[(age == 0) & (censored == 0)], age > 0
+    begun = float(first.mean()) if first.size else 0.0, first.size
+    return Path(life.unit, *begun, age[later], wear[later], censored[later], place, limit, (own_new - new) / span)
 
 
 def _require_growth(sample: Sample) -> None:
@@ -260,7 +274,7 @@ def _require_growth(sample: Sample) -> None:
 
 
 def _rounding(sample: Sample) -> float:
-    if np.abs(sample.growth).min() > _SAME:
+    if np.abs(sample.growth[sample.growth_seen]).min(initial=1) > _SAME:
         return 0.0
-    steps = np.diff(np.unique(np.concatenate([sample.wear, sample.firsts[1]])))
+    steps = np.diff(np.unique(np.concatenate([sample.wear, sample.first_wear])))
     return float(steps[steps > _SAME].min())

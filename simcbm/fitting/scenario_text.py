@@ -82,7 +82,7 @@ def wear_scenario(
         f"# Over all the models in [fit.posterior], they are {_range(analysis.outlook.life)}.",
         *([f"# Levels and thresholds are distances from a reading of {mapping.reading_at_zero:g}."] if shifted else []),
         "[degradation]",
-        line("model", model.name),
+        line("model", model.named()),
         line("initial_level", model.initial_level),
         line("failure_level", model.failure_level),
         *(estimated(name) for name in estimates if name in type(model).model_fields),
@@ -104,7 +104,7 @@ def wear_scenario(
         line("records", Path(records.origin).name),
         line("readings_fall", mapping.readings_fall),
         line("reading_at_zero", mapping.reading_at_zero),
-        line("model", model.name),
+        line("model", model.named()),
         "covariance = [",
         # The ridge keeps what the records leave open within a factor of about e, so that draws stay models.
         *(f"    {[rounded(value, 10) for value in values]}," for values in found.covariance(ridge=1.0)),
@@ -143,6 +143,7 @@ def _posterior(posterior: StoredPosterior) -> list[str]:
         lines += ["]"]
     for family in posterior.family:
         lines += ["\n[[fit.posterior.family]]", line("model", family.model), f"fixed = {inline(family.fixed)}"]
+        lines += [line("sensor", family.sensor)] if family.sensor else []
         lines += [f"columns = {json.dumps(family.columns)}", "draws = [", *(f"    {row}," for row in family.draws), "]"]
         lines += error_lines(family.effects)
     return lines

@@ -3,32 +3,45 @@
 import math
 from contextlib import suppress
 
+import numpy as np
 from pydantic import ValidationError
 
 from simcbm.fitting.effects import FittedEffects
 from simcbm.fitting.estimate import Estimate
-from simcbm.fitting.posterior import Point, Posterior, is_large
-from simcbm.fitting.sample import Sample, until_repair
+from simcbm.fitting.posterior import WearPosterior, is_large
+from simcbm.fitting.sample import until_repair
 from simcbm.models.degradation import Degradation
 from simcbm.records.history import Life, Records
-from simcbm.scenario.posterior import EDGES, LONGEST_NAME, Family, Seen, StoredPosterior
+from simcbm.scenario.fitted import INITIAL_READING
+from simcbm.scenario.posterior import EDGES, LONGEST_NAME, SENSOR, START, START_SD, Family, Seen, StoredPosterior
 
 _FIXED = {"initial_level", "step"}
 _NOT_DRAWN = {*_FIXED, "failure_level", "beta"}
 
 
-def stored(posterior: Posterior, best: Estimate, records: Records, effects: FittedEffects | None) -> StoredPosterior:
+def stored(
+    posterior: WearPosterior, best: Estimate, records: Records, effects: FittedEffects | None
+) -> StoredPosterior:
     """`best` is the scenario's own model."""
-    sample, families = posterior.sample, dict[str, Family]()
-    new_level = float(best.mapping.to_level(sample.new_reading))
-    for draw in posterior.draws:
+    sample, families = posterior.sample, dict[tuple[str, str], Family]()
+    new_level, laws = float(best.mapping.to_level(sample.new_reading)), posterior.laws
+    starts = {START: laws.start * sample.span, START_SD: np.sqrt(laws.start_variance) * sample.span}
+    starts = {name: values for name, values in starts.items() if values.any()}
+    for place, (weight, candidate, point) in enumerate(posterior.draws):
         with suppress(ValidationError, OverflowError):  # far in a tail, and beyond what a scenario can hold
-            model, row = _row(draw, sample)
-            fixed = _fixed(model) | ({} if model.time_step else {"initial_level": new_level})
-            family = Family(model=model.name, fixed=fixed, columns=list(row), draws=[])
-            family = families.setdefault(model.name, family)
+            model, sensor, scales = candidate.degradation(sample, point), candidate.sensor, candidate.scales
+            row = {"weight": weight} | _drawn(model) | {name: values[place] for name, values in starts.items()}
+            for key, value in ({"noise_sd": 0.0} | candidate.parameters(sample, point)).items():
+                if key not in candidate.family.model_fields and not key.startswith(INITIAL_READING):
+                    row[key if key.startswith(("noise_sd", *EDGES)) else SENSOR + key] = value
+            fixed = _fixed(model) | {
+                "initial_level": candidate.family.level_of_new(scales) if scales.step else new_level
+            }
+            kind = model.named(), "" if sensor.additive_gaussian else sensor.name
+            family = Family(model=kind[0], sensor=kind[1], fixed=fixed, columns=list(row), draws=[])
+            family = families.setdefault(kind, family)
             family.draws.append([float(f"{value:.6g}") for value in row.values()])
-            errors = effects.errors(draw.candidate.coefficients(draw.point)[None]) if effects else {}
+            errors = effects.errors(candidate.coefficients(point)[None]) if effects else {}
             for term, error in errors.items():
                 family.effects.setdefault(term, []).extend(error)
     lives = (records.lives[path.life] for path in sample.paths)
@@ -49,12 +62,11 @@ def _fixed(model: Degradation) -> dict[str, float]:
     return model.model_dump(include=_FIXED)
 
 
-def _row(draw: Point, sample: Sample) -> tuple[Degradation, dict[str, float]]:
-    model, parameters = draw.candidate.degradation(sample, draw.point), draw.candidate.parameters(sample, draw.point)
-    drawn = model.model_dump(exclude=_NOT_DRAWN)
+def _drawn(model: Degradation) -> dict[str, float]:
+    """The family's own keys come first."""
+    drawn = {key: value for key, value in model.model_dump(exclude=_NOT_DRAWN).items() if isinstance(value, float)}
     shared = {name: drawn.pop(name) for name in ("time_exponent", "unit_rate_sd") if name in drawn}
-    edges = {name: edge for name, edge in parameters.items() if name.startswith(EDGES)}
-    return model, {"weight": draw.weight} | drawn | shared | {"noise_sd": parameters.get("noise_sd", 0.0)} | edges
+    return drawn | shared
 
 
 def _seen(life: Life) -> Seen:

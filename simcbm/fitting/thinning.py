@@ -5,6 +5,7 @@ together than these last show too little scatter: summed over a life, it would p
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from simcbm.fitting.comparison import compare
 from simcbm.fitting.estimate import Estimate, estimate
 from simcbm.fitting.sample import Path, Sample
+from simcbm.models.degradation import Degradation
 from simcbm.progress import Progress
 
 _FEWEST_READINGS = 10
@@ -21,7 +23,7 @@ _PILOT_READINGS, _PILOT_LIVES = 1000, 6
 
 
 def compare_at_spacing(
-    every: int | None, sample: Sample, families: list[str], progress: Progress
+    every: int | None, sample: Sample, families: Sequence[type[Degradation]], progress: Progress
 ) -> tuple[list[Estimate], list[str]]:
     """`compare`, on one reading in `every`. With None, the spacing is chosen."""
     if every is not None:
@@ -34,7 +36,7 @@ def compare_at_spacing(
         estimates, notes = compare(_thinned(sample, spacing), families, progress)
     if spacing > 1:
         notes.append(
-            f"growth comes in fast and slow spells that outlast the time between readings, so 1 reading in {spacing} "
+            f"increments are autocorrelated, with spells of fast and slow growth, so 1 reading in {spacing} "
             f"was fitted ({estimates[0].sample.age.size:,} in all). --every 1 fits them all, and forecasts too narrowly"
         )
     return estimates, notes
@@ -45,7 +47,7 @@ def _thinned(sample: Sample, every: int) -> Sample:
 
     def thin(path: Path) -> Path:
         kept = np.isin(path.age, np.unique(path.age)[::-every])
-        return replace(path, age=path.age[kept], wear=path.wear[kept])
+        return path.only(kept)
 
     return replace(sample, paths=[thin(path) for path in sample.paths], every=every) if every > 1 else sample
 
@@ -72,8 +74,8 @@ def _spacing_for(best: Estimate) -> int:
 
 
 def _surprises_persist(found: Estimate) -> bool:
-    residuals = [found.filtered.residuals(life) for life in range(min(len(found.sample.paths), _MOST_LIVES))]
-    pairs = np.hstack([[values[:-1], values[1:]] for values in residuals])
+    pairs = np.hstack([[values[:-1], values[1:]] for values in found.residuals(slice(_MOST_LIVES))])
+    pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
     with np.errstate(invalid="ignore"):
         correlation = np.corrcoef(pairs)[0, 1]
     return bool(correlation > max(_HARMLESS_CORRELATION, 3 / math.sqrt(pairs.shape[1])))

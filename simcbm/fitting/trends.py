@@ -43,7 +43,7 @@ class Trends:
 
 def _lives(path: Path) -> list[float]:
     """The age at failure, if that was seen. Or else by a straight line, and by curves through the later readings."""
-    age, wear = np.append(path.first_age, path.age), np.append(path.first_wear, path.wear)
+    age, wear = np.append(0.0, path.age), np.append(path.first_wear, path.wear) / path.limit
     if wear[-1] >= 1:
         after = int(np.argmax(wear >= 1))
         return [float(age[max(after - 1, 0)]), float(age[after])]

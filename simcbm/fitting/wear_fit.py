@@ -60,7 +60,7 @@ class WearFit(Fit):
             f"90% of lives are from {low} to {high}.",
             f"Of that variance, {percent(analysis.outlook.doubt_of_model, 0)} is uncertainty about the model and its "
             "parameters, which more or older units would cut.",
-            f"Time: {self.records.time_name}. The {self.size} are fitted best by the {model_name(candidate.family)} "
+            f"Time: {self.records.time_name}. The {self.size} are fitted best by the {model_name(candidate.name)} "
             f"model{extras and f', with {extras}'}. "
             f"It has {percent(analysis.weights[0], 0)} of the weight in forecasts.",
         ]
@@ -83,7 +83,7 @@ class WearFit(Fit):
             *self._evidence(),
             *effect_sections(self.effects),
             Section("What the records leave open", text, self._outlook(), band),
-            Section(f"The best model: {self.analysis.best.candidate.family}", "", self._parameters(), residuals, True),
+            Section(f"The best model: {self.analysis.best.candidate.name}", "", self._parameters(), residuals, True),
             *self._backtest(),
             Section(
                 "Every model tried",
@@ -179,7 +179,7 @@ class WearFit(Fit):
         tested = {prefix + key: value for prefix, score in scores for key, value in score._asdict().items()}
         return [
             {
-                "model": found.candidate.family,
+                "model": found.candidate.name,
                 "power_law_time": found.candidate.power_time,
                 "unit_effects": found.candidate.unit_effects,
                 "sensor_noise": found.candidate.sensor_noise,

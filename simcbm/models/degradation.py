@@ -1,12 +1,16 @@
 """What every degradation model offers.
 
 A unit's state is its level and its pace. The level starts at `initial_level`, and the unit fails on reaching
-`failure_level`. The pace multiplies the mean growth; it is 1 unless units differ or a repair has left this one weaker.
+`failure_level`. The pace is its relative wear rate: 1, but for a unit random effect or what a repair has added.
 Growth runs on the model's clock, which is the age unless the model bends time, so a law of growth takes the `elapsed`
 clock and never the age. Array arguments broadcast.
+
+A family is one class. Besides the law of one model, it has the `batch_` methods that move many at once (`laws.py`), and
+says how it is fitted: its free parameters, their priors, and the model that they stand for.
 """
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, ClassVar, Self
 
@@ -18,19 +22,29 @@ from simcbm.errors import InputError
 from simcbm.kernels.streams import Purpose, uniforms
 from simcbm.models.grid import StateGrid
 from simcbm.models.halving import bracket
+from simcbm.models.laws import Batched, Laws
+from simcbm.models.parameters import Named, Parameter, Scales
 from simcbm.models.table import Real, Table
 
 # Paces are lognormal, held on this many classes over four standard deviations each way.
 PACE_CLASSES = 33
 _PACE_SCORES = np.linspace(-4, 4, PACE_CLASSES)
 _PACE_SHARES = np.exp(-(_PACE_SCORES**2) / 2) / np.exp(-(_PACE_SCORES**2) / 2).sum()
+# How much lives of one pace vary, as a share of their length, is lognormal with this median and standard deviation.
+_SCATTER = 0.12, 1.2
+# A few readings can line up by luck or by rounding, so n of them are not taken to show less scatter than this over n.
+_LEAST_SCATTER = 0.4
+_LEAST_PACE_SD, _MOST_PACE_SD = 0.01, 1.0
 
 
-class Degradation(Table):
+class Degradation(Table, Batched):
     named_by: ClassVar[str] = "model"
     name: ClassVar[str] = ""
-    monotone: ClassVar[bool] = True
     wears: ClassVar[bool] = True
+    prior_chance: ClassVar[float] = 1 / 9
+    """Of the family, before the records are read; and again with a power of time, if it has one."""
+    signed_keys: ClassVar[tuple[str, ...]] = ()
+    """Its estimates that may be negative."""
 
     initial_level: Real = 0.0
     failure_level: Real
@@ -44,6 +58,11 @@ class Degradation(Table):
                 f"failure_level ({self.failure_level:g}) must be above initial_level ({self.initial_level:g})"
             )
         return self
+
+    @classmethod
+    def named(cls) -> str:
+        """As a scenario has it."""
+        return str(vars(cls).get("name") or cls.__name__)
 
     @property
     def span(self) -> float:
@@ -158,6 +177,56 @@ class Degradation(Table):
     def median_life(self) -> float:
         """Of a new unit at the median pace."""
         return float(self.wait_for(0.0, self.clock_to_failure(0.5, self.initial_level)))
+
+    @classmethod
+    def free_parameters(cls, scales: Scales, power_time: bool = False) -> list[Parameter]:
+        """What a fit estimates. The built-in families share two that are nearly uncorrelated.
+
+        They are the mean `rate` of growth, whose prior is that of the life, and its `variation` about that mean.
+        """
+        typical = _SCATTER[0] / scales.speed**0.5
+        return [
+            Parameter("rate", 1e-9, 1e6, scales.speed),
+            Parameter("variation", 1e-3, 30.0, typical, (typical, _SCATTER[1])),
+        ]
+
+    @classmethod
+    def log_prior(cls, values: Named, scales: Scales) -> Values:
+        """What the parameters' own priors leave out: here, a wall against too little scatter.
+
+        Scatter is taken at the records' own speed, or an absurd life with absurd paces to match would get round it.
+        """
+        excess = _LEAST_SCATTER / scales.readings / (values["variation"] * scales.speed**0.5)
+        return np.asarray(-20 * np.log1p(excess**4 / 20))
+
+    @classmethod
+    def starts(cls, guess: dict[str, float], scales: Scales) -> list[dict[str, float]]:
+        """Where to search from, given a guess from the records' moments or from a simpler variant."""
+        return [guess]
+
+    @classmethod
+    def laws_at(cls, values: Named, scales: Scales) -> Laws:
+        """The growth at many points, in the fit's own terms."""
+        raise NotImplementedError
+
+    @classmethod
+    def keys_at(cls, values: Mapping[str, float], scales: Scales) -> dict[str, float]:
+        """One point, under a scenario's keys and in the units of the file."""
+        raise NotImplementedError
+
+    @classmethod
+    def level_of_new(cls, scales: Scales) -> float:
+        return scales.new_level
+
+    def standing_in(self, life: float, life_sd: float, bend: float, bend_sd: float) -> Self | None:
+        """A model like this one with that `widening.Spread`, where the family has a way of its own to bend."""
+        return None
+
+
+def pace_sd_beside(whole: float, scatter: float) -> float:
+    """What paces must add to the scatter, for the log life to have this `whole` standard deviation."""
+    pace_sd = max(whole**2 - scatter**2, 0) ** 0.5
+    return min(pace_sd, _MOST_PACE_SD) if pace_sd > _LEAST_PACE_SD else 0.0
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,8 @@ Every law here is in closed form, so a failure time is exact between visits and 
 """
 
 from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -11,13 +13,19 @@ from pydantic import Field
 from scipy.special import erfcx, gammainc, gammaincc, log_ndtr, ndtr
 
 from simcbm.arrays import Floats, Ints, Keys, Values
-from simcbm.kernels import growth
+from simcbm.kernels import growth, likelihood
 from simcbm.kernels.streams import Purpose, derive, normals, uniforms
 from simcbm.kernels.tails import gamma_shapes_at, gamma_table, gamma_tails
 from simcbm.models.degradation import Degradation
+from simcbm.models.halving import bracket
+from simcbm.models.laws import Laws, Passage, Stretches
+from simcbm.models.parameters import Named, Parameter, Scales, log_normal
 from simcbm.models.table import LARGEST, Positive
 
 _TINY = 1e-300
+# The prior of the time exponent is lognormal about 1, with this standard deviation.
+_EXPONENT_SD = 0.5
+_LOG_ROOMS, _SCORES = np.linspace(-12, 12, 61), np.linspace(-4, 4, 33)
 
 
 def _reflection(near: Values, far: Values) -> Floats:
@@ -29,6 +37,10 @@ def _reflection(near: Values, far: Values) -> Floats:
 class Process(Degradation):
     by_clock: ClassVar[dict[str, float]] = {}
     """The parameters that a faster clock multiplies, each by its speed to this power."""
+    increments: ClassVar[int]
+    """Their distribution, as `kernels.likelihood` knows it."""
+    pace_power: ClassVar[float] = 2.0
+    """The variance of growth goes as the pace to this power."""
 
     time_exponent: Annotated[float, Field(ge=0.05, le=10)] = 1.0
 
@@ -36,6 +48,30 @@ class Process(Degradation):
     @abstractmethod
     def mean_growth(self) -> float:
         """For each unit of the clock, at pace 1."""
+
+    @property
+    @abstractmethod
+    def dispersion(self) -> float:
+        """The variance of that growth, over its mean squared."""
+
+    @staticmethod
+    @abstractmethod
+    def from_moments(mean_growth: float, dispersion: float) -> dict[str, float]:
+        """The keys that give those two."""
+
+    @staticmethod
+    @abstractmethod
+    def relative_growth(shape: Floats, random: np.random.Generator) -> Floats:
+        """Draw increments with a mean of 1, and a variance of 1 / shape."""
+
+    def growth_variance(self, pace: Values = 1.0) -> Floats:
+        """For each unit of the clock."""
+        return np.asarray(self.dispersion * self.mean_growth**2 * pace**self.pace_power)
+
+    @classmethod
+    def standard(cls) -> Self:
+        """It grows by 1 in a unit of the clock, with variance 1, and fails at 0. The rest are it, rescaled."""
+        return cls.model_construct(None, initial_level=-1.0, failure_level=0.0, **cls.from_moments(1.0, 1.0))
 
     @property
     def ages(self) -> bool:
@@ -72,18 +108,128 @@ class Process(Degradation):
     def _headroom(self, level: Values, target: Values) -> Floats:
         return np.asarray(np.maximum(np.minimum(target, self.failure_level) - level, 0.0))
 
+    def batch_columns(self) -> dict[str, Values]:
+        growth = {"rate": self.mean_growth / self.span, "variation": self.dispersion**0.5, "power": self.time_exponent}
+        return growth | {"increments": float(self.increments), "pace_power": self.pace_power}
+
+    @classmethod
+    def batch_lives(
+        cls, law: Laws, age: Floats, wear: Floats, pace: Floats, score: Floats, particle: Ints, limit: Floats
+    ) -> Floats:
+        from scipy.ndimage import map_coordinates
+
+        clock = (limit - wear) / (law.rate * pace)
+        log_room = np.log(clock / law.variance_rate(pace))
+        axes = (log_room, _LOG_ROOMS), (score, _SCORES)
+        places = [np.interp(values, axis[[0, -1]], [0, axis.size - 1]) for values, axis in axes]
+        stretch = map_coordinates(_first_passages(cls), places, order=1)
+        return cls.batch_wait_for(law, age, clock * np.exp(stretch / np.sqrt(1 + np.exp(log_room))))
+
+    @classmethod
+    def batch_grown(
+        cls, law: Laws, wear: Floats, pace: Floats, age: float, wait: float, random: np.random.Generator
+    ) -> Floats:
+        clock = cls.batch_elapsed(law, age, wait)
+        shape = np.maximum(clock / law.variance_rate(pace), 1e-30)
+        return np.asarray(wear + law.rate * pace * clock * cls.relative_growth(shape, random))
+
+    @classmethod
+    def batch_passage(cls, law: Laws, stretches: Stretches) -> Passage:
+        return _Rescaled(cls.standard(), law, stretches)
+
+    @classmethod
+    def free_parameters(cls, scales: Scales, power_time: bool = False) -> list[Parameter]:
+        exponent = [Parameter("exponent", 0.1, 9.0, 1.0, log=False)] if power_time else []
+        return super().free_parameters(scales) + exponent
+
+    @classmethod
+    def log_prior(cls, values: Named, scales: Scales) -> Values:
+        total = super().log_prior(values, scales)
+        if "exponent" not in values:
+            return total
+        return np.asarray(total + log_normal(np.log(values["exponent"]), _EXPONENT_SD) - np.log(values["exponent"]))
+
+    @classmethod
+    def _variation_at(cls, values: Named, scales: Scales) -> Values:
+        """A point holds that of a unit at the records' own speed, since a pace may change it.
+
+        Otherwise an absurd rate, with absurd paces to match, would get round its lower limit.
+        """
+        return np.asarray(values["variation"] * (values["rate"] / scales.speed) ** (cls.pace_power / 2 - 1))
+
+    @classmethod
+    def laws_at(cls, values: Named, scales: Scales) -> Laws:
+        growth = {"rate": values["rate"], "variation": cls._variation_at(values, scales)}
+        family = {"increments": float(cls.increments), "pace_power": cls.pace_power}
+        return Laws.of_family(cls, **growth, **family, power=values.get("exponent", 1.0))
+
+    @classmethod
+    def keys_at(cls, values: Mapping[str, float], scales: Scales) -> dict[str, float]:
+        clock, variation = scales.time ** values.get("exponent", 1.0), float(cls._variation_at(values, scales))
+        keys = cls.from_moments(values["rate"] * scales.span / clock, variation**2 * clock)
+        return keys | ({"time_exponent": values["exponent"]} if "exponent" in values else {})
+
+
+@cache
+def _first_passages(family: type[Process]) -> Floats:
+    """The log of the clock at failure over the room left, as (rooms, scores), scaled to stay flat at long rooms."""
+    model, room, stretch = family.standard(), np.exp(_LOG_ROOMS)[:, None], np.zeros((_LOG_ROOMS.size, _SCORES.size))
+    for halving in range(20):
+        failed = model.failure_probability(-room, room * np.exp(stretch / np.sqrt(1 + room)))
+        stretch += np.where(failed < ndtr(_SCORES), 16, -16) / 2**halving
+    return stretch
+
+
+class _Rescaled:
+    """A `Passage` of the standard process, in each law's own units."""
+
+    sampled: ClassVar[bool] = False
+
+    def __init__(self, standard: Process, law: Laws, legs: Stretches) -> None:
+        self.standard, self.law, self.legs, self.unit = standard, law, legs, law.rate * law.variation**2
+        self.level = -legs.room / self.unit
+
+    def _clock(self, wait: Floats) -> Floats:
+        return np.asarray(np.maximum(Process.batch_elapsed(self.law, self.legs.age, wait), 0) / self.law.variation**2)
+
+    def room_left(self) -> Floats:
+        legs = self.legs
+        level = self.standard.advance(self.level, legs.age, self._clock(legs.wait), legs.pace, legs.keys, legs.number)
+        return np.asarray(-self.unit * level)
+
+    def failure_within(self, waits: Floats) -> Floats:
+        return self.standard.failure_probability(self.level, self._clock(waits), self.legs.pace)
+
+    def failure_time(self) -> Floats:
+        wait = self.legs.wait
+        chance = uniforms(self.legs.keys, Purpose.FAILURE_TIME, self.legs.number) * self.failure_within(wait)
+        return bracket(lambda moment: self.failure_within(moment) < chance, 0 * wait, wait, 24)[1]
+
 
 class Gamma(Process):
     """Growth over t of the clock is Gamma(shape * t, rate / pace)."""
 
     name: ClassVar[str] = "gamma"
     by_clock: ClassVar[dict[str, float]] = {"shape": 1}
+    increments: ClassVar[int] = likelihood.GAMMA
     shape: Positive
     rate: Positive
 
     @property
     def mean_growth(self) -> float:
         return self.shape / self.rate
+
+    @property
+    def dispersion(self) -> float:
+        return 1 / self.shape
+
+    @staticmethod
+    def from_moments(mean_growth: float, dispersion: float) -> dict[str, float]:
+        return {"shape": 1 / dispersion, "rate": 1 / (dispersion * mean_growth)}
+
+    @staticmethod
+    def relative_growth(shape: Floats, random: np.random.Generator) -> Floats:
+        return random.standard_gamma(shape) / shape
 
     def failure_probability(self, level: Values, elapsed: Values, pace: Values = 1.0) -> Floats:
         return np.asarray(gammaincc(self.shape * elapsed + _TINY, self._fatal_draw(level, pace)))
@@ -115,12 +261,26 @@ class InverseGaussian(Process):
 
     name: ClassVar[str] = "inverse_gaussian"
     by_clock: ClassVar[dict[str, float]] = {"mean_rate": 1, "shape": 2}
+    increments: ClassVar[int] = likelihood.INVERSE_GAUSSIAN
+    pace_power: ClassVar[float] = 3.0
     mean_rate: Positive
     shape: Positive
 
     @property
     def mean_growth(self) -> float:
         return self.mean_rate
+
+    @property
+    def dispersion(self) -> float:
+        return self.mean_rate / self.shape
+
+    @staticmethod
+    def from_moments(mean_growth: float, dispersion: float) -> dict[str, float]:
+        return {"mean_rate": mean_growth, "shape": mean_growth / dispersion}
+
+    @staticmethod
+    def relative_growth(shape: Floats, random: np.random.Generator) -> Floats:
+        return random.wald(1.0, shape)
 
     def _scores(self, room: Floats, elapsed: Values, pace: Values) -> tuple[Floats, Floats]:
         """The arguments of the two normal terms of the distribution function (Huynh 2021, eq. 4)."""
@@ -153,6 +313,8 @@ class Wiener(Process):
 
     name: ClassVar[str] = "wiener"
     by_clock: ClassVar[dict[str, float]] = {"drift": 1, "diffusion_sd": 0.5}
+    increments: ClassVar[int] = likelihood.NORMAL
+    pace_power: ClassVar[float] = 0.0
     monotone: ClassVar[bool] = False
     drift: Positive
     diffusion_sd: Positive
@@ -160,6 +322,18 @@ class Wiener(Process):
     @property
     def mean_growth(self) -> float:
         return self.drift
+
+    @property
+    def dispersion(self) -> float:
+        return (self.diffusion_sd / self.drift) ** 2
+
+    @staticmethod
+    def from_moments(mean_growth: float, dispersion: float) -> dict[str, float]:
+        return {"drift": mean_growth, "diffusion_sd": mean_growth * dispersion**0.5}
+
+    @staticmethod
+    def relative_growth(shape: Floats, random: np.random.Generator) -> Floats:
+        return random.normal(1.0, shape**-0.5)
 
     def _level_axis(self) -> tuple[float, float, float]:
         # A path ever falls this far below its start with probability exp(-10).

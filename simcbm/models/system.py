@@ -13,10 +13,23 @@ from simcbm.models.maintenance import Maintenance, Repair
 from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Process, Wiener
 from simcbm.models.sensors.base import Sensor
+from simcbm.models.stepped import SteppedDegradation
 
 MODELS: dict[str, type[Degradation]] = {model.name: model for model in (Gamma, InverseGaussian, Wiener, Paris)}
 # Of the logarithm of what wear may multiply a hazard by, which float32 must hold.
 _STEEPEST_HAZARD = 60
+
+
+def model_named(name: object) -> type[Degradation] | None:
+    """A built-in family, or else the user's latest class of this name. Nothing is imported to find one."""
+    if isinstance(name, str) and name in MODELS:
+        return MODELS[name]
+    own = [kind for kind in _descendants(SteppedDegradation) if kind.named() == name]
+    return own[-1] if own else None
+
+
+def _descendants(base: type[Degradation]) -> list[type[Degradation]]:
+    return [each for kind in base.__subclasses__() for each in (kind, *_descendants(kind))]
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from simcbm.arrays import Floats
-from simcbm.estimation.laws import typical_life
-from simcbm.kernels.likelihood import Law
+from simcbm.models.laws import Laws
 from simcbm.models.system import System
 from simcbm.policies.optimal import Optimal
 from simcbm.simulation.evaluate import evaluate, trial_of
@@ -44,10 +43,9 @@ def cost_range(trial: MixedTrial, mean: float) -> tuple[list[float], Floats]:
     return costs[rising][reached].tolist(), costs
 
 
-def _traits(laws: Floats) -> Floats:
+def _traits(law: Laws) -> Floats:
     """What a cost mostly depends on, as (draws, traits)."""
-    law = Law(*laws.T)
-    return np.column_stack([np.ones(len(laws)), np.log(typical_life(law)), np.sqrt(law.noise_variance), law.pace_sd])
+    return np.column_stack([np.ones(len(law)), np.log(law.typical_life()), np.sqrt(law.noise_variance), law.pace_sd])
 
 
 def _without_noise(values: Floats, errors: Floats, weights: Floats, traits: Floats) -> Floats:
@@ -74,7 +72,7 @@ def share_saved_by_knowing(trial: MixedTrial, costs: Floats, standing_in: Standi
     planner = Optimal(effort="quick", inspection=names[used[0]] if len(used) == 1 else None)
     settings = trial.settings.with_effort(_KNOWN_HISTORIES, _PARTICLES)
     unsure = replace(trial, **vars(trial_of(allowed(trial.weights), planner, settings)), hazards=None)
-    order = np.argsort(costs * typical_life(Law(*trial.laws.T)), kind="stable")
+    order = np.argsort(costs * trial.laws.typical_life(), kind="stable")
     picked = order[evenly((trial.weights * costs)[order], _KNOWN_DRAWS)].tolist()
     tasks = [(draw, allowed(1.0 * (np.arange(costs.size) == draw)), place) for place, draw in enumerate(picked)]
     saved = np.array(list(spread(partial(_saved_in, unsure), tasks)))

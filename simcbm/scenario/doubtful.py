@@ -14,11 +14,11 @@ import numpy as np
 from simcbm.arrays import Floats
 from simcbm.errors import InputError
 from simcbm.estimation.drawn_hazards import DrawnHazards
-from simcbm.estimation.laws import law_of
 from simcbm.estimation.predictive_hazard import PredictiveHazard
-from simcbm.estimation.widening import outlook_of, stand_in
+from simcbm.estimation.widening import spread_of, stand_in
 from simcbm.inference.weighted import even_points
 from simcbm.kernels.streams import Purpose
+from simcbm.models.laws import Laws
 from simcbm.models.sensors import Detection, Gaussian, Grades, Sensor
 from simcbm.models.system import System
 from simcbm.policies.base import Policy
@@ -40,8 +40,9 @@ class PosteriorProblem(UnitProblem):
     search_breadth: ClassVar[float] = 0.55  # a mean over many models is smooth, and has one broad valley
 
     @cached_property
-    def laws(self) -> Floats:
-        return np.array([law_of(draw.model, draw.noise_sd) for draw in self.draws])
+    def laws(self) -> Laws:
+        """Each from its own as-new level, which the simulator takes for that of the system."""
+        return Laws.of([draw.model for draw in self.draws], np.array([draw.noise_sd for draw in self.draws]))
 
     @cached_property
     def weights(self) -> Floats:
@@ -79,7 +80,7 @@ class PosteriorProblem(UnitProblem):
     def standing_in(self, weights: Floats, *, stepless: bool = False) -> System:
         """The system with one model in place of the draws, as they are weighted here."""
         system, held = self.system, weights > 0
-        model = stand_in(outlook_of(self.laws[held], weights[held]), system.degradation, stepless=stepless)
+        model = stand_in(spread_of(self.laws[held], weights[held]), system.degradation, stepless=stepless)
         sensors = (
             self._mean_of(sensor, weights) if index == self.recorded else sensor
             for index, sensor in enumerate(system.inspections)

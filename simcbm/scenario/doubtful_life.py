@@ -10,6 +10,7 @@ import numpy as np
 from simcbm.arrays import Floats, Ints
 from simcbm.estimation.drawn_hazards import DrawnHazards
 from simcbm.exact import exact_cost, exact_length, exact_risk
+from simcbm.models.laws import Laws
 from simcbm.models.no_wear import NoWear
 from simcbm.models.system import System
 from simcbm.policies.base import Policy
@@ -60,7 +61,9 @@ class LifePosteriorProblem(UnitProblem):
 
     def in_truth(self, planned: Trial) -> LifeTrial:
         hazards = DrawnHazards([hazard for _, hazard in self.hazards])
-        return LifeTrial(**vars(planned), laws=np.empty(0), weights=self.weights, recorded=None, hazards=hazards)
+        return LifeTrial(
+            **vars(planned), laws=Laws((), {}, np.empty(0, int)), weights=self.weights, recorded=None, hazards=hazards
+        )
 
     def exact_cost(self, policy: Policy, *, rough: bool = False) -> float | None:
         costs = self._each(exact_cost, policy, self._few if rough else range(len(self.draws)), rough)

@@ -11,7 +11,7 @@ from simcbm.errors import Notice
 from simcbm.models.conditions import Cause
 from simcbm.models.hazards import Hazard
 from simcbm.models.sensors import Detection, Gaussian, Grades, Perfect, Sensor
-from simcbm.models.system import MODELS, System
+from simcbm.models.system import System
 from simcbm.models.table import Real, Table
 from simcbm.scenario.health_index import StoredIndex
 from simcbm.scenario.posterior import EDGES, Draw, StoredHazards, StoredPosterior, errors_of_effects
@@ -20,6 +20,8 @@ from simcbm.scenario.posterior import EDGES, Draw, StoredHazards, StoredPosterio
 INSPECTION = "recorded"
 # Errors are normal in these parameters themselves, and in the logarithm of every other.
 EXPONENTS = ("time_exponent", "n")
+# The estimate of what a new unit reads, where nothing fixes that. It may be negative, so its error is normal too.
+INITIAL_READING = "initial_reading"
 
 
 class Fitted(Table):
@@ -81,7 +83,7 @@ class Fitted(Table):
         model, keys = system.degradation, []
         if self.posterior is None:
             return []
-        if type(model) is not MODELS.get(self.model):
+        if model.named() != self.model:
             return ["degradation.model"]
         fitted = self.estimates | self.posterior.fixed | {"failure_level": model.failure_level}
         for name, field in type(model).model_fields.items():

@@ -11,8 +11,9 @@ from simcbm.arrays import Floats
 from simcbm.errors import InputError
 from simcbm.models.degradation import Degradation
 from simcbm.models.hazards import HAZARDS, Hazard
-from simcbm.models.sensors import Detection, Grades
-from simcbm.models.system import MODELS
+from simcbm.models.laws import Laws
+from simcbm.models.sensors import SENSORS, Detection, Gaussian, Grades, Sensor
+from simcbm.models.system import model_named
 from simcbm.models.table import Count, NonNegative, Positive, Real, Table
 from simcbm.scenario.checking import checked
 
@@ -22,6 +23,10 @@ LONGEST_NAME = 80
 EDGE = "edge_"
 # How the names begin of the levels at which a sensor's answer turns.
 EDGES = EDGE, "a50", "a90"
+# The columns of a draw's as-new level: how far it lies above the fixed one, and its spread between units.
+START, START_SD = "start_offset", "start_sd"
+# This comes before any other key of the sensor.
+SENSOR = "sensor."
 
 
 @dataclass(frozen=True)
@@ -32,9 +37,31 @@ class Draw:
     """Of the inspection that took the records."""
     edges: tuple[float, ...] = ()
     """Likewise, where it gives answers: those that were estimated."""
+    start: float = 0.0
+    """How far the model's initial level lies above the one from which all the draws measure wear."""
+    start_sd: float = 0.0
+    """Of the true levels of new units."""
+    sensor_name: str = ""
+    sensor_keys: tuple[tuple[str, float], ...] = ()
+    """What was estimated of that inspection, beside `noise_sd`."""
+
+    def sensor(self, recorded: Sensor) -> Sensor:
+        """As this draw has the scenario's inspection that took the records. It is not yet mounted."""
+        if not self.sensor_keys and not self.sensor_name and recorded.additive_gaussian:
+            return Gaussian(noise_sd=self.noise_sd, cost=recorded.cost)
+        if self.sensor_name not in ("", recorded.name):
+            recorded = SENSORS[self.sensor_name].to_be_fitted().model_copy(update={"cost": recorded.cost})
+        noise = {"noise_sd": self.noise_sd} if "noise_sd" in type(recorded).model_fields else {}
+        return recorded.with_keys(noise | dict(self.sensor_keys))
 
     def all_edges(self, sensor: Grades | Detection) -> tuple[float, ...]:
         return self.edges + sensor.edges[len(self.edges) :]
+
+
+def laws_of(draws: Sequence[Draw], rounding: float = 0.0) -> Laws:
+    """With one scale of wear for them all."""
+    noise_sd, start, start_sd = np.transpose([(draw.noise_sd, draw.start, draw.start_sd) for draw in draws])
+    return Laws.of([draw.model for draw in draws], noise_sd, rounding, start, start_sd)
 
 
 class Drawn(Table):
@@ -65,10 +92,13 @@ def errors_of_effects(families: Sequence[Drawn], terms: Sequence[str]) -> Floats
 
 
 class Family(Drawn):
+    draws: list[list[Real]]
+    sensor: str = ""
+    """Its kind, where that is not Gaussian or exact."""
     fixed: dict[str, Real]
     """Keys of [degradation] that all its draws share."""
     columns: list[str]
-    """weight, noise_sd and the other keys of [degradation]."""
+    """weight, the other keys of [degradation], the start, and the keys of the sensor."""
 
     @property
     def weights(self) -> list[float]:
@@ -76,10 +106,15 @@ class Family(Drawn):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if self.model not in MODELS:
-            raise ValueError(f"there is no model '{self.model}'. Fit again")
+        if model_named(self.model) is None:
+            raise ValueError(f"there is no model '{self.model}'. If it is your own, define its class first")
+        if self.sensor and self.sensor not in SENSORS:
+            raise ValueError(f"there is no sensor '{self.sensor}'. Fit again")
         if "weight" not in self.columns or any(len(draw) != len(self.columns) for draw in self.draws):
             raise ValueError("every draw must have one number for each column, and one column is weight. Fit again")
+        sizes = [place for place, name in enumerate(self.columns) if name in ("weight", "noise_sd", START_SD)]
+        if any(draw[place] < 0 for draw in self.draws for place in sizes):
+            raise ValueError("a weight or a standard deviation is negative. Fit again")
         return self
 
 
@@ -112,14 +147,19 @@ class StoredPosterior(Table):
         """Their weights sum to 1."""
         draws = []
         for place, family in enumerate(self.family):
-            head_start = family.fixed.get("initial_level", self.new_level) - self.new_level
+            kind, new = model_named(family.model), family.fixed.get("initial_level", self.new_level)
+            assert kind
             for numbers in family.draws:
                 table = family.fixed | dict(zip(family.columns, numbers, strict=True))
-                weight, noise_sd = table.pop("weight"), table.pop("noise_sd", 0.0)
-                edges = tuple(table.pop(name) for name in family.columns if name.startswith(EDGES))
-                table["failure_level"] = failure_level + head_start
-                model = checked(MODELS[family.model], table, f"fit.posterior.family.{place}")
-                draws += [Draw(weight, model, noise_sd, edges)] if weight else []
+                weight, noise_sd, start = table.pop("weight"), table.pop("noise_sd", 0.0), table.pop(START, 0.0)
+                start_sd = table.pop(START_SD, max(self.start_sd**2 - noise_sd**2, 0.0) ** 0.5)
+                own = [name for name in family.columns if name.startswith((*EDGES, SENSOR))]
+                edges = tuple(table[name] for name in own if not name.startswith(SENSOR))
+                keys = tuple((name.removeprefix(SENSOR), table.pop(name)) for name in own)
+                table |= {"initial_level": new + start, "failure_level": failure_level + new - self.new_level}
+                model = checked(kind, table, f"fit.posterior.family.{place}")
+                if weight:
+                    draws.append(Draw(weight, model, noise_sd, edges, start, start_sd, family.sensor, keys))
         total = sum(draw.weight for draw in draws)
         return tuple(replace(draw, weight=draw.weight / total) for draw in draws)
 

@@ -18,7 +18,7 @@ from simcbm.models.maintenance import LIMITS, Maintenance, Repair
 from simcbm.models.no_wear import NoWear
 from simcbm.models.sensors import SENSORS, Gaussian, Sensor
 from simcbm.models.sensors.gaussian import InspectionLadder
-from simcbm.models.system import MODELS, System
+from simcbm.models.system import MODELS, System, model_named
 from simcbm.models.table import LARGEST
 from simcbm.planning.bound import lower_bound
 from simcbm.policies.base import Policy
@@ -255,7 +255,8 @@ def title_of(document: Document) -> str:
 
 
 def degradation_from(table: Any, key: str = "degradation") -> Degradation:
-    return _one_of(MODELS, Degradation, table, key)
+    own = model_named(as_table(table, key).get("model"))
+    return _one_of(MODELS | ({own.named(): own} if own else {}), Degradation, table, key)
 
 
 def sensor_from(table: Any, key: str) -> Sensor:

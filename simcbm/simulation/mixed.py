@@ -12,8 +12,8 @@ import numpy as np
 
 from simcbm.arrays import Floats, Ints, Keys
 from simcbm.estimation.drawn_hazards import DrawnHazards
-from simcbm.estimation.laws import law_of, typical_life
 from simcbm.kernels.streams import Purpose
+from simcbm.models.laws import Laws
 from simcbm.policies.base import Agent, Decision, Units
 from simcbm.simulation.batch import Batch
 from simcbm.simulation.estimate import NUMERICAL_ERROR, PAIRED, Estimate, Risk, Share
@@ -106,7 +106,7 @@ def evenly(weights: Floats, count: int) -> Ints:
 class MixedTrial(Trial):
     """`system` is what the policy believes, and gives the site. The wear and the recorded noise are the draws'."""
 
-    laws: Floats
+    laws: Laws
     weights: Floats
     recorded: int | None
     hazards: DrawnHazards | None = None
@@ -175,7 +175,7 @@ class _Retiring:
         decision, often = self.agent.decide(units), units.inspections >= inspections
         if not often.any():
             return decision
-        life = float(typical_life(law_of(units.system.degradation)))
+        life = float(Laws.of([units.system.degradation]).typical_life()[0])
         due = often & (units.age > lives * life)
         if self.searching:
             inspecting = ~np.logical_or(decision.replace_now, decision.replace_then)

@@ -7,14 +7,18 @@ from scipy import stats
 from simcbm.advice.answers import follow_draws
 from simcbm.estimation.answer_mixture import updated_by_answers
 from simcbm.estimation.answers import WEAR, Answers, band_chances
-from simcbm.estimation.laws import law_of
 from simcbm.estimation.updating import Track
+from simcbm.models.laws import Laws
 from simcbm.models.processes import Gamma
 from simcbm.models.sensors import Grades
 from simcbm.scenario.posterior import Draw
 
 MODEL = Gamma(failure_level=1, shape=0.06, rate=14, time_exponent=1.4, unit_rate_sd=0.35)
 EDGES, NOISE_SD, AGES = np.array([0.25, 0.6, 1.0]), 0.07, np.array([17.0, 24.5, 25.0, 38.0])
+
+
+def law_of(model):
+    return Laws.of([model])[0]
 
 
 def answers_of(patterns, ages=AGES, rows=4, worn_starts=False):
@@ -80,8 +84,8 @@ def test_the_remaining_life_is_that_of_simulated_units_with_the_same_grades(run)
     random = np.random.default_rng(2)
     pace, wear = simulated_wear(random)
     same = (graded(wear, random) == run).all(axis=1) & (wear[:, -1] < 1)
-    track = Track(np.column_stack([AGES, run, np.ones(4), np.zeros((4, 2))]))
-    laws, chances = np.array([law_of(MODEL)], float), [band_chances(EDGES, NOISE_SD)]
+    track = Track(np.column_stack([AGES, run, np.ones(4), np.zeros((4, 3))]))
+    laws, chances = Laws.of([MODEL]), [band_chances(EDGES, NOISE_SD)]
     mixture = updated_by_answers(laws, np.ones(1), chances, [track]).mixture
     waits = mixture.life_quantiles([0.05, 0.5, 0.95])[0]
     clocks = (AGES[-1] + waits) ** MODEL.time_exponent - AGES[-1] ** MODEL.time_exponent
@@ -98,7 +102,7 @@ def test_an_absurd_law_still_gives_every_answer_a_chance(rate):
 
 def test_a_unit_in_a_large_fleet_gets_the_forecast_that_it_would_alone():
     sensor = Grades(edges=EDGES, noise_sd=NOISE_SD, cost=0).on(MODEL)
-    track = Track(np.column_stack([AGES, [1, 2, 2, 3], np.ones(4), np.zeros((4, 2))]))
+    track = Track(np.column_stack([AGES, [1, 2, 2, 3], np.ones(4), np.zeros((4, 3))]))
     alone, among = (
         follow_draws([Draw(1.0, MODEL, NOISE_SD)], sensor, [track] * units, 0.0, 1.0).mixture.part(slice(-1, None))
         for units in (1, 3000)

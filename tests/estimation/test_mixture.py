@@ -7,10 +7,10 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import gamma, norm
 
-from simcbm.estimation.laws import law_of
 from simcbm.estimation.prognosis import prognosis_of
-from simcbm.estimation.updating import Track, effective_size, updated
-from simcbm.kernels.tracking import follow_lives
+from simcbm.estimation.updating import Track, updated
+from simcbm.inference.weighted import effective_size
+from simcbm.models.laws import Laws
 from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener
 
@@ -20,11 +20,11 @@ CHANCES = [0.01, 0.05, 0.5, 0.95]
 
 
 def legs(ages, levels, model=GAMMA):
-    return np.column_stack([ages, model.wear_at(np.array(levels, float)), np.tile([1.0, 0, 0], (len(ages), 1))])
+    return np.column_stack([ages, model.wear_at(np.array(levels, float)), np.tile([1.0, 0, 0, 0], (len(ages), 1))])
 
 
 def mixture(models, weights, *tracks, noise_sd=0.0):
-    laws = np.array([law_of(model, noise_sd) for model in models], float)
+    laws = Laws.of(models, noise_sd)
     return replace(updated(laws, np.array(weights), tracks).mixture, span=models[0].span)
 
 
@@ -74,9 +74,8 @@ def test_a_pace_is_integrated_out_as_on_a_fine_grid():
     log_pace, step = np.linspace(-3, 3, 6001, retstep=True)
     growth = gamma.logpdf(np.diff([0, *levels]) / 10, 2 * np.diff([0, *ages]), scale=np.exp(log_pace)[:, None] / 20)
     joint = growth.sum(axis=1) + norm.logpdf(log_pace, 0, 0.4)
-    laws, states = np.array([law_of(model)], float), np.empty((1, 1, 5), np.float32)
-    density = follow_lives(laws, legs(ages, levels), np.array([0]), np.array([4]), 0.0, states)
-    assert density[0, 0] == pytest.approx(logsumexp(joint) + np.log(step), abs=0.03)
+    density, _ = Laws.of([model]).follow(legs(ages, levels), np.array([0]), np.array([4]))
+    assert density[0, 0] == pytest.approx(logsumexp(joint) + np.log(step), abs=0.005)
 
     waits = mixture([model], [1.0], Track(legs(ages, levels))).life_quantiles(CHANCES)[0]
     failed = np.exp(joint - logsumexp(joint)) @ model.failure_probability(7.1, waits, np.exp(log_pace)[:, None])
@@ -95,7 +94,7 @@ def test_only_fresh_readings_move_the_weights_and_by_bayes_rule():
 
 
 def test_a_flood_of_news_does_not_leave_one_draw():
-    laws = np.array([law_of(GAMMA.model_copy(update={"shape": shape})) for shape in np.linspace(1, 3, 200)], float)
+    laws = Laws.of([GAMMA.model_copy(update={"shape": shape}) for shape in np.linspace(1, 3, 200)])
     update = updated(laws, np.full(200, 1 / 200), [Track(legs([2.0], [5.0]), range(1))] * 500)
     assert update.counted < 0.1
     assert effective_size(np.log(update.mixture.common)) == pytest.approx(40, rel=0.02)

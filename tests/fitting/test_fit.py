@@ -10,9 +10,9 @@ import pytest
 from simulate_records import example, simulated_readings
 
 import simcbm
-from simcbm.errors import InputError
+from simcbm.errors import InputError, code_of
 from simcbm.fitting.analysis import analyse
-from simcbm.fitting.candidate import Candidate
+from simcbm.fitting.candidate import NOISY, Candidate
 from simcbm.fitting.doubts import rival_lives
 from simcbm.fitting.estimate import estimate
 from simcbm.fitting.forecast import QUANTILES, Band, life_of_new_unit, remaining_life
@@ -56,7 +56,8 @@ def by_variant(rows):
 
 
 def plain_gamma(records, failure_level=10.0, initial_level=None):
-    return estimate(Candidate("gamma"), sample_of(records, failure_level, initial_level)[0], [GUESS])
+    sample, *_ = sample_of(records, failure_level, initial_level)
+    return estimate(Candidate.of(sample, Gamma), sample, [GUESS])
 
 
 @needs_data
@@ -121,7 +122,7 @@ def test_where_records_begin_on_worn_units_the_least_worn_is_taken_as_new():
     readings = simulated_readings(GAMMA, 0.0, 12, AGES, 0) + np.linspace(0, 6, 12)[:, None]
     analysis = analyse(records_of(readings), 10.0, models=["gamma"])
     assert fit_rows(analysis)[0]["life_median"] == pytest.approx(plain_gamma(drawn()).life.median, rel=0.02)
-    assert "--initial-level" in analysis.notes[0]
+    assert "start-worn" in map(code_of, analysis.warnings)
 
 
 def test_an_unmarked_replacement_is_pointed_out():
@@ -233,7 +234,7 @@ def test_the_life_of_a_new_unit_agrees_with_particles_and_with_the_tables():
 def test_residuals_and_backtest_are_calibrated_where_the_model_is_right():
     model = Gamma(shape=4.0, rate=4.0, unit_rate_sd=0.3, failure_level=10.0)
     analysis = analyse(drawn(model, 0.2, 150, np.arange(0, 21.0, 2)), 10.0, models=["gamma"], with_backtest=True)
-    best, residuals = fit_rows(analysis)[0], np.hstack([analysis.best.filtered.residuals(n) for n in range(150)])
+    best, residuals = fit_rows(analysis)[0], np.hstack(analysis.best.residuals())
     assert (residuals.mean(), residuals.std()) == pytest.approx((0, 1), abs=0.08)
     assert (best["coverage"], best["life_coverage"]) == pytest.approx((0.9, 0.9), abs=0.05)
     assert best["forecasts"] == len(analysis.backtest.readings)
@@ -249,7 +250,7 @@ def test_the_backtest_does_not_see_the_unit_that_it_forecasts(monkeypatch):
 
     def mean_growth(posterior, unseen, *_):
         if unseen.units[0] in growth:
-            growth[unseen.units[0]].append(100 * posterior.weights @ posterior.laws[:, 1])
+            growth[unseen.units[0]].append(100 * posterior.weights @ posterior.laws.rate)
 
     monkeypatch.setattr("simcbm.fitting.backtest._forecast", mean_growth)
     for values in (readings, surged):
@@ -285,8 +286,10 @@ def test_the_bundled_records_are_those_of_their_script():
 def test_intervals_cover_the_parameters_that_made_the_records(model, noise):
     truth, held, runs = model.model_dump() | {"noise_sd": noise}, [], 100
     for seed in range(runs):
-        sample, _ = sample_of(drawn(model, noise, 40, seed=seed), 10.0, model.initial_level)
-        candidate = Candidate(model.name, not model.time_step, True, True, model.time_step / sample.time_scale)
+        sample, *_ = sample_of(drawn(model, noise, 40, seed=seed), 10.0, model.initial_level)
+        candidate = Candidate.of(
+            sample, type(model), NOISY, not model.time_step, True, model.time_step / sample.time_scale
+        )
         intervals = estimate(candidate, sample, [GUESS]).intervals()
         held.append([ends is not None and ends[0] <= truth[name] <= ends[1] for name, ends in intervals.items()])
     assert np.mean(held, axis=0).min() >= 0.95 - 4 * np.sqrt(0.95 * 0.05 / runs), np.mean(held, axis=0)

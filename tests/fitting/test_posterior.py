@@ -13,7 +13,6 @@ from simulate_records import simulated_readings
 import simcbm
 from simcbm.errors import InputError
 from simcbm.fitting import analysis, posterior
-from simcbm.fitting.candidate import Candidate
 from simcbm.fitting.priors import Prior
 from simcbm.models.processes import Gamma, Wiener
 from simcbm.records.history import Life, Records
@@ -73,10 +72,10 @@ class Reference(Prior):
     """One model, flat in its drift and in the log of its diffusion."""
 
     def log_chance(self, candidate):
-        return 0.0 if candidate == Candidate("wiener") else -1e6
+        return 0.0 if len(candidate.free) == 2 else -1e6
 
-    def log_density(self, candidate, sample, point):
-        return float(point[0])
+    def log_density(self, candidate, sample, points):
+        return self.log_chance(candidate) + points[:, 0]
 
 
 def test_the_wiener_posterior_is_the_closed_form(monkeypatch, tmp_path):
@@ -105,7 +104,8 @@ def test_the_wiener_posterior_is_the_closed_form(monkeypatch, tmp_path):
     sampled = analysis.analyse(records_of(frame(readings)), 10, models=["wiener"]).posterior
     evidence = gammaln(freedom / 2) - freedom / 2 * np.log(np.pi * squares / 100) - np.log(2 * time**0.5)
     evidence += np.log(AGES[-1]) - growth.size / 2 * np.log(3)  # the sample's drift is for a record's length
-    assert np.logaddexp.reduce(sampled.pools[Candidate("wiener")].log_weights) == pytest.approx(evidence, abs=0.03)
+    [pool] = sampled.pools.values()
+    assert np.logaddexp.reduce(pool.log_weights) == pytest.approx(evidence, abs=0.03)
 
 
 def test_weights_keep_what_three_units_cannot_prove_and_have_no_unit(three):

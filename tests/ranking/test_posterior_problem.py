@@ -7,10 +7,10 @@ import pytest
 from scipy.stats import norm
 
 import simcbm
-from simcbm.estimation.laws import law_of
-from simcbm.estimation.widening import outlook_of, stand_in
+from simcbm.estimation.widening import spread_of, stand_in
 from simcbm.exact import exact_cost, exact_length, exact_risk
 from simcbm.kernels.streams import Purpose, history_keys
+from simcbm.models.laws import Laws
 from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener
 from simcbm.policies.block import BlockReplacement
@@ -155,7 +155,7 @@ def test_a_batch_follows_the_draws_that_it_is_given():
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
 def test_one_draw_stands_in_for_itself(model):
     model = model.model_copy(update={"unit_rate_sd": 0.2})
-    same = stand_in(outlook_of(np.array([law_of(model)]), np.ones(1)), model)
+    same = stand_in(spread_of(Laws.of([model]), np.ones(1)), model)
     assert same.model_dump() == pytest.approx(model.model_dump(), rel=2e-3)
 
 

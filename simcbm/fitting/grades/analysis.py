@@ -21,7 +21,7 @@ from simcbm.fitting.grades.estimating import peaks_of, posterior_from
 from simcbm.fitting.grades.inspector import Inspector
 from simcbm.fitting.grades.variant import AnswerSample, Variant
 from simcbm.fitting.outlook import Outlook, contradicted, poor_sample
-from simcbm.fitting.posterior import Posterior, is_large
+from simcbm.fitting.posterior import WearPosterior, is_large
 from simcbm.fitting.priors import Prior, life_range
 from simcbm.fitting.sample import Path, until_repair
 from simcbm.fitting.trends import Trends
@@ -43,11 +43,11 @@ class GradedEstimate(Estimate):
 
     candidate: Variant
     sample: AnswerSample
-    posterior: Posterior
+    posterior: WearPosterior
 
     @property
     def log_likelihood(self) -> float:
-        return self.summit.height
+        return self.optimum.log_likelihood
 
     @cached_property
     def sensor(self) -> Discrete:
@@ -104,11 +104,11 @@ def analyse_answers(
         posterior = posterior_from(peaks, sample, prior)
         thinned = sum(share for each, share in posterior.shares.items() if isinstance(each, Variant) and each.survivors)
         shown = [peak for peak in peaks if peak.variant.survivors == (thinned > 0.5)]
-        fits = (GradedEstimate(each.variant, sample, each.summit, posterior) for each in shown)
+        fits = (GradedEstimate(each.variant, sample, each.optimum, posterior) for each in shown)
         best, *rest = sorted(fits, key=lambda found: found.aic)
         estimates: list[Estimate] = [best, *rest]
         warnings = impossible_lives([found.life for found in estimates], unchecked)
-    outlook, moves = Outlook.of(posterior), Moves.of(best.candidate, sample, best.summit.point)
+    outlook, moves = Outlook.of(posterior), Moves.of(best.candidate, sample, best.optimum.point)
     warnings += _doubts(best) + moves.doubts(best.sensor.answers) + rival_lives(estimates) + poor_sample(posterior)
     if expected:
         alone = posterior_from(peaks_of(inspector, sample, Prior(), quietly), sample, Prior())
@@ -140,7 +140,9 @@ def _sample_of(records: Records, inspector: Inspector) -> tuple[AnswerSample, li
         )
     scale = time_scale_of(lives.values())
     paths = [
-        Path(life.unit, 0.0, 0.0, 0, life.age / scale, inspector.rows(life.reading).astype(float), place)
+        Path(
+            life.unit, 0.0, 0, life.age / scale, 1.0 * inspector.rows(life.reading), np.zeros(life.age.size, int), place
+        )
         for place, life in lives.items()
     ]
     rows = len(inspector.chances(dict.fromkeys([*inspector.names, "noise", "rate", "exponent"], 1.0)))
@@ -173,6 +175,6 @@ def _doubts(best: GradedEstimate) -> list[str]:
     failed = sum(bool((path.wear == sample.rows - 1).any()) for path in sample.paths)
     if best.candidate.inspector.noisy and failed < _FEW_FAILED:
         doubts.append(f"units that reached the failure grade: only {failed}. How long the last grade lasts is a guess")
-    if not best.summit.reached:
+    if not best.optimum.converged:
         doubts.append("the fit did not settle, so its estimates are rough. Look for wrong ages and unmarked repairs")
     return doubts

@@ -14,7 +14,7 @@ from simcbm.arrays import Floats, Ints
 from simcbm.fitting.backtest import Backtest, Prediction
 from simcbm.fitting.forecast import QUANTILES
 from simcbm.fitting.grades.variant import AnswerSample, Variant
-from simcbm.fitting.posterior import Posterior
+from simcbm.fitting.posterior import WearPosterior
 from simcbm.formatting import percent
 from simcbm.simulation.mixed import evenly
 
@@ -62,7 +62,7 @@ class Moves:
         return []
 
 
-def backtest(posterior: Posterior, sample: AnswerSample) -> Backtest:
+def backtest(posterior: WearPosterior, sample: AnswerSample) -> Backtest:
     """Each draw is weighed as if the answer and all that follow it in its life had not been seen."""
     part = replace(sample, paths=sample.paths[:: 1 + len(sample.paths) // _MOST_LIVES])
     answers, draws = part.answers, [posterior.draws[place] for place in evenly(posterior.weights, _DRAWS)]

@@ -4,18 +4,19 @@ Only the gamma process is tried. Free edges can stretch the scale in any way, so
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from simcbm.arrays import Floats
+from simcbm.arrays import Floats, Values
 from simcbm.estimation.answers import Answers
 from simcbm.fitting.candidate import Candidate
 from simcbm.fitting.grades.inspector import Inspector
-from simcbm.fitting.priors import Prior
 from simcbm.fitting.sample import Sample
 from simcbm.models.degradation import Degradation
+from simcbm.models.parameters import Parameter
 from simcbm.models.processes import Gamma
 
 _LIMITS = {
@@ -25,8 +26,8 @@ _LIMITS = {
     "noise": (0.002, 0.5),
     "pace_sd": (0.01, 1.5),
 }
-# The log of the wear for which failed units linger in the records is normal, with this mean and standard deviation.
-_LINGER = -2.5, 1.5
+# The wear for which failed units linger in the records.
+_LINGER = Parameter("linger", 1e-3, 1e3, 0.2, (math.exp(-2.5), 1.5))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,14 +50,16 @@ class Variant(Candidate):
     survivors: bool = False
     """Whether units that failed before their first visit may be missing from the records."""
 
-    @cached_property
-    def names(self) -> list[str]:
-        wear = Candidate(self.family, self.power_time, self.sensor_noise, self.unit_effects).names
-        return [*wear, *self.inspector.names, *["linger"] * self.survivors]
+    def fitted(self, sample: Sample, **changes: Any) -> "Variant":
+        """With these switches, and the free parameters that go with them."""
+        variant = replace(self, **changes)
+        wear = Candidate.of(sample, Gamma, variant.sensor, variant.power_time, variant.unit_effects).free
+        free = [replace(each, low=_LIMITS[each.name][0], high=_LIMITS[each.name][1]) for each in wear]
+        free += [Parameter(name, 1e-3, 1e3, 1.0) for name in self.inspector.names]
+        return replace(variant, free=(*free, _LINGER) if variant.survivors else tuple(free))
 
-    def limits(self, sample: Sample) -> tuple[Floats, Floats]:
-        low, high = ({name: _LIMITS.get(name, (1e-3, 1e3))[end] for name in self.names} for end in (0, 1))
-        return self.point(low), self.point(high)
+    def values(self, point: Floats) -> dict[str, float]:
+        return {"exponent": 1.0, "noise": 0.0} | super().values(point)
 
     def parameters(self, sample: Sample, point: Floats) -> dict[str, float]:
         return super().parameters(sample, point) | self.inspector.parameters(self.values(point))
@@ -69,20 +72,17 @@ class Variant(Candidate):
     def log_likelihoods(self, sample: AnswerSample, point: Floats) -> Floats:
         """Of each life."""
         values, answers = self.values(point), sample.answers
-        scores = answers.scores(self.law(sample, point), self.inspector.chances(values), values.get("linger", math.inf))
+        scores = answers.scores(
+            self.laws(sample, point[None])[0], self.inspector.chances(values), values.get("linger", math.inf)
+        )
         return answers.by_life(scores)
 
     def foreseen(self, sample: AnswerSample, point: Floats) -> Floats:
         values = self.values(point)
         return sample.answers.foreseen(
-            self.law(sample, point), self.inspector.chances(values), values.get("linger", math.inf)
+            self.laws(sample, point[None])[0], self.inspector.chances(values), values.get("linger", math.inf)
         )
 
-    def log_prior(self, prior: Prior, sample: Sample, point: Floats) -> float:
-        values = self.values(point)
-        total = prior.log_density(self, sample, point) + self.inspector.log_prior(values)
-        if self.survivors:
-            total -= ((math.log(values["linger"]) - _LINGER[0]) / _LINGER[1]) ** 2 / 2 + math.log(
-                _LINGER[1] * math.tau**0.5
-            )
-        return total
+    def log_prior(self, points: Floats) -> Values:
+        own = [self.inspector.log_prior(self.values(point)) for point in points]
+        return np.asarray(super().log_prior(points) + np.array(own))
