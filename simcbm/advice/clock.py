@@ -3,11 +3,14 @@
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from statistics import median
 from typing import Self
 
 from simcbm.records.history import Life, Records
+from simcbm.records.values import measures
+from simcbm.records.values.dates import date_at, days_at
 
-DAYS_IN = {"minute": 1 / 1440, "hour": 1 / 24, "h": 1 / 24, "day": 1, "week": 7, "month": 30.4375, "year": 365.25}
+DAYS_IN = {**measures.DAYS_IN, "h": 1 / 24}
 _MEASURES = {*DAYS_IN, "cycle", "km", "mile"} - {"h"}
 _PLAIN = {"age", "time", "in", "service", "run", "running", "operating", "operation", "elapsed", "engine", "total"}
 _LAST_DATE = datetime(9999, 12, 31)
@@ -20,7 +23,9 @@ class Clock:
     """The file's units of age in one of the scenario's."""
     whole_days: bool = False
     days: float | None = None
-    """In one of the scenario's units of time, where that is known."""
+    """In one of the scenario's units of time, where that is known. On a meter, it is at the usual usage."""
+    metered: bool = False
+    """Whether ages are on a meter and moments on the calendar, so that each unit has a `pace` of its own."""
 
     @classmethod
     def of(cls, records: Records, word: str, notes: list[str]) -> Self:
@@ -32,6 +37,10 @@ class Clock:
                     f"The scenario's time is in {word} and the records' in {records.time_name}. Nothing was "
                     "converted, so the advice is wrong unless these are the same"
                 )
+            if records.metered:
+                usual = median(life.usage.per_day for life in records.lives if life.usage and life.current)
+                whole = not any((life.usage.days % 1).any() for life in records.lives if life.usage)
+                return cls(word or records.time_name, 1.0, whole, 1 / usual, metered=True)
             return cls(word or records.time_name, days=_days_in(word or records.time_name))
         days = DAYS_IN.get(word.lower().removesuffix("s"))
         if days is None:
@@ -53,19 +62,35 @@ class Clock:
         """The unit of time, to follow a number in a sentence."""
         return plain_measure(self.name) or (self.name if _measures_in(self.name) else "time units")
 
+    @property
+    def _days(self) -> float:
+        return self.days if self.metered and self.days else self.scale
+
     def moment(self, life: Life, age: float) -> float | date:
-        return self.after(life.installed, age)
+        if life.usage is None:
+            return self.after(life.installed, age)
+        moment = date_at(min(float(life.usage.day_at(age)), days_at(_LAST_DATE)))
+        return moment.date() if self.whole_days else moment
+
+    def age_at(self, life: Life, moment: float | datetime) -> float:
+        if life.usage and isinstance(moment, datetime):
+            return float(life.usage.age_on(days_at(moment)))
+        return self.between(life.installed, moment)
+
+    def pace(self, life: Life) -> float:
+        """How much the unit ages while one with the usual usage ages by 1."""
+        return life.usage.per_day * self.days if life.usage and self.days else 1.0
 
     def after(self, start: float | datetime, wait: float) -> float | date:
         """A date is rounded down, so that the advice is never late."""
         if not isinstance(start, datetime):
             return float(f"{start + wait:.15g}")
-        moment = start + timedelta(seconds=round(min(wait * self.scale, (_LAST_DATE - start).days) * 86400))
+        moment = start + timedelta(seconds=round(min(wait * self._days, (_LAST_DATE - start).days) * 86400))
         return moment.date() if self.whole_days else moment
 
     def between(self, earlier: float | datetime, later: float | datetime) -> float:
         if isinstance(earlier, datetime) and isinstance(later, datetime):
-            return (later - earlier) / timedelta(days=self.scale)
+            return (later - earlier) / timedelta(days=self._days)
         assert not isinstance(earlier, datetime) and not isinstance(later, datetime)
         return later - earlier
 

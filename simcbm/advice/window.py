@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from numbers import Real
 from typing import Self, TypeAlias
@@ -11,9 +11,9 @@ from simcbm.advice.clock import DAYS_IN, Clock
 from simcbm.errors import InputError
 from simcbm.formatting import setting
 from simcbm.records.history import Life
+from simcbm.records.values.measures import period_of
 
 SpanSource: TypeAlias = str | float | timedelta
-_WORDS = {"h": "hour", "hr": "hour", "d": "day", "w": "week", "wk": "week", "mo": "month", "y": "year", "yr": "year"}
 # The period of a plan, for lives of up to so many days.
 _PERIODS = ((1, None), (10, "day"), (90, "week"), (5 * 365, "month"), (math.inf, "year"))
 
@@ -23,9 +23,11 @@ class Span:
     count: float
     word: str | None = None
     """One of the calendar's, or None for the scenario's unit of time."""
+    option: str = field(default="--within", compare=False)
+    """That gave it, for messages."""
 
     @classmethod
-    def of(cls, given: SpanSource) -> Self:
+    def of(cls, given: SpanSource, option: str = "--within") -> Self:
         """From 90, "90d", "3 months" or a timedelta."""
         count, word = math.nan, ""
         if isinstance(given, timedelta):
@@ -33,13 +35,13 @@ class Span:
         elif isinstance(given, Real) and not isinstance(given, bool):
             count = float(given)
         elif found := re.fullmatch(r"\s*(\d*\.?\d+(?:e\+?\d+)?)\s*([a-z]*?)s?\s*", str(given).lower()):
-            count, word = float(found[1]), _WORDS.get(found[2], found[2])
+            count, word = float(found[1]), period_of(found[2]) or found[2]
         if not 0 <= count < 1e50 or (word and word not in DAYS_IN):
             raise InputError(
-                f"--within {given}: write a span such as 30d, 6 weeks, 3 months or 1y, or a bare number in the "
+                f"{option} {given}: write a span such as 30d, 6 weeks, 3 months or 1y, or a bare number in the "
                 "scenario's unit of time"
             )
-        return cls(count, word or None)
+        return cls(count, word or None, option)
 
     @classmethod
     def suited_to(cls, life: float, clock: Clock) -> Self:
@@ -48,15 +50,16 @@ class Span:
             return cls(1, word)
         return cls(round_number(life / 10))
 
-    def length(self, clock: Clock) -> float:
-        """In the scenario's unit of time."""
+    def length(self, clock: Clock, life: Life | None = None) -> float:
+        """In the scenario's unit of time: for that life, or else at the usual usage."""
         if self.word is None:
             return self.count
         if clock.days is None:
             raise InputError(
-                f"--within: the time is in '{clock.name}', which cannot be turned into {self.word}s. Give a bare number"
+                f"{self.option}: the time is in '{clock.name}', which cannot be turned into {self.word}s. Give a bare "
+                "number, or say how fast the meter runs with --date or --usage"
             )
-        return self.count * DAYS_IN[self.word] / clock.days
+        return self.count * DAYS_IN[self.word] / clock.days * (clock.pace(life) if life else 1.0)
 
     def words(self, clock: Clock) -> str:
         return f"{setting(float(self.count))} {self.word + 's' * (self.count != 1) if self.word else clock.plural}"
@@ -73,6 +76,9 @@ class Window:
     def length(self) -> float:
         return self.span.length(self.clock)
 
+    def length_for(self, life: Life) -> float:
+        return self.span.length(self.clock, life)
+
     @property
     def words(self) -> str:
         return self.span.words(self.clock)
@@ -83,7 +89,7 @@ class Window:
 
     def since(self, life: Life, age: float) -> float:
         """From that age of the unit until the start."""
-        return 0.0 if self.start is None else max(self.clock.between(life.installed, self.start) - age, 0.0)
+        return 0.0 if self.start is None else max(self.clock.age_at(life, self.start) - age, 0.0)
 
     def has_passed(self, moment: float | date | None) -> bool:
         now = self.moment(0)

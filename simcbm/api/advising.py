@@ -1,7 +1,7 @@
 """`simcbm.advise`, and the job behind it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
@@ -11,13 +11,23 @@ from simcbm.advice.result import Advice, Request
 from simcbm.advice.window import Span, SpanSource
 from simcbm.advice.work_list import work_list
 from simcbm.api.options import AdviseKeywords, Given, filled, settled, with_keywords
-from simcbm.api.records import open_records, record_options, warn_all, with_answers, with_channels, with_conditions
+from simcbm.api.records import (
+    open_records,
+    record_options,
+    warn_all,
+    with_answers,
+    with_channels,
+    with_conditions,
+    with_own_values,
+)
 from simcbm.errors import warn
 from simcbm.files import PathLike, require_page_name, write_files
+from simcbm.fitting.costs import check_costs
 from simcbm.progress import Progress, quietly
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
 from simcbm.records.reading import RecordSource
+from simcbm.records.unit_values import LEVELS
 from simcbm.report.printouts import advice_printout
 from simcbm.scenario.conditions import stating
 from simcbm.scenario.document import Document, Source, load_document, parse_assignments
@@ -40,10 +50,14 @@ class AdviceJob:
     report: PathLike | None = None
     as_of: object = None
     within: SpanSource | None = None
+    common_values: Mapping[str, float] = field(default_factory=dict)
+    """The levels and costs that are given as numbers. Every unit has them, in place of the scenario's."""
 
     @classmethod
     def among(cls, document: Document, given: Given) -> Self:
-        return filled(cls, given, document=stating(document, given.get("at")))
+        check_costs(costs := given.get("costs", {}))
+        common = {**costs, **{name: given[name] for name in LEVELS if name in given}}
+        return filled(cls, given, document=stating(document, given.get("at")), common_values=common)
 
     @classmethod
     def typed(cls, scenario: str, assignments: list[str] | None, given: Given) -> Self:
@@ -55,7 +69,8 @@ class AdviceJob:
             require_destination(Path(self.out), source)
         if self.report is not None:
             require_page_name(self.report)
-        options = with_conditions(with_channels(record_options(given), self.document), self.document)
+        options = with_own_values(replace(record_options(given), common_values=self.common_values), self.document)
+        options = with_conditions(with_channels(options, self.document), self.document)
         return open_records(source, replace(with_answers(options, self.document, self.inspection), as_of=self.as_of))
 
     def run(self, records: Records, progress: Progress = quietly) -> Advice:
@@ -90,6 +105,7 @@ def advise(
     policy: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     inspection: str | None = None,
+    costs: Mapping[str, float | str] | None = None,
     jobs: int | None = None,
     out: PathLike | None = None,
     report: PathLike | None = None,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simcbm.api.records import with_failure_level
+from simcbm.api.records import typical_levels, with_failure_level
 from simcbm.errors import InputError, Notice, blamed
 from simcbm.fitting.analysis import analyse
 from simcbm.fitting.design import design_of
@@ -200,6 +200,7 @@ def _require_answerable(records: Records, choices: FitChoices) -> None:
 def evidence_in(records: Records, choices: FitChoices) -> Evidence:
     if records.scale:
         return Findings(records, choices) if records.scale.findings else Gradings(records, choices, records.scale)
+    choices = replace(choices, **typical_levels(records))
     levelless = choices.failure_level is None
     if records.channels or (records.ran_to_failure and levelless):
         return Channels(records, choices)

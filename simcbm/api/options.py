@@ -72,7 +72,7 @@ def _column(help: str, **rest: Any) -> Option:
 
 
 def _cost(help: str, **rest: Any) -> Option:
-    return Option("COST", help, float, **rest)
+    return Option("COST", help, float, or_column=True, **rest)
 
 
 # fmt: off
@@ -120,6 +120,16 @@ class _Meaning(TypedDict, total=False):
     keep_suspect: Annotated[bool, Option(None, "Use the readings that look wrong too.", suits=READINGS)]
 
 
+class _Assets(TypedDict, total=False):
+    assets: Annotated[Any, Option(
+        "FILE", "An asset register, with a row for each unit: a file, or another sheet of the workbook. Any option may "
+        "name its columns.", label="Asset register")]
+    date: Annotated[str | None, _column("Where the time is a meter: the column of each row's date.", suits=READINGS)]
+    usage: Annotated[float | str | None, Option(
+        "X", "How far a meter runs in a day, or as in 40000/year. Default: each unit's own, from the dates.", float,
+        or_column=True, suits=("undated",))]
+
+
 class _Form(TypedDict, total=False):
     layout: Annotated[str | None, Option(
         "LAYOUT", "; ".join(f"{name}: {row}" for name, row in _LAYOUTS.items()) + ".", choices=_LAYOUTS)]
@@ -136,12 +146,15 @@ class _FailureLevel(TypedDict, total=False):
     """Python takes it by position too."""
 
     failure_level: Annotated[float | str | None, Option(
-        "L", "The reading or grade at which a unit has failed. Default: a limit in the file.")]
+        "L", "The reading or grade at which a unit has failed. Default: a limit in the file.", or_column=True)]
+
+
+class _InitialLevel(TypedDict, total=False):
+    initial_level: Annotated[float | str | None, Option(
+        "L", "What a new unit reads. Default: from the records.", float, or_column=True, suits=("measurements",))]
 
 
 class _Model(TypedDict, total=False):
-    initial_level: Annotated[float | None, Option(
-        "L", "What a new unit reads. Default: from the records.", float, suits=("measurements",))]
     models: Annotated[Names, Option(
         "NAME", "Only gamma, inverse_gaussian, wiener or paris, or a lifetime distribution such as weibull.",
         several=True, name="model", choices=dict.fromkeys(_MODELS, ""))]
@@ -192,15 +205,15 @@ class _Window(TypedDict, total=False):
 # fmt: on
 
 
-class RecordKeywords(_Columns, _Meaning, _Form):
+class RecordKeywords(_Columns, _Meaning, _Assets, _Form):
     pass
 
 
-class FitKeywords(_Model, _Conditions, RecordKeywords):
+class FitKeywords(_InitialLevel, _Model, _Conditions, RecordKeywords):
     pass
 
 
-class AdviseKeywords(_Window, _Conditions, RecordKeywords):
+class AdviseKeywords(_Window, _FailureLevel, _InitialLevel, _Conditions, RecordKeywords):
     pass
 
 
@@ -219,18 +232,24 @@ def options_of(*tables: type) -> Options:
 
 # By purpose, in the order of `--help` and of the page.
 GROUPS: Mapping[str, Options] = {
-    "Failure and the model": options_of(_FailureLevel, _Model, _Conditions, _Backtest),
+    "Failure and the model": options_of(_FailureLevel, _InitialLevel, _Model, _Conditions, _Backtest),
     "Costs": options_of(_Costs),
     "What to plan for": options_of(_Window),
     "Which column is which": options_of(_Columns),
     "What the records mean": options_of(_Meaning),
+    "Registers and meters": options_of(_Assets),
     "How the file is written": options_of(_Form),
 }
 OPTIONS: Options = {name: option for group in GROUPS.values() for name, option in group.items()}
 COST_OPTIONS = options_of(_Costs)
 RECORD_OPTIONS = options_of(RecordKeywords)
 FIT_OPTIONS = {**options_of(_FailureLevel, FitKeywords, _Costs), "backtest": replace(OPTIONS["backtest"], on=False)}
-ADVISE_OPTIONS = options_of(AdviseKeywords)
+ADVISE_OPTIONS = {
+    name: replace(option, help=re.sub(r"Default: .*", "Default: as in the fit.", option.help))
+    if name in ("failure_level", "initial_level", *COST_OPTIONS)
+    else option
+    for name, option in options_of(AdviseKeywords, _Costs).items()
+}
 PLAN_OPTIONS = options_of(_FailureLevel, PlanKeywords, _Costs, _Backtest)
 
 
@@ -267,6 +286,7 @@ def with_keywords(table: type) -> Callable[[Callable[P, R]], Callable[P, R]]:
 
 _BY_NAME = inspect.Parameter.KEYWORD_ONLY
 _KEYWORDS = {name: keyword for keyword, name in zip(_declared(PlanKeywords), options_of(PlanKeywords), strict=True)}
+_PACE = re.compile(r"\s*[\d.,]+[^/]*(/| per | a )\s*[a-z]+\s*", re.IGNORECASE)
 _SPAN = re.compile(r"\s*[\d.]+(e\+?\d+)?\s*[a-z]*\s*", re.IGNORECASE)
 
 
@@ -296,6 +316,8 @@ def settled(given: Given) -> dict[str, Any]:
 def _names_a_column(name: str, values: Given) -> bool:
     if not isinstance(values[name], str):
         return False
+    if name == "usage":
+        return not _PACE.fullmatch(values[name])
     if name == "failure_level":
         return not (values.get("grades") or values.get("grade_order"))
     return not (OPTIONS[name].metavar == "SPAN" and _SPAN.fullmatch(values[name]))

@@ -17,7 +17,7 @@ from simcbm.errors import Notice, warn
 from simcbm.files import PathLike, local_path, require_output, write_files
 from simcbm.fitting.costs import check_costs
 from simcbm.fitting.fit import Fit
-from simcbm.fitting.scenario_file import conflicts, is_edited, sealed
+from simcbm.fitting.scenario_file import conflicts, is_edited, scenario_of, sealed
 from simcbm.fitting.scenario_text import with_baselines
 from simcbm.progress import Progress, portion, quietly
 from simcbm.ranking.results import REPORT_FILE, RESULTS_FILE, as_parquet
@@ -151,7 +151,7 @@ class PlanJob:
 
     def _text(self, fit: Fit) -> str:
         """A fitted scenario, with what plants do now among its policies."""
-        problem = plannable(self._document(text := fit.scenario(self.costs)))
+        problem = plannable(self._document(text := scenario_of(fit, self.costs)))
         usual = baseline_tables(problem.system)
         tables = {label: table for label, table in usual.items() if label not in problem.policies}
         if conditions := problem.conditions:

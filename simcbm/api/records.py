@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
 from simcbm.records.reading import RecordSource, read_records
 from simcbm.records.scale import Scale
+from simcbm.records.unit_values import LEVELS
 from simcbm.records.values.grades import spelling
 from simcbm.scenario.checking import checked
 from simcbm.scenario.conditions import effects_from
 from simcbm.scenario.document import Document
 from simcbm.scenario.examples import example_titles
-from simcbm.scenario.fitted import INSPECTION
+from simcbm.scenario.fitted import INSPECTION, Fitted
 from simcbm.scenario.health_index import StoredIndex
 from simcbm.scenario.unit import inspections_from
 
@@ -94,6 +96,23 @@ def with_conditions(options: RecordOptions, document: Document) -> RecordOptions
     with document.blamed():
         effects = effects_from(document.tables).by_name
     return replace(options, known_covariates=tuple(f"{name}:{effect.link}" for name, effect in effects.items()))
+
+
+def with_own_values(options: RecordOptions, document: Document) -> RecordOptions:
+    """The columns that gave each unit its own values in the fit do so again, unless the user gives others."""
+    fit = document.tables.get("fit")
+    with document.blamed():
+        known = checked(Fitted, {"columns": fit.get("columns", {})}, "fit").columns if isinstance(fit, Mapping) else {}
+    given = {*options.unit_columns, *options.common_values, *([] if options.usage is None else ["usage"])}
+    return replace(options, known_columns={option: name for option, name in known.items() if option not in given})
+
+
+def typical_levels(records: Records) -> dict[str, Any]:
+    """Where units have levels of their own: those of the one with the median allowance, for the scenario."""
+    if not (own := [option for option in LEVELS if option in records.unit_values]):
+        return {}
+    ranked = sorted(records.lives, key=lambda life: ((life.failure_level or 0) - (life.initial_level or 0), life.unit))
+    return {option: getattr(ranked[len(ranked) // 2], option) for option in own}
 
 
 def with_failure_level(records: Records, given: float | None) -> tuple[Records, float]:

@@ -79,7 +79,7 @@ def fit(
         print_sections(job.printout(fitted))
     print_remarks([f"note: {note}" for note in fitted.notes], fitted.warnings)
     job.save(fitted, command_line())
-    if scenario is not None and not job.costs.keys() >= {*fitted.costs_needed}:
+    if scenario is not None and not {*job.costs, *history.unit_values} >= {*fitted.costs_needed}:
         remark(f"Wrote {scenario}. Edit the costs marked PLACEHOLDER")
     else:
         print_saved(scenario)

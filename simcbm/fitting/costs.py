@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from statistics import median_low
 
 from simcbm.errors import InputError
 from simcbm.fitting.lines import line, rounded
@@ -25,6 +26,12 @@ def all_costs(given: Mapping[str, float], life: float) -> dict[str, float]:
     usual = _PLACEHOLDERS | {"downtime_cost_rate": _PLACEHOLDERS["downtime_cost_rate"] / life}
     scale = next((given[name] / usual[name] for name in usual if given.get(name)), 1.0)
     return {name: float(given.get(name, rounded(scale * cost, 3))) for name, cost in usual.items()}
+
+
+def typical_costs(records: Records) -> dict[str, float]:
+    """The median of each cost that the units have their own of."""
+    own = {name: values for name, values in records.unit_values.items() if name in _PLACEHOLDERS}
+    return {name: median_low(map(float, values.values())) for name, values in own.items()}
 
 
 def key_of(cost: str) -> str:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from simcbm.errors import InputError
 from simcbm.files import PathLike, local_path, read_limited, require_output, write_files
-from simcbm.fitting.costs import check_costs
+from simcbm.fitting.costs import check_costs, typical_costs
 from simcbm.fitting.fit import Fit
+from simcbm.fitting.lines import line
 from simcbm.formatting import flag
 from simcbm.scenario.document import MAX_SCENARIO_BYTES
 from simcbm.scenario.fitted import Fitted
@@ -65,5 +66,14 @@ def sealed(text: str) -> str:
     return f"{text}{_SEAL}{_checksum(text)}\n"
 
 
+def scenario_of(fit: Fit, costs: Mapping[str, float]) -> str:
+    """Where units have costs of their own, it has the median ones, and names the columns for later advice."""
+    text = fit.scenario({**typical_costs(fit.records), **costs})
+    if not (columns := fit.records.unit_columns):
+        return text
+    remark = "\n# Each unit has its own, from these columns. The values above are those of a typical unit."
+    return "\n".join([text + remark, "[fit.columns]", *(line(option, name) for option, name in columns.items()), ""])
+
+
 def write_scenario(fit: Fit, path: Path, costs: Mapping[str, float]) -> None:
-    write_files({path: sealed(fit.scenario(costs)).encode()})
+    write_files({path: sealed(scenario_of(fit, costs)).encode()})

@@ -31,10 +31,6 @@ class ConditionColumn:
     def given(self) -> Ints:
         return np.flatnonzero([value is not None for value in self.values])
 
-    def among(self, rows: Ints) -> dict[float | str, int]:
-        """The values in these rows, each with a row that has it."""
-        return {value: row for row in rows[::-1].tolist() if (value := self.values[row]) is not None}
-
 
 def condition_columns(table: Table, options: RecordOptions, remarks: Remarks) -> list[ConditionColumn]:
     """No value is filled down, since the one above may be another unit's."""
@@ -67,13 +63,11 @@ def _categories(column: Column, remarks: Remarks) -> Cells:
     return values
 
 
-def in_their_conditions(lives: list[Life], cut: Lives, columns: Sequence[ConditionColumn]) -> list[Life]:
-    """`lives` are those of `cut`. Any one row of a life may give its conditions."""
-    if not columns:
-        return lives
+def values_of_lives(cut: Lives, values: Cells) -> Iterator[dict[float | str, int]]:
+    """For each life, the `values` in its rows of the table: the latest first, and each with its earliest row."""
     log = cut.log
-    in_table = log.entry % columns[0].values.size  # a wide table is read column by column
-    of_unit = {int(log.unit[rows[0]]): rows for rows in log.by_unit}
+    in_table = log.entry % values.size  # a wide table is read column by column
+    of_unit = {int(log.unit[rows[0]]): rows[np.argsort(log.time[rows], kind="stable")] for rows in log.by_unit}
     replaced = {stretch.unit for stretch in cut.stretches if not stretch.current}
 
     def telling(stretch: Stretch) -> Iterator[Ints]:
@@ -83,17 +77,25 @@ def in_their_conditions(lives: list[Life], cut: Lives, columns: Sequence[Conditi
             time = log.time[stretch.rows]
             yield stretch.rows[(time > stretch.installed) & (stretch.current | (time < stretch.end))]
             yield stretch.rows
-            yield rows[[np.argmax(log.time[rows])] * stretch.current]
+            yield rows[[-1] * stretch.current]
         yield rows
 
-    def value(each: ConditionColumn, stretch: Stretch) -> float | str:
-        found = next(filter(None, (each.among(in_table[rows]) for rows in telling(stretch))), {})
-        label, unit = each.column.label, quoted(log.names[stretch.unit])
+    def among(rows: Ints) -> dict[float | str, int]:
+        return {values[row]: row for row in in_table[rows[::-1]].tolist() if values[row] is not None}
+
+    return (next(filter(None, map(among, telling(stretch))), {}) for stretch in cut.stretches)
+
+
+def in_their_conditions(lives: list[Life], cut: Lives, columns: Sequence[ConditionColumn]) -> list[Life]:
+    """`lives` are those of `cut`. Any one row of a life may give its conditions."""
+
+    def value(column: Column, life: Life, found: dict[float | str, int]) -> float | str:
+        label, unit = column.label, quoted(life.unit)
         if not found:
             raise InputError(f"unit {unit} has no value in column {label}. Give it in one of that unit's rows at least")
         if len(found) > 1:
             first, second = (
-                f"{quoted(name_of(value))} in {each.column.rows.place(row)}"
+                f"{quoted(name_of(value))} in {column.rows.place(row)}"
                 for value, row in sorted(found.items(), key=lambda item: item[1])[:2]
             )
             raise InputError(
@@ -103,7 +105,9 @@ def in_their_conditions(lives: list[Life], cut: Lives, columns: Sequence[Conditi
             )
         return next(iter(found))
 
-    return [
-        replace(life, conditions={each.covariate.name: value(each, stretch) for each in columns})
-        for life, stretch in zip(lives, cut.stretches, strict=True)
-    ]
+    for each in columns:
+        lives = [
+            replace(life, conditions={**life.conditions, each.covariate.name: value(each.column, life, found)})
+            for life, found in zip(lives, values_of_lives(cut, each.values), strict=True)
+        ]
+    return lives

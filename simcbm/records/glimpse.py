@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from simcbm.errors import InputError
-from simcbm.records.cells import sheets_in
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
 from simcbm.records.questions import Answer, Question
@@ -13,6 +12,7 @@ from simcbm.records.reading import records_in
 from simcbm.records.remarks import Remarks, Suspect
 from simcbm.records.table import table_in
 from simcbm.records.table.columns import Table
+from simcbm.records.table.register import Attachment, sheets_and_register
 from simcbm.records.values.text import name_of
 
 _ROWS, _COLUMNS, _VALUES = 6, 100, 20
@@ -52,12 +52,7 @@ class Glimpse:
 
 
 @dataclass(frozen=True)
-class Upload:
-    """A file that came as bytes. Its name is only ever shown."""
-
-    name: str
-    content: bytes
-
+class Upload(Attachment):
     def read(self, options: RecordOptions) -> Records:
         return glimpse_of(self, options).read()
 
@@ -66,7 +61,7 @@ def glimpse_of(upload: Upload, options: RecordOptions) -> Glimpse:
     remarks, whole, table, records, refusal = Remarks(), None, None, None, ""
     answers: Sequence[Answer] = ()
     try:
-        sheets = sheets_in(upload.content, options, remarks)
+        sheets, options = sheets_and_register(upload.content, options, remarks)
         # The rows that are not kept hold the values that the user might keep instead.
         whole = table_in(sheets, replace(options, where={}), Remarks()) if options.where else None
         table = table_in(sheets, options, remarks)

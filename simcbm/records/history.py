@@ -33,6 +33,24 @@ class Unconfirmed:
 
 
 @dataclass(frozen=True)
+class Usage:
+    """How a life's age, on a meter, goes with the calendar. Dates are days, as `records.values.dates` holds them."""
+
+    per_day: float
+    days: Floats
+    """On which the age is known, in order. Before and after them it grows by `per_day`."""
+    ages: Floats
+
+    def age_on(self, day: Floats | float) -> Floats:
+        beyond = day - np.clip(day, self.days[0], self.days[-1])
+        return np.asarray(np.interp(day, self.days, self.ages) + self.per_day * beyond)
+
+    def day_at(self, age: Floats | float) -> Floats:
+        beyond = age - np.clip(age, self.ages[0], self.ages[-1])
+        return np.asarray(np.interp(age, self.ages, self.days) + beyond / self.per_day)
+
+
+@dataclass(frozen=True)
 class Life:
     """The readings of one unit from one installation. A replacement starts a new life."""
 
@@ -65,6 +83,8 @@ class Life:
     """For each reading: -1 where the truth is at or below it, 1 where it is at or above, and 0 where it is exact."""
     mode: str = ""
     """In which it failed, where the file says."""
+    usage: Usage | None = None
+    """Where the ages are a meter's, and jobs are to have dates."""
 
 
 @dataclass(frozen=True)
@@ -212,6 +232,8 @@ class Records:
     """None only for records that were not read from a table. Its text is the first of the `notes`."""
     unit_values: Mapping[str, Mapping[str, float | str]] = field(default_factory=dict)
     """By the name of an option that was given a column, and then by unit."""
+    unit_columns: Mapping[str, str] = field(default_factory=dict)
+    """The column that each of those options was given."""
 
     @property
     def conditions(self) -> Mapping[str, NDArray[np.object_]]:
@@ -219,6 +241,11 @@ class Records:
         if self.lifetimes:
             return self.lifetimes.conditions
         return {name: np.array([life.conditions[name] for life in self.lives], object) for name, *_ in self.covariates}
+
+    @property
+    def metered(self) -> bool:
+        """Whether the ages are a meter's, and each life has its `usage`."""
+        return bool(self.lives) and self.lives[0].usage is not None
 
     @property
     def dated(self) -> bool:

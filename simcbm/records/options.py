@@ -88,8 +88,12 @@ class RecordOptions:
     failure_level: float | str | None = None
     initial_level: float | None = None
     """As the user gives them for all units. They are checked against those of each unit."""
-    usage: float | None = None
-    """How far every unit's meter runs in a day."""
+    known_columns: Mapping[str, str] = field(default_factory=dict)
+    """Those of a scenario's fit, as in `unit_columns`. They are read where the records or the register have them."""
+    common_values: Mapping[str, float] = field(default_factory=dict)
+    """By option, a value that every unit is to have as its own."""
+    usage: float | str | None = None
+    """How far every unit's meter runs: in a day, or as in 900/week."""
     date: str | None = None
     """Where `time` is a meter, the column of each row's date."""
 
@@ -116,6 +120,11 @@ class RecordOptions:
         return cls(**given)
 
     @property
+    def metered(self) -> bool:
+        """Whether the times are a meter's, and jobs are to have dates."""
+        return self.date is not None or self.usage is not None or "usage" in {**self.known_columns, **self.unit_columns}
+
+    @property
     def graded(self) -> bool:
         """Whether the readings are answers, and not measurements."""
         return bool(self.grades or self.grade_order or self.scale)
@@ -125,6 +134,7 @@ class RecordOptions:
         """Of every column that is named."""
         conditions = (text.rsplit(":", 1)[0] for text in self.covariate)
         named = *self.unit, *(getattr(self, name) for name in _COLUMNS), *self.where, *self.ignore, *conditions
+        named += tuple(self.unit_columns.values()) if self.assets is None else ()
         named += self.channels or self.known_channels
         return [name for name in named if name is not None]
 

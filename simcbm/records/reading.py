@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, TypeAlias
 from simcbm.errors import blamed
 from simcbm.files import local_path, read_limited
 from simcbm.records.account import account_of_readings
-from simcbm.records.cells import sheets_in
+from simcbm.records.assets import Assets
 from simcbm.records.cells.sheet import MAX_BYTES, Sheet
 from simcbm.records.censoring import with_limits_censored
 from simcbm.records.channels import ChannelColumns, channels_in, run_to_failure
 from simcbm.records.clock import log_of
+from simcbm.records.clock.usage import with_usage
 from simcbm.records.conditions import ConditionColumn, condition_columns, in_their_conditions
 from simcbm.records.history import Records
 from simcbm.records.lifetimes import failure_columns, failures_in
@@ -24,6 +25,7 @@ from simcbm.records.roles import entries_in
 from simcbm.records.screening import screened
 from simcbm.records.table import table_in, without_ignored
 from simcbm.records.table.columns import Table
+from simcbm.records.table.register import sheets_and_register
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +45,7 @@ def read_records(source: RecordSource, options: RecordOptions | None = None) -> 
     if isinstance(source, str | os.PathLike):
         origin, content = os.fspath(source), read_limited(local_path(source), MAX_BYTES)
     with blamed(origin):
-        sheets = sheets_in(content, options, remarks)
+        sheets, options = sheets_and_register(content, options, remarks)
         table = table_in(sheets, options, remarks)
     return records_in(sheets, table, origin, options, remarks)
 
@@ -64,11 +66,13 @@ def records_in(sheets: list[Sheet], table: Table, origin: str, options: RecordOp
 
 def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks) -> Records:
     table, options, channels = channels_in(without_ignored(table, options, remarks), options, remarks)
-    conditions = condition_columns(table, options, remarks)
-    if columns := failure_columns(table, options):
-        records = failures_in(table, columns, conditions, options, remarks)
+    assets = Assets(table, options, remarks)
+    conditions = condition_columns(table, assets.own, remarks)
+    if columns := failure_columns(table, assets.own):
+        records = failures_in(table, columns, conditions, assets.own, remarks)
+        records = replace(records, unit_values=assets.of_failures(records))
     else:
-        records = _readings_in(table, channels, conditions, options, remarks)
+        records = _readings_in(assets, channels, conditions, remarks)
     assert records.account is not None
     return replace(
         records,
@@ -76,34 +80,38 @@ def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks
         notes=[records.account.text, *remarks.all_notes()],
         warnings=remarks.warnings,
         left_out=remarks.left_out,
-        covariates=tuple(each.covariate for each in conditions),
+        covariates=tuple(each.covariate for each in conditions) + assets.covariates,
+        unit_columns=assets.options.unit_columns,
     )
 
 
 def _readings_in(
-    table: Table,
-    channels: ChannelColumns | None,
-    conditions: list[ConditionColumn],
-    options: RecordOptions,
-    remarks: Remarks,
+    assets: Assets, channels: ChannelColumns | None, conditions: list[ConditionColumn], remarks: Remarks
 ) -> Records:
-    earlier = len(remarks.left_out)
-    entries = entries_in(table, options, remarks)
-    log = log_of(entries, options, remarks)
+    table, options, earlier = assets.table, assets.options, len(remarks.left_out)
+    entries = assets.with_installations(entries_in(table, assets.own, remarks))
+    log = assets.of_known_units(log_of(entries, options, remarks))
     lives = lives_in(log, options, remarks)
     sound = channels.lives_of(lives) if channels else screened(lives, options.keep_suspect, remarks)
     sound = in_their_conditions(sound, lives, conditions)
-    if not (channels or entries.scale):
-        level = options.failure_level if isinstance(options.failure_level, int | float) else entries.limit
-        sound = with_limits_censored(sound, level, remarks)
     if options.ran_to_failure and entries.events is None:
         sound = run_to_failure(sound, lives)
+    sound, unit_values = assets.described(sound, lives)
+    limit = None if "failure_level" in unit_values else entries.limit
+    if not (channels or entries.scale):
+        level = options.failure_level if isinstance(options.failure_level, int | float) else limit
+        sound = with_limits_censored(sound, level, remarks)
+    if options.metered:
+        sound = with_usage(
+            sound, [each.rows for each in lives.stretches], lives.log, unit_values.get("usage", {}), remarks
+        )
     names = log.time_name or "time", entries.reading_name or "reading"
     return Records(
         "",
         sound,
         *names,
-        limit=entries.limit,
+        limit=limit,
+        unit_values=unit_values,
         as_of=log.as_of,
         marks_failures=entries.events is not None,
         scale=lives.log.entries.scale,

@@ -33,6 +33,8 @@ class Fitted(Table):
     """The reading that stands for level 0."""
     placeholder_costs: dict[str, Real] = Field(default_factory=dict)
     """The costs that were made up, by dotted key."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """By option, the column that gave each unit a value of its own. The scenario has a typical unit's."""
     model: str = ""
     estimates: dict[str, Real] = Field(default_factory=dict)
     """Keys of [degradation], and the inspection's noise_sd, as they were fitted."""

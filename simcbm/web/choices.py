@@ -102,7 +102,7 @@ def _value(option: Option, texts: Sequence[str], money: bool) -> Any:
         return None
     if not option.several and sum(map(bool, texts)) < option.size:
         raise ValueError("Fill in both, or neither.")
-    if option.or_column and not re.match(r"[\s+\-\u2212.,]*\d", texts[0]):
+    if option.or_column and not re.match(r"(?i)[\s+\-\u2212.,$€£]*(\d|nan$|inf$)", texts[0]):
         return texts[0]
     if option.metavar == "L" and _NUMBER.fullmatch(_ungrouped(texts[0])):  # a level is text, since it may be a grade
         return option.kind(_word(_number(texts[0], float, money)))

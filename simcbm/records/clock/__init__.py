@@ -12,12 +12,14 @@ from simcbm.records.clock.counters import with_counters_run_on, with_meters_from
 from simcbm.records.clock.cutoff import up_to_as_of
 from simcbm.records.clock.log import Log
 from simcbm.records.clock.times import dates_in, installation_times, is_placeholder, times_in
+from simcbm.records.clock.usage import with_installations_on_the_meter
 from simcbm.records.history import LeftOut
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Remarks, are_few, listed, quoted
 from simcbm.records.roles.entries import Entries, Marks
 from simcbm.records.roles.fates import Fate
-from simcbm.records.values.text import Series, is_error, name_of
+from simcbm.records.values.dates import is_date
+from simcbm.records.values.text import Series, is_error, most_of, name_of
 
 
 def log_of(entries: Entries, options: RecordOptions, remarks: Remarks) -> Log:
@@ -28,8 +30,8 @@ def log_of(entries: Entries, options: RecordOptions, remarks: Remarks) -> Log:
     numbers = {name: number for number, name in enumerate(names)}
     unit = np.array([numbers[name] for name in entries.unit[kept]])
     entry = np.flatnonzero(kept)[np.argsort(unit, kind="stable")]
-    installed = installation_times(entries, dated, options.date_order, remarks)[entry]
-    log = Log(entries, entry, names, np.sort(unit), time[entry], installed, dated, time_name)
+    log = Log(entries, entry, names, np.sort(unit), time[entry], np.full(entry.size, np.nan), dated, time_name)
+    log = _with_installations(_with_dates(log, options, remarks), options, remarks)
     if entries.repair_times and not dated:
         raise InputError("--repaired: the column holds dates, and the times are not dates. Mark each repair with yes")
     if not log.dated:
@@ -43,6 +45,26 @@ def log_of(entries: Entries, options: RecordOptions, remarks: Remarks) -> Log:
     start = "installation" if entries.installed else "first row"
     remarks.note(f"The times are dates, so ages are in days, from each unit's {start} or last replacement")
     return log
+
+
+def _with_dates(log: Log, options: RecordOptions, remarks: Remarks) -> Log:
+    if options.metered and log.dated:
+        raise InputError(
+            "--date and --usage are for wear that runs on a meter, and the times are dates. Give the meter as --time"
+        )
+    if (dates := log.entries.date) is None:
+        return log
+    if (blank := np.isnan(days := dates_in(dates, (), options.date_order, remarks))[log.entry]).any():
+        remarks.note(f"No date in {log.entries.rows[np.sort(log.entry[blank])]}")
+    return replace(log, days=days)
+
+
+def _with_installations(log: Log, options: RecordOptions, remarks: Remarks) -> Log:
+    entries = log.entries
+    if entries.installed and entries.date and most_of(entries.installed.time.cells, is_date):
+        days = dates_in(entries.installed.time, entries.date.cells, options.date_order, Remarks())
+        return with_installations_on_the_meter(log, days[log.entry])
+    return replace(log, installed=installation_times(entries, log.dated, options.date_order, remarks)[log.entry])
 
 
 def _with_repairs_marked(log: Log, repaired: Floats) -> Log:

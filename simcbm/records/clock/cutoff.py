@@ -5,6 +5,7 @@ from datetime import date, datetime
 
 import numpy as np
 
+from simcbm.arrays import Bools, Floats
 from simcbm.errors import InputError
 from simcbm.records.clock.log import Log
 from simcbm.records.history import LeftOut
@@ -25,11 +26,25 @@ def as_of_time(options: RecordOptions, dated: bool, time_name: str, remarks: Rem
 
 
 def up_to_as_of(log: Log, options: RecordOptions, remarks: Remarks) -> Log:
-    if (as_of := as_of_time(options, log.dated, log.time_name, remarks)) is None:
+    if (as_of := as_of_time(options, log.dated or options.metered, log.time_name, remarks)) is None:
         return log
-    # A date stands for the whole of its day.
-    whole_day = log.dated and as_of % 1 == 0
-    late, new = (times >= as_of + 1 if whole_day else times > as_of for times in (log.time, log.installed))
+    if options.metered:
+        never = np.full(log.time.size, -np.inf)
+        calendar = replace(log, time=never if log.day is None else np.fmax(log.day, never), installed=never, dated=True)
+        late = _late(calendar, as_of, remarks)
+        return replace(log, as_of=date_at(as_of)).only(~late)
+    late, new = _late(log, as_of, remarks), _after(log.installed, as_of, log.dated)
+    known = replace(log, installed=np.where(new, np.nan, log.installed), as_of=date_at(as_of) if log.dated else as_of)
+    return known.only(~late)
+
+
+def _after(times: Floats, as_of: float, dated: bool) -> Bools:
+    """A date stands for the whole of its day."""
+    return times >= as_of + 1 if dated and as_of % 1 == 0 else times > as_of
+
+
+def _late(log: Log, as_of: float, remarks: Remarks) -> Bools:
+    late = _after(log.time, as_of, log.dated)
     if late.all():
         raise InputError(f"every row is after {log.when(as_of)}, which is the as-of time. Give a later --as-of")
     if late.any():
@@ -41,8 +56,7 @@ def up_to_as_of(log: Log, options: RecordOptions, remarks: Remarks) -> Log:
             + (f". That is all there is of {listed(gone)}" if gone else ""),
             "after-as-of",
         )
-    known = replace(log, installed=np.where(new, np.nan, log.installed), as_of=date_at(as_of) if log.dated else as_of)
-    return known.only(~late)
+    return late
 
 
 def _date_given(options: RecordOptions) -> float:
@@ -59,7 +73,7 @@ def _date_given(options: RecordOptions) -> float:
             return days_at(moment)
     except (ValueError, KeyError):
         pass
-    raise InputError(f"--as-of {given}: the records have dates, so give a date such as 2024-01-31, or today")
+    raise InputError(f"--as-of {given}: the plan goes by the calendar, so give a date such as 2024-01-31, or today")
 
 
 def _time_given(given: object, clock: str) -> float:
@@ -70,5 +84,5 @@ def _time_given(given: object, clock: str) -> float:
         pass
     raise InputError(
         f"--as-of {given}: the records have no dates, so give a time on their own clock, in {clock or 'its unit'}. "
-        "Or leave it out, and each unit counts from its last reading"
+        "Or leave it out, and each unit counts from its last reading. For dates on a meter, give --date or --usage"
     )

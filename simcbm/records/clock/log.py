@@ -31,6 +31,12 @@ class Log:
     """Whether times are days on the calendar."""
     time_name: str
     as_of: float | datetime | None = None
+    days: Floats | None = None
+    """Where the times are a meter's: the date of each of the `entries`, or NaN."""
+
+    @cached_property
+    def day(self) -> Floats | None:
+        return None if self.days is None else self.days[self.entry]
 
     @cached_property
     def reading(self) -> Floats:

@@ -6,13 +6,16 @@ from functools import cached_property
 from typing import NoReturn
 
 from simcbm.errors import InputError
+from simcbm.formatting import flag
 from simcbm.records.options import RecordOptions
 from simcbm.records.questions import Answer, Question
 from simcbm.records.scale import Scale
 from simcbm.records.table.columns import Column, Table, labels
 from simcbm.records.table.covariates import asked_for
+from simcbm.records.values.dates import is_date
 from simcbm.records.values.findings import is_finding
 from simcbm.records.values.grades import MOST_GRADES, is_answer, scale_given
+from simcbm.records.values.headings import Role
 from simcbm.records.values.numbers import is_number
 
 
@@ -32,6 +35,11 @@ class Choice:
             for job in ("time", "reading", "installed", "replaced", "repaired", "event")
         )
         self.conditions = [column for column, _ in asked_for(self.table, self.options)]
+        self.conditions += [self.table.column(name, flag(option)) for option, name in self.options.unit_columns.items()]
+        self.date = None if self.options.date is None else self.table.column(self.options.date, "--date")
+        if self.options.metered and not self.date:
+            dates = [each for each in self.rest if each.role in (Role.TIME, None) and each.mostly(is_date)]
+            self.date = sole("the date", "--date", dates)
         if twice := [column for column in self._taken if self._taken.count(column) > 1]:
             raise InputError(f"column {twice[0].label} is given two jobs. Name a different column for each option")
 
@@ -39,7 +47,11 @@ class Choice:
     def _taken(self) -> list[Column]:
         marks = {self.replaced, self.repaired}  # one column of events may tell of both
         facts = dict.fromkeys([*self.unit, *self.conditions])  # a site may be part of a name too
-        return [*facts, *filter(None, (self.time, self.reading, self.installed, self.event, *marks)), *self.others]
+        return [
+            *facts,
+            *filter(None, (self.time, self.reading, self.date, self.installed, self.event, *marks)),
+            *self.others,
+        ]
 
     @cached_property
     def scale(self) -> Scale | None:

@@ -73,6 +73,8 @@ class Entries:
     reading_name: str = ""
     replaced: Marks | None = None
     repaired: Marks | None = None
+    date: Series | None = None
+    """Where `time` is a meter."""
     repair_times: Series | None = None
     """Where the column of repairs says when each was made, and marks no row."""
     events: Events | None = None
@@ -121,6 +123,7 @@ def stacked(
         scale=scale,
         sizes=sizes,
         censored=censored,
+        date=choice.date.filled_series(remarks).repeated(copies) if choice.date else None,
         repair_times=repairs.series.repeated(copies) if repairs and tells_times(repairs) else None,
     )
 

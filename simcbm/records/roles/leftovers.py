@@ -81,7 +81,7 @@ def limit_in(
     if limits.size > 1:
         remarks.warn(
             f"the file states limits from {limits[0]:g} to {limits[-1]:g}, and one failure level holds for all its "
-            "units. If their limits differ, take each kind on its own, with --where COL=VALUE",
+            f"units. To give each its own, use --failure-level {columns[0].label if columns else 'COL'}",
             "limits-differ",
         )
     return float(limits[0]) if limits.size == 1 else None

@@ -25,14 +25,18 @@ def unit_column_entries(choice: Choice, remarks: Remarks) -> Entries:
     """Where the times repeat, other columns name the unit, and each column of readings is a place on it."""
     _require_only(choice, "unit-columns", "--time, --unit and --installed")
     table = choice.table
-    found = [choice.time] if choice.time else time_candidates(table.columns)
+    found = (
+        [choice.time] if choice.time else time_candidates([each for each in table.columns if each is not choice.date])
+    )
     found = [column for column in found if not time_in(column.heading)] or found
     parts = parts_of_time(choice.time, choice.rest) or found or table.columns[:1]
     if parts is found and len(found) > 1:
         ask("the time", "--time", found)
     time = choice.time = whole_time(parts)
     others = [
-        column for column in table.columns if column not in (*parts, *choice.unit, choice.installed, choice.repaired)
+        column
+        for column in table.columns
+        if column not in (*parts, *choice.unit, choice.installed, choice.repaired, choice.date)
     ]
     names = choice.unit = choice.unit or _owners(others, time)
     others = [column for column in others if column not in (*names, *choice.conditions)]

@@ -1,9 +1,11 @@
 """Stage 2: sheets in, one table out, with only the rows that hold data and that the user asked for."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from simcbm.arrays import Bools
 from simcbm.errors import InputError, suggest
 from simcbm.records.cells.sheet import Sheet
 from simcbm.records.history import LeftOut
@@ -11,6 +13,7 @@ from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Cells, Remarks, Rows, listed, quoted
 from simcbm.records.table.columns import Table, labels
 from simcbm.records.table.finding import find_table
+from simcbm.records.table.register import Register
 from simcbm.records.values.numbers import numbers_among
 from simcbm.records.values.text import folded, name_of
 
@@ -19,13 +22,18 @@ def table_in(sheets: list[Sheet], options: RecordOptions, remarks: Remarks) -> T
     if len(sheets) > 1:
         sheets = _alike(sheets, options, remarks)
     table = _joined([find_table(sheet, len(sheets) > 1, options, remarks) for sheet in sheets])
-    return _where(table, options, remarks) if options.where else table
+    where = {name: values for name, values in options.where.items() if not _only_in_register(name, table, options)}
+    return _where(table, where, remarks) if where else table
+
+
+def _only_in_register(name: str, table: Table, options: RecordOptions) -> bool:
+    return isinstance(options.assets, Register) and options.assets.has(name) and not table.has(name)
 
 
 def without_ignored(table: Table, options: RecordOptions, remarks: Remarks) -> Table:
-    if not options.ignore:
+    if not (names := [name for name in options.ignore if not _only_in_register(name, table, options)]):
         return table
-    ignored = list(dict.fromkeys(table.column(name, "--ignore") for name in options.ignore))
+    ignored = list(dict.fromkeys(table.column(name, "--ignore") for name in names))
     named = {folded(name) for name in replace(options, ignore=(), where={}).headings}
     for column in ignored:
         if named & {folded(column.heading), str(column.number)}:
@@ -53,7 +61,10 @@ def _alike(sheets: list[Sheet], options: RecordOptions, remarks: Remarks) -> lis
     others = [sheet.name for kind in kinds.values() if kind is not most for sheet in kind]
     if others and (options.sheet or len(most) <= len(others)):
         names = listed(quoted(sheet.name) for sheet in sheets)
-        raise InputError(f"sheets {names} hold tables with different headings. Choose those to read, with --sheet")
+        raise InputError(
+            f"sheets {names} hold tables with different headings. Choose those to read, with --sheet, or "
+            "name the asset register among them with --assets"
+        )
     if others:
         remarks.warn(
             f"sheets not used, since their headings differ from the rest: {listed(map(quoted, others))}",
@@ -76,13 +87,18 @@ def _joined(tables: list[Table]) -> Table:
     return replace(tables[0], body=body, filled=filled, limits=limits, rows=rows)
 
 
-def _where(table: Table, options: RecordOptions, remarks: Remarks) -> Table:
+def rows_where(table: Table, where: Mapping[str, Sequence[object]], remarks: Remarks) -> Bools:
     kept = np.ones(len(table.rows), bool)
-    for name, values in options.where.items():
+    for name, values in where.items():
         column = table.column(name, "--where")
         cells = column.filled_series(remarks).cells
         kept &= np.any([_matches(cells, value, f"--where: no row of column {column.label}") for value in values], 0)
-    asked = " and ".join(f"{name} is {' or '.join(map(name_of, values))}" for name, values in options.where.items())
+    return kept
+
+
+def _where(table: Table, where: Mapping[str, Sequence[object]], remarks: Remarks) -> Table:
+    kept = rows_where(table, where, remarks)
+    asked = " and ".join(f"{name} is {' or '.join(map(name_of, values))}" for name, values in where.items())
     if not kept.any():
         raise InputError(f"--where: there is no row in which {asked}")
     remarks.note(f"Kept the {kept.sum():,} of {kept.size:,} rows in which {asked}")

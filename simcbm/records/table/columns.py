@@ -113,6 +113,10 @@ class Table:
         """How these cells write their numbers."""
         return Style(DECIMAL_MARKS.get(options.decimal or "") or decimal_mark_shown(cells), self.separator == ";")
 
+    def has(self, name: str) -> bool:
+        columns = [*self.columns, *filter(None, [self.sheet])]
+        return any(folded(name) in (folded(column.heading), str(column.number)) for column in columns)
+
     def column(self, name: str, option: str) -> Column:
         """By its heading, in any case and spacing, or else by its number."""
         for found in (

@@ -1,9 +1,12 @@
 """Units of measure, in the ways that people spell them."""
 
+import re
 from typing import Any
 
 from simcbm.records.values.text import folded
 
+DAYS_IN = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "month": 30.4375, "year": 365.25}
+_PERIODS = {"h": "hour", "hr": "hour", "d": "day", "w": "week", "wk": "week", "mo": "month", "y": "year", "yr": "year"}
 _SPELLINGS = (
     "mm millimetre millimeter",
     "cm centimetre centimeter",
@@ -37,6 +40,19 @@ def measure_of(cell: Any) -> str:
     """The same text for every spelling of one measure."""
     word = folded(cell).strip("()[].")
     return _MEASURES.get(word) or _MEASURES.get(word.removesuffix("s"), word)
+
+
+def measure_in(heading: str) -> str | None:
+    """The unit of length that ends a heading, as in "t-min (mm)" or wall_in."""
+    found = re.search(r"[(\[_ ]([^\W_]+)[)\]]?$", heading)
+    return measure if found and (measure := measure_of(found[1])) in ("mm", "cm", "μm", "in", "mil") else None
+
+
+def period_of(word: str) -> str | None:
+    """The key of `DAYS_IN` that a word stands for."""
+    word = word.lower().rstrip(".")
+    period = _PERIODS.get(word) or _PERIODS.get(word.removesuffix("s"), word.removesuffix("s"))
+    return period if period in DAYS_IN else None
 
 
 def is_measure(cell: Any) -> bool:
