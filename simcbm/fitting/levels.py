@@ -1,4 +1,4 @@
-"""The two ends of a life's wear: what a new unit reads, and what is logged once it has failed."""
+"""What a new unit reads."""
 
 import math
 from dataclasses import replace
@@ -13,59 +13,11 @@ from simcbm.records.history import Life
 _PART_WORN = 0.1
 # A new unit is taken to read 0 only where the readings point back there to within this share of the way to failure.
 _SURELY_ZERO = 0.05
-# Readings past the limit have stopped if they grow at less than this share of their earlier rate.
-_STOPPED = 0.25
 
 
 def readings_of(life: Life, kept: Bools | slice) -> Life:
     censored = None if life.censored is None else life.censored[kept]
     return replace(life, age=life.age[kept], reading=life.reading[kept], censored=censored)
-
-
-def until_failure(lives: list[Life], failed: float, new: float | None, notes: list[str]) -> list[Life]:
-    """Without what is logged after a failure, unless the wear goes on as before.
-
-    Where readings stop at the limit, the first one there says only that the unit had come at least so far.
-    """
-    first = np.median([life.reading[0] for life in lives]) if new is None else new
-    moved = sum(float(life.reading[-1] - life.reading[0]) for life in lives)
-    side, span = math.copysign(1.0, moved or failed - first), abs(failed - first)
-    kept = [readings_of(life, life.age <= max(life.end, life.age[0])) if life.failed else life for life in lives]
-    limits = [failed if life.failure_level is None else life.failure_level for life in kept]
-    past = [side * (life.reading - limit) for life, limit in zip(kept, limits, strict=True)]
-    crossed = {place: int(np.argmax(own >= -1e-9 * span)) for place, own in enumerate(past)}
-    crossed = {place: at for place, at in crossed.items() if at}  # 0 for a life that never did, or always had
-
-    grown = expected = 0.0
-    for place, at in crossed.items():
-        age, own, before = kept[place].age, past[place], max(at - 3, 0)
-        if age[at] > age[before]:
-            grown += own[-1] - own[at]
-            expected += (own[at] - own[before]) * (age[-1] - age[at]) / (age[at] - age[before])
-    after = np.concatenate([past[place][at:] for place, at in crossed.items()] or [np.empty(0)])
-    stop = grown < _STOPPED * expected if expected else after.size > 1 and after.max() <= 1e-9 * span
-    # A gauge's noise makes readings hover about the limit, so all that come as near as any of those are censored.
-    margin, censored = float(np.clip(after.min(initial=0), -0.1 * span, 0)), 0
-    for place, own in enumerate(past):
-        if stop and (at := int(np.argmax(own >= margin - 1e-9 * span))):
-            kept[place], censored = _censored_at(kept[place], at, limits[place] + side * margin, side), censored + 1
-        elif place in crossed and (run := int(np.argmax(own[::-1] != own[-1]))) > 2 and own[-1] >= 0:
-            kept[place] = _censored_at(kept[place], own.size - run, float(kept[place].reading[-1]), side)
-    if dropped := sum(life.age.size for life in lives) - sum(life.age.size for life in kept):
-        notes.append(f"{dropped:,} readings were logged after a unit had failed. They are not wear, and were left out")
-    if censored:
-        notes.append(
-            f"readings stop at the failure level, so the first one there is censored, in {censored:,} lives: it says "
-            "only that the unit had failed by then"
-        )
-    return kept
-
-
-def _censored_at(life: Life, at: int, bound: float, side: float) -> Life:
-    """Ending with this reading, as a bound."""
-    censored = np.zeros(at, int) if life.censored is None else life.censored[:at]
-    reading = np.append(life.reading[:at], bound)
-    return replace(life, age=life.age[: at + 1], reading=reading, censored=np.append(censored, int(side)))
 
 
 def as_new(lives: list[Life], failed: float, given: float | None, notes: list[str]) -> tuple[float, bool, list[Notice]]:

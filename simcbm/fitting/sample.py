@@ -14,10 +14,11 @@ import numpy as np
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.errors import InputError, Notice
 from simcbm.fitting.design import Design
-from simcbm.fitting.levels import as_new, readings_of, until_failure
+from simcbm.fitting.levels import as_new, readings_of
 from simcbm.kernels.tracking import AGE, CENSORED, COUNT, LEG_SIZE, READING
 from simcbm.models.laws import Lives
 from simcbm.models.sensors import Sensor
+from simcbm.records.censoring import until_failure
 from simcbm.records.history import Life, Records
 
 _FEWEST_READINGS = 3
@@ -203,7 +204,7 @@ def sample_of(
         bare = next(life.unit for life in lives if life.failure_level is None)
         raise InputError(f"--failure-level: unit '{bare}' has none")
     failed = float(np.median(stated)) if failure_level is None else failure_level
-    lives = until_failure(lives, failed, initial_level, notes)
+    lives = until_failure(lives, failed, notes)
     new, known, warnings = as_new(lives, failed, initial_level, notes)
     if math.isclose(new, failed, rel_tol=1e-9):
         raise InputError(f"--failure-level {failed:g} is what a new unit reads. Give the reading at failure")

@@ -39,10 +39,16 @@ def test_plain_wear_is_seldom_taken_for_a_bound(digits):
 @pytest.mark.parametrize("noise", [0, 0.05])
 def test_a_failed_unit_that_goes_on_being_logged_ends_at_its_first_reading_of_the_limit(noise):
     errors = np.random.default_rng(0).normal(0, noise, len(FRAME))
-    records = read(FRAME.assign(wear=(FRAME.wear.clip(upper=4) + errors).round(2)), failure_level=4 - 2 * noise)
-    firsts = FRAME[FRAME.wear + errors >= 4 - 2 * noise].groupby("pump").weeks.min()
+    records = read(FRAME.assign(wear=(FRAME.wear.clip(upper=4) + errors).round(2)), failure_level=4)
+    firsts = FRAME[FRAME.wear >= 4 - 2 * noise].groupby("pump").weeks.min()
     assert [(life.age[-1], life.censored[-1]) for life in records.lives] == [(age, 1) for age in firsts]
     assert "stand still" in said(records)
+
+
+def test_a_reading_past_the_limit_that_is_carried_forward_counts_once():
+    last = FRAME.wear.where(FRAME.wear >= 4).groupby(FRAME.pump).transform("min")
+    records = read(FRAME.assign(wear=np.minimum(FRAME.wear, last)), failure_level=4)
+    assert by_unit(records) == by_unit(read(FRAME[last >= FRAME.wear]))
 
 
 def test_wear_that_goes_on_past_the_failure_level_counts():
