@@ -76,6 +76,7 @@ def _until_stalled(lives: list[Life], sense: int, common: float | None) -> list[
     """Units that are left to run wear on past the failure level, and those readings count. Failed ones stand still."""
     past: dict[int, tuple[Floats, float]] = {}
     expected = moved = hover = 0.0
+    standing = []
     cut = list(lives)
     for place, life in enumerate(lives):
         if (level := common if life.failure_level is None else life.failure_level) is None or life.age.size < 3:
@@ -93,13 +94,14 @@ def _until_stalled(lives: list[Life], sense: int, common: float | None) -> list[
         if (same := int(np.argmax(damage[::-1] != damage[-1]))) > 2 and damage[-1] > 0:  # it is carried forward
             cut[place] = _ended(life, damage.size - same, float(life.reading[-1]), 0)
             continue
-        if away <= max(2 * noise, grown / 4):
+        standing.append(away <= max(2 * noise, grown / 8))
+        if standing[-1]:
             past[place], hover = (damage, level), min(hover, max(float(damage[first:].min()), 0.1 * damage[0]))
         ahead = grown * (life.age[-1] - life.age[first]) / (life.age[first] - life.age[recent] or np.inf)
         if ahead > 3 * noise:
             expected, moved = expected + ahead, moved + min(away, ahead)
     # A gauge's noise makes the readings hover about the limit, so those that come as near as any of them are at it.
-    for place, (damage, level) in past.items() if moved < 0.125 * expected else ():
+    for place, (damage, level) in past.items() if moved < 0.125 * expected and np.mean(standing) > 0.75 else ():
         if damage.max() >= 0 or (damage[-2:] >= hover).all():
             cut[place] = _ended(lives[place], int(np.argmax(damage >= hover)), level, sense)
     return cut
