@@ -11,6 +11,7 @@ from simcbm.estimation.belief import Belief
 from simcbm.models.conditions import Effect
 from simcbm.models.hazards import HAZARDS
 from simcbm.models.maintenance import Maintenance, Repair
+from simcbm.models.markov import MarkovChain
 from simcbm.models.sensors import SENSORS
 from simcbm.models.sensors.gaussian import InspectionLadder
 from simcbm.models.system import MODELS
@@ -23,6 +24,8 @@ from simcbm.scenario.space import Range
 from simcbm.simulation.settings import Simulation
 from simcbm.site.fleet.rules import RULES
 from simcbm.site.fleet.site import Jobs, Site
+from simcbm.site.policies import SYSTEM_POLICIES
+from simcbm.site.systems import Sharing
 
 # These take the same keys.
 FIRST_SENSORS = ("perfect", "gaussian", "logit")
@@ -41,6 +44,9 @@ TABLES = {
     "units": UnitNames,
     "fit": Fitted,
     "range": Range,
+    "degradation(markov)": MarkovChain,
+    "system": Sharing,
+    **{f"policy({name}, of a system)": SYSTEM_POLICIES[name] for name in ("OPPORTUNISTIC", "INDEPENDENT", "OPTIMAL")},
     "fleet": Site,
     "equipment": Description,
     "equipment(jobs)": Jobs,

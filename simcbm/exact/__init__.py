@@ -99,6 +99,8 @@ def _is_solvable(system: System, policy: Policy) -> bool:
         return False
     if max(getattr(policy, name, 0) for name in WAITS) > system.longest_wait * (1 + 1e-9):
         return False
+    if system.maintenance.visit_step and isinstance(policy, AdaptiveRepair | StaticRepair):
+        return False
     sensors = {type(system.inspections[index]) for index in policy.inspections_used(system)}
     if policy.decide_on != "true_state" and not sensors.issubset(_SENSORS):
         return False
@@ -108,7 +110,7 @@ def _is_solvable(system: System, policy: Policy) -> bool:
 def _is_known(system: System) -> bool:
     """Whether the model's parameters, or its `grow`, say all that there is to its growth."""
     kind = type(system.degradation)
-    derived = ("advance", "move", "round_wait", "elapsed", "wait_for", "pace_quantile")
+    derived = ("advance", "_walk", "move", "round_wait", "elapsed", "wait_for", "pace_quantile")
     if issubclass(kind, SteppedDegradation):
         return all(getattr(kind, name) is getattr(SteppedDegradation, name) for name in derived)
     return kind in LAWS or not kind.wears

@@ -30,6 +30,8 @@ class Maintenance(Table):
     """The most that the share of cycles which end in failure may be."""
     max_interval: Positive | None = None
     """The longest time between two visits."""
+    visit_step: Positive | None = None
+    """Where given, planned jobs are done only at multiples of this time."""
 
     @field_validator("discount_rate")
     @classmethod

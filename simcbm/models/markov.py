@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from simcbm.arrays import Floats, Ints, Keys, Values
 from simcbm.errors import InputError
 from simcbm.kernels.streams import Purpose, uniforms
+from simcbm.models.parameters import Parameter, Scales
 from simcbm.models.stepped import MAX_LIFE_STEPS, SteppedDegradation
 from simcbm.models.table import Real
 
@@ -61,6 +62,10 @@ class MarkovChain(SteppedDegradation):
         if self.unit_rate_sd:
             raise ValueError("a chain has no rate for unit_rate_sd to scale. Leave it out")
         return self
+
+    @classmethod
+    def free_parameters(cls, scales: Scales, power_time: bool = False) -> list[Parameter]:
+        raise InputError("--model: a Markov chain is not fitted. Write its matrix in a scenario, or fit another model")
 
     @property
     def ages(self) -> bool:

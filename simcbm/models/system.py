@@ -54,6 +54,14 @@ class System:
             )
         if self.maintenance.downtime_step and self.maintenance.on_failure == "immediate":
             raise InputError("maintenance.downtime_step: with on_failure = 'immediate' no failure waits. Leave it out")
+        steps = {"degradation.step": model.time_step, "maintenance.downtime_step": self.maintenance.downtime_step}
+        for key, step in steps.items():
+            if (
+                step
+                and (visits := self.maintenance.visit_step)
+                and not math.isclose(visits / step, round(visits / step))
+            ):
+                raise InputError(f"maintenance.visit_step: {key} is {step:g}, so give a whole multiple of that")
         if (hazard := self.sudden_failure) and hazard.per_level * model.span > _STEEPEST_HAZARD:
             raise InputError(
                 f"sudden_failure.per_level: by the failure level this multiplies the hazard by "
@@ -87,7 +95,7 @@ class System:
     @property
     def whole_step(self) -> float:
         """What the times of a policy are whole multiples of. 0 where any time will do."""
-        return self.degradation.time_step or self.maintenance.downtime_step or 0.0
+        return self.maintenance.visit_step or self.degradation.time_step or self.maintenance.downtime_step or 0.0
 
     @property
     def longest_wait(self) -> float:

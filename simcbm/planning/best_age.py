@@ -58,6 +58,9 @@ def best_age(system: System) -> tuple[float, float]:
         cost = planned * site.planned_replacement_cost + forced * site.forced_replacement_cost
         rates = (cost + waiting * site.downtime_cost_rate) / (uptime + waiting + (planned + forced) * site.stop_length)
         never = rates[-1] if immediate else site.downtime_cost_rate * (1 - discount * uptime[-1])
+    if step := site.visit_step:
+        whole = np.unique(np.clip(np.rint(age / step), 1, oldest / step)) * step
+        age, rates = whole, np.interp(whole, age, rates)
     best = int(rates.argmin())
     if oldest < np.inf:
         never = rates[-1]

@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from simcbm.arrays import Floats
+from simcbm.models.markov import MarkovChain
 from simcbm.models.processes import Process, Wiener
 from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.system import System
@@ -41,7 +42,7 @@ def lower_bound(system: System, informed: bool = False) -> float | None:
 
     With `informed`, it also holds for a policy that sees the true state at each inspection.
     """
-    rate = _least_rate(system.without("max_failure_probability"), informed)
+    rate = _least_rate(system.without("max_failure_probability").without("visit_step"), informed)
     return None if rate is None else rate / (system.maintenance.discount_rate or 1)
 
 
@@ -53,6 +54,8 @@ def _least_rate(system: System, informed: bool) -> float | None:
         # Under minimal repair, a hazard that falls has no least rate.
         return rate * (1 - _LEAST_MARGIN) if system.hazard or age < np.inf else None
     if site.horizon or not isinstance(model, Process | SteppedDegradation):
+        return None
+    if isinstance(model, MarkovChain):  # the margins are for a law that is smooth in the level
         return None
     if system.repair and system.ages and model.unit_rate_sd:  # five dimensions would take too long
         return None

@@ -62,6 +62,12 @@ def breakdown_table(rows: Sequence[Result]) -> Columns:
         "cycles\nfailing": [percent(row.measures.get("failure_probability")) for row in rows],
         **_sudden_columns(rows),
         "cycle\nlength": [number(row.measures.get("cycle_length"), 3) for row in rows],
+        "jobs in\na visit": [number(row.measures.get("jobs_per_visit"), 3) for row in rows],
+        **{
+            key.replace("_", "\n", 1): [number(row.measures[key], 3) for row in rows]
+            for key in rows[0].measures
+            if key.startswith("importance")
+        },
         "visit limit\nadds": [percent(row.measures.get("price_of_max_interval")) for row in rows],
         "risk limit\nadds": [percent(row.measures.get("price_of_max_failure_probability")) for row in rows],
     }

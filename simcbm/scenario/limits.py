@@ -47,7 +47,7 @@ def _steepness(system: System) -> float:
 def _life(system: System) -> float:
     """A median life, by whichever cause ends it sooner."""
     sudden = float(system.hazard.age_at(math.log(2))) if system.hazard else math.inf
-    return min(system.degradation.median_life(), sudden)
+    return min(system.degradation.median_life(), sudden, system.maintenance.horizon or math.inf)
 
 
 def _too_steep(system: System) -> str:

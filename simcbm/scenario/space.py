@@ -152,10 +152,10 @@ class PolicySpace:
         return notes
 
 
-def space_from(label: str, table: Any, system: System) -> PolicySpace:
+def space_from(label: str, table: Any, system: System, kinds: Mapping[str, type[Policy]] = POLICIES) -> PolicySpace:
     key = f"policy.{label}"
     table = dict(as_table(table, key))
-    kind = chosen(table.pop("kind") if "kind" in table else label, POLICIES, Policy, f"{key}.kind")
+    kind = chosen(table.pop("kind") if "kind" in table else label, kinds, Policy, f"{key}.kind")
     only_keys(table, ["kind", *kind.model_fields], key)
     fixed, axes = {}, []
     for name, value in table.items():

@@ -15,12 +15,14 @@ from simcbm.models.conditions import Settings
 from simcbm.models.degradation import Degradation
 from simcbm.models.hazards import HAZARDS, Hazard
 from simcbm.models.maintenance import LIMITS, Maintenance, Repair
+from simcbm.models.markov import MarkovChain
 from simcbm.models.no_wear import NoWear
 from simcbm.models.sensors import SENSORS, Gaussian, Sensor
 from simcbm.models.sensors.gaussian import InspectionLadder
 from simcbm.models.system import MODELS, System, model_named
 from simcbm.models.table import LARGEST
 from simcbm.planning.bound import lower_bound
+from simcbm.policies import POLICIES
 from simcbm.policies.base import Policy
 from simcbm.policies.run_to_failure import RunToFailure
 from simcbm.scenario.checking import as_table, checked, chosen, only_keys
@@ -37,6 +39,7 @@ from simcbm.simulation.estimate import Estimate
 from simcbm.simulation.evaluate import Trial, evaluate, trial_of
 from simcbm.simulation.settings import Simulation
 from simcbm.simulation.trace import sample_history
+from simcbm.site.policies import SYSTEM_POLICIES
 
 TABLES = (
     "degradation",
@@ -197,7 +200,7 @@ def unit_problem(document: Document, labels: Sequence[str] | None = None) -> Uni
     tables = document.tables
     with document.blamed():
         _require_keys_in_their_tables(tables)
-        only_keys(tables, ("title", *TABLES, "policy"))
+        only_keys(tables, ("title", *TABLES, "system", "policy"))
         model, hazard = _causes_of_failure(tables)
         inspections = inspections_from(tables)
         maintenance = checked(Maintenance, tables.get("maintenance"), "maintenance")
@@ -214,7 +217,15 @@ def unit_problem(document: Document, labels: Sequence[str] | None = None) -> Uni
             policies = {label: conditions.policy(label, table) for label, table in policies.items()}
         system.degradation.longest_clock()  # refuses a unit that never fails
         check_site(system)
-        spaces = {label: within_limits(space_from(label, table, system), system) for label, table in policies.items()}
+        if isinstance(model, MarkovChain) and model.ages and "system" not in tables:
+            raise InputError(
+                "degradation.transition_by_age: one unit's forecasts and plans go by its level alone. Add a [system] "
+                "table, whose policies also follow the age. It may have units = 1"
+            )
+        kinds = SYSTEM_POLICIES if "system" in tables else POLICIES
+        spaces = {
+            label: within_limits(space_from(label, table, system, kinds), system) for label, table in policies.items()
+        }
 
         causes: dict[str, BaseModel | None] = {"degradation": model, "sudden_failure": hazard}
         resolved: dict[str, Any] = tables | {
@@ -256,7 +267,9 @@ def title_of(document: Document) -> str:
 
 def degradation_from(table: Any, key: str = "degradation") -> Degradation:
     own = model_named(as_table(table, key).get("model"))
-    return _one_of(MODELS | ({own.named(): own} if own else {}), Degradation, table, key)
+    return _one_of(
+        MODELS | {MarkovChain.name: MarkovChain} | ({own.named(): own} if own else {}), Degradation, table, key
+    )
 
 
 def sensor_from(table: Any, key: str) -> Sensor:

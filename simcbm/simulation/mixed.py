@@ -137,6 +137,9 @@ class MixedTrial(Trial):
     def draws(self, first: int, count: int) -> Ints:
         return self.turns[0].take(np.arange(first, first + count), mode="wrap")
 
+    def drawn(self, chance: Floats) -> Ints:
+        return np.asarray(np.searchsorted(np.cumsum(self.weights)[:-1], chance * self.weights.sum()))
+
     def batch_in(self, keys: Keys, draws: Ints) -> Batch:
         worlds = Worlds(self.system, self.laws, self.recorded, self.hazards, self.edges)
         return Batch(self.system, self.policy, self.settings, keys, worlds, draws)

@@ -41,6 +41,8 @@ def orders_from(decision: Decision, policy: Policy, units: Units) -> Orders:
     if system.repair is None and (below > -np.inf).any():
         raise InputError(f"{name}.decide() asked for a repair, but the scenario has no [repair] table")
     wait = np.maximum(model.round_wait(wait), model.time_step or model.instant())
+    if step := system.maintenance.visit_step:
+        wait = np.maximum(np.rint(wait / step), 1) * step
     if system.maintenance.max_interval:  # a later visit is brought forward, whatever the policy
         wait = np.minimum(wait, system.longest_wait)
     return Orders(np.where(now, 0.0, wait), maintain, inspection, below)

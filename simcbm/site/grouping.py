@@ -5,7 +5,7 @@ the visit, and another job joins it where that costs less than the visit or set-
 off, so whatever limit a unit's own plan keeps is still kept.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -29,9 +29,9 @@ def inspections_at(systems: Systems, own: OwnPlans, costs: UnitCosts, at: Floats
     """At each system's visit. A unit that is left out would bring the next one forward, at a share of its cost."""
     now = systems.for_units(at)
     due = own.due <= now
-    gap = systems.for_units(
-        systems.least(np.where(due, np.where(own.replacing, costs.first_wait, own.interval), np.inf))
-    )
+    # When a unit that is seen now is likely to be due again. An overdue job tells little of that.
+    again = np.where(own.replacing, costs.first_wait, np.maximum(own.interval, costs.first_wait / 10))
+    gap = systems.for_units(systems.least(np.where(due, again, np.inf)))
     with np.errstate(invalid="ignore"):  # where no visit is due
         saved = systems.for_units(visit_cost) * (1 - (own.due - now) / gap)
         joins = np.isfinite(gap) & (early_inspection_cost(own, costs, now) < saved)
@@ -84,15 +84,22 @@ def brought_forward(own: OwnPlans, costs: UnitCosts, latest: Floats) -> OwnPlans
 
 
 class EachAlone:
-    """Each unit follows its own policy, at the nearest period."""
+    """Each unit follows its own policy. A job goes to the nearest period or, if `never_late`, to its own."""
 
-    def __init__(self, agents: Sequence[Agent], step: float, known: Known) -> None:
+    def __init__(self, agents: Sequence[Agent], step: float, known: Known, never_late: bool = False) -> None:
         shape, self.agents, self.step = known.failed.shape, agents, step
+        self.soon = step * (1 - 1e-6) if never_late else step / 2
         self.interval, self.due, self.end = np.zeros((3, *shape))
         """The last two, the next job and the end of the median life, are on the calendar's own clock."""
         self.replacing, self.inspection = np.zeros(shape, bool), np.zeros(shape, np.int64)
         self._lives, self._readings = np.full(shape, -1), np.full(shape, -1)
         self._memories: dict[int, NDArray[Any]] = {}
+
+    def resume(self, known: Known, own: OwnPlans, inspection: Ints, memories: Mapping[int, NDArray[Any]]) -> None:
+        """For units that are in service, and have their orders already. `memories` are by kind."""
+        self.due[:], self.interval[:], self.end[:] = own.due, own.interval, own.life
+        self.replacing[:], self.inspection[:] = own.replacing, inspection
+        self._lives, self._readings, self._memories = known.lives.copy(), known.readings.copy(), dict(memories)
 
     def inspections(self, period: int, known: Known) -> Ints:
         own = self.plans(period, known)
@@ -111,7 +118,7 @@ class EachAlone:
                 for rows, remembered in ((kind.rows(new), False), (kind.rows(news & ~new), True)):
                     if rows.size:
                         self._ask(place, kind, rows, remembered, now)
-        due = np.where(known.failed | (self.due - now < self.step / 2), 0.0, self.due - now)
+        due = np.where(known.failed | (self.due - now < self.soon), 0.0, self.due - now)
         due = np.where(inspected & ~known.failed & ~self.replacing, np.maximum(due, self.step), due)
         return OwnPlans(due, self.replacing | known.failed, self.interval, np.maximum(self.end - now, self.step))
 
@@ -119,13 +126,14 @@ class EachAlone:
         memory = self._memories.get(place)
         units = kind.units(rows, memory[rows] if remembered and memory is not None else None)
         decision = self.agents[place].decide(units)
-        orders, cells, seen = orders_from(decision, kind.batch.policy, units), kind.cells(rows), now - kind.since(rows)
+        orders, cells, usage = orders_from(decision, kind.batch.policy, units), kind.cells(rows), kind.usage[rows]
+        seen = now - kind.since(rows) / usage
         if (kept := decision.memory) is not None:
             whole = np.zeros((kind.seen_at.size, *kept.shape[1:]), kept.dtype) if memory is None else memory
             self._memories.setdefault(place, whole)[rows] = kept
-        self.due[cells], self.interval[cells] = seen + orders.wait, orders.wait
+        self.due[cells], self.interval[cells] = seen + orders.wait / usage, orders.wait / usage
         self.replacing[cells], self.inspection[cells] = orders.maintain, np.maximum(orders.inspection, 0)
-        self.end[cells] = seen + units.belief.reliable_life(0.5)
+        self.end[cells] = seen + units.belief.reliable_life(0.5) / usage
 
 
 class Grouped(EachAlone):
@@ -134,7 +142,7 @@ class Grouped(EachAlone):
     def __init__(
         self, agents: Sequence[Agent], step: float, systems: Systems, costs: UnitCosts, visit_cost: Floats, known: Known
     ) -> None:
-        super().__init__(agents, step, known)
+        super().__init__(agents, step, known, never_late=True)
         self.systems, self.costs, self.visit_cost = systems, costs, visit_cost
         self._latest = np.full(known.called_out.shape, np.inf)
         self._visited, self._replacing = np.ones(known.called_out.shape, bool), np.zeros(known.failed.shape, bool)
@@ -147,10 +155,10 @@ class Grouped(EachAlone):
             if (histories := np.flatnonzero(self._visited.any(axis=1))).size:
                 these = np.zeros(known.failed.shape, bool)
                 these[histories] = True
-                latest = latest_for_outage(systems, partial(_survival, known, these), own.part(histories), self.costs)
+                latest = latest_for_outage(systems, partial(survival_of, known, these), own.part(histories), self.costs)
                 self._latest[histories] = np.where(self._visited[histories], now + latest, self._latest[histories])
             own = brought_forward(
-                own, self.costs, systems.for_units(np.where(self._latest < now + self.step / 2, 0, np.inf))
+                own, self.costs, systems.for_units(np.where(self._latest < now + self.soon, 0, np.inf))
             )
         self._visited = systems.any_of(own.due == 0) | known.called_out
         if not self._visited.any():
@@ -175,18 +183,18 @@ class Grouped(EachAlone):
         early = np.where(weighed, 0.0, np.inf)
         if (asked := weighed & ~(own.replacing & (own.due == 0))).any():
             part, costs = own.part(asked), self.costs.part(np.nonzero(asked)[1])
-            early[asked] = job_costs(partial(_survival, known, asked), part, costs, np.zeros(1)).replace[:, 0]
+            early[asked] = job_costs(partial(survival_of, known, asked), part, costs, np.zeros(1)).replace[:, 0]
         shared = systems.for_units(free) & (early < systems.for_units(systems.setup_cost + systems.visit_cost))
         return np.asarray((replacements_at(systems, own, np.zeros(free.shape), early) | shared) & weighed)
 
 
-def _survival(known: Known, units: Bools, waits: Floats) -> Floats:
+def survival_of(known: Known, units: Bools, waits: Floats) -> Floats:
     """Of these units, in the order in which a mask picks them."""
     place, lasting = np.cumsum(units).reshape(units.shape) - 1, np.zeros(waits.shape)
     for kind in known.kinds:
         if (rows := kind.rows(units & ~known.failed)).size:
             belief, since, own = kind.belief(rows), kind.since(rows), place[kind.cells(rows)]
-            lasting[own] = np.transpose([belief.reliability(since + wait) for wait in waits[own].T])
+            lasting[own] = np.transpose([belief.reliability(since + wait) for wait in waits[own].T * kind.usage[rows]])
             if kind.batch.site.on_failure == "immediate":  # it is known to have lasted until now
                 lasting[own] /= np.maximum(belief.reliability(since), 1e-12)[:, None]
     return np.clip(lasting, 0, 1)

@@ -70,6 +70,8 @@ class UnitCosts(_ForUnits):
     immediate: bool
     """Whether a failed unit is replaced at once."""
     discount_rate: float = 0.0
+    mending: float | None = None
+    """The cost of a minimal repair, where failures are mended and end no life. `Survival` is then to the next."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,12 @@ def _outlook(survival: Survival, costs: UnitCosts, times: Floats) -> tuple[Float
     failed_by, worth = failed[:, 2::2], worth[:, 2::2]
     preventive, corrective, rate = costs.preventive[:, None], costs.corrective[:, None], costs.rate[:, None]
     risk = (corrective - preventive) * failed_by * worth
-    if costs.immediate:  # the failure is paid for when it comes, and its successor starts then
+    if costs.mending is not None:
+        count = -np.log(np.maximum(1 - failed, 1e-300))
+        risk = costs.mending * (
+            count[:, 2::2] * worth + costs.discount_rate * integral(count * np.exp(-costs.discount_rate * points))
+        )
+    elif costs.immediate:  # the failure is paid for when it comes, and its successor starts then
         risk, whole = risk + costs.discount_rate * corrective * down, whole - down
     else:
         risk = risk + costs.downtime_rate[:, None] * down

@@ -45,9 +45,17 @@ class Kind:
     """Like units. Row r of the batch is in history r // columns.size, at that place of `columns`."""
 
     def __init__(self, batch: Batch, columns: Ints) -> None:
-        self.batch, self.columns = batch, columns
+        self.batch, self.columns, site = batch, columns, batch.site
         self.seen_at = batch.age.copy()
         """The age at which each unit was last new or read."""
+        self.usage, self.later_usage = np.ones((2, batch.age.size))
+        """How much each unit ages in one unit of the calendar's time; and how much its successors will."""
+        self.lag = np.zeros(batch.age.size)
+        """The part of a model's step that each unit has behind it."""
+        self.prices = np.tile(
+            [[0.0], [site.preventive_cost], [site.corrective_cost], [site.downtime_cost_rate]], columns.size
+        )
+        """For each column: what it adds to an inspection's cost, and its preventive, corrective and downtime costs."""
 
     @classmethod
     def new(cls, trial: Trial, columns: Ints, keys: Keys) -> "Kind":
@@ -75,7 +83,33 @@ class Kind:
         return Units(batch.believed, self.belief(rows), *seen, memory)
 
     def since(self, rows: Ints) -> Floats:
-        return np.asarray(self.batch.age[rows] - self.seen_at[rows])
+        """From `seen_at` until now, in the units' own time."""
+        return np.asarray(self.batch.age[rows] + self.lag[rows] - self.seen_at[rows])
+
+    def run(self, rows: Ints, wait: Floats) -> tuple[Floats, Floats]:
+        """Run working units for a wait of their own time. Returns the moment of each failure, which is infinite for a
+        unit that lasts, and the count of minimal repairs."""
+        batch, lag, moments = self.batch, self.lag[rows], np.full(rows.size, np.inf)
+        whole = batch.model.whole_steps(wait + lag)
+        self.lag[rows], mended = np.maximum(wait + lag - whole, 0), np.zeros(rows.size)
+        if (moving := np.flatnonzero(whole > 0)).size:
+            rows, whole = rows[moving], whole[moving]
+            keys = batch.keys[rows], batch.legs[rows], batch.draw[rows]
+            course = course_of(batch.truth, Legs(batch.level[rows], batch.age[rows], whole, batch.pace[rows], *keys))
+            batch.level[rows] = np.where(course.failed, batch.model.failure_level, course.level)
+            batch.age[rows] += whole
+            batch.legs[rows] += 1
+            if (failed := np.flatnonzero(course.failed)).size:
+                moments[moving[failed]] = np.clip(
+                    course.failure_times(failed) - lag[moving[failed]], 0, wait[moving[failed]]
+                )
+            if batch.system.minimal_repair_cost:
+                mended[moving] = course.sudden_failures(np.zeros(rows.size, bool))
+        return moments, mended
+
+    def renew(self, rows: Ints) -> None:
+        self.batch.install(rows)
+        self.seen_at[rows], self.lag[rows], self.usage[rows] = 0, 0, self.later_usage[rows]
 
 
 @dataclass
@@ -109,6 +143,7 @@ class SystemsPlant:
         counts = np.zeros((2, *shape), np.int64)
         self.known = Known(kinds, np.zeros(shape, bool), counts[0], counts[1], np.zeros(by_system, bool))
         self.down: Bools = np.zeros(shape, bool)
+        """Set this, and `known.failed`, for units that start failed."""
         self.by_unit: dict[str, Floats] = defaultdict(lambda: np.zeros(shape))
         self.by_system: dict[str, Floats] = defaultdict(lambda: np.zeros(by_system))
         self._ordered: Ints = np.full(shape, NO_JOB)
@@ -128,6 +163,7 @@ class SystemsPlant:
             units = systems.for_units(systems.any_of(units))
         set_up = systems.any_of(units) | called_out
         self._book_visits(weight * (set_up | systems.any_of(self._ordered != NO_JOB)), weight * set_up)
+        self.by_unit["own_visits"] += weight * (units | (self._ordered != NO_JOB))
         self._replaced, self.known.called_out = units, np.zeros_like(called_out)
         if units.any():
             self._renew(period, units, weight)
@@ -156,6 +192,8 @@ class SystemsPlant:
             "replacements",
             "failed_lives",
             "visits",
+            "failures",
+            "minimal_repairs",
             "outages",
             "outage_time",
             "unit_downtime",
@@ -179,7 +217,9 @@ class SystemsPlant:
             if (rows := kind.rows(paid)).size:
                 cells = kind.cells(rows)
                 prices = np.array([sensor.cost for sensor in batch.system.inspections])
-                self.by_unit["inspection"][cells] += weight * prices[ordered[cells]]
+                self.by_unit["inspection"][cells] += weight * (
+                    prices[ordered[cells]] + kind.prices[0, rows % kind.columns.size]
+                )
                 rows, which = rows[read[cells]], ordered[cells][read[cells]]
                 batch.inspect(rows, which)
                 batch.legs[rows] += self.down[cells][read[cells]]  # or a failed unit would always read the same
@@ -188,12 +228,11 @@ class SystemsPlant:
 
     def _renew(self, period: int, units: Bools, weight: float) -> None:
         for kind in self.kinds:
-            rows, site = kind.rows(units), kind.batch.site
-            cells = kind.cells(rows)
-            self.by_unit["preventive"][cells] += weight * site.preventive_cost * ~self.down[cells]
-            self.by_unit["corrective"][cells] += weight * site.corrective_cost * self.down[cells]
-            kind.batch.install(rows)
-            kind.seen_at[rows] = 0
+            if (rows := kind.rows(units)).size:
+                cells, (_, preventive, corrective, _) = kind.cells(rows), kind.prices[:, rows % kind.columns.size]
+                self.by_unit["preventive"][cells] += weight * preventive * ~self.down[cells]
+                self.by_unit["corrective"][cells] += weight * corrective * self.down[cells]
+                kind.renew(rows)
         self.by_unit["replacements"] += weight * units
         self.by_unit["failed_lives"] += weight * (units & self.down)
         self.witness(period, "preventive", units & ~self.down)
@@ -211,19 +250,14 @@ class SystemsPlant:
         """Run each unit for its wait. Returns the moments of failure, which are infinite for those that last."""
         moments = np.full(waits.shape, np.inf)
         for kind in self.kinds:
-            if not (rows := kind.rows(waits > 0)).size:
-                continue
-            batch, wait = kind.batch, waits[:, kind.columns].ravel()[rows]
-            keys = batch.keys[rows], batch.legs[rows], batch.draw[rows]
-            course = course_of(batch.truth, Legs(batch.level[rows], batch.age[rows], wait, batch.pace[rows], *keys))
-            batch.level[rows] = np.where(course.failed, batch.model.failure_level, course.level)
-            batch.age[rows] += wait
-            batch.legs[rows] += 1
-            if (failed := np.flatnonzero(course.failed)).size:
-                moments[kind.cells(rows[failed])] = np.minimum(course.failure_times(failed), wait[failed])
-            if price := batch.system.minimal_repair_cost:
-                mended = course.sudden_failures(np.zeros(rows.size, bool))
-                self.by_unit["corrective"][kind.cells(rows)] += weight * price * mended
+            if (rows := kind.rows(waits > 0)).size:
+                cells, usage = kind.cells(rows), kind.usage[rows]
+                own, mended = kind.run(rows, waits[cells] * usage)
+                moments[cells] = np.where(np.isfinite(own), np.minimum(own / usage, waits[cells]), np.inf)
+                if price := kind.batch.system.minimal_repair_cost:
+                    self.by_unit["corrective"][cells] += weight * price * mended
+                    self.by_unit["minimal_repairs"][cells] += weight * mended
+        self.by_unit["failures"] += weight * np.isfinite(moments)
         return moments
 
     def _wear_and_mend(self, period: int, left: Floats) -> None:
@@ -246,6 +280,7 @@ class SystemsPlant:
                 self._book_visits(call_outs, call_outs)
             self.by_system["outages"] += call_outs * (systems.spares == 0)
             self.by_system["outage"] += call_outs * (systems.spares == 0) * systems.failure_cost
+            self.by_unit["own_visits"] += worth * failed
             self.down = failed
             self._renew(period, units, worth)
         raise NeverRenewedError("a unit fails a thousand times within one maintenance.visit_step. Use a shorter step")
@@ -258,9 +293,7 @@ class SystemsPlant:
         lost = (whole - weight * site.annuity(moments[hit])) * down
         self.by_unit["unit_downtime"][hit] += lost
         for kind in self.kinds:
-            self.by_unit["downtime"][np.ix_(hit, kind.columns)] += (
-                lost[:, kind.columns] * kind.batch.site.downtime_cost_rate
-            )
+            self.by_unit["downtime"][np.ix_(hit, kind.columns)] += lost[:, kind.columns] * kind.prices[3]
         start = systems.down_from(np.where(down, moments[hit], np.inf))
         out, start = np.isfinite(start), np.minimum(start, self.calendar.step)
         time, outages = whole - weight * site.annuity(start), weight * (out & ~was_out[hit])

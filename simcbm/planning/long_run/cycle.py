@@ -50,7 +50,8 @@ class Cycle:
         self.replacement = np.array([self.site.planned_replacement_cost, self.site.stop_length])
 
         lives = lives_at(model, float(paces[0]), float(paces[-1] + self.added_pace[-1]), system.hazard)
-        self.clock, self.looks = wait_menu(model, lives, resolution, np.inf if model.ages else system.longest_wait)
+        calendar = () if model.ages else (system.longest_wait, self.site.visit_step)  # the clock is then the time
+        self.clock, self.looks = wait_menu(model, lives, resolution, *calendar)
         self._ordinary = slice(self.clock.size)
         if may_abandon and self.site.on_failure != "immediate":
             never = max(_NEVER * float(model.wait_for(0.0, lives.longest)), 20 / (self.site.discount_rate or np.inf))
@@ -184,9 +185,11 @@ class Cycle:
     def _allowed(self, totals: Floats, waits: Floats, menu: Ints) -> Floats:
         """The first wait that reaches `max_interval` stands for it, and the crew's orders are cut to it."""
         totals, reached = totals[:, :, menu], waits[menu] >= self.system.longest_wait * (1 - 1e-9)
+        penalty = _FORBIDDEN * (self.site.planned_replacement_cost + self.site.forced_replacement_cost or 1.0)
         if reached.any():
-            price = self.site.planned_replacement_cost + self.site.forced_replacement_cost
-            totals[0, :, reached.argmax() + 1 :] += _FORBIDDEN * (price or 1.0)
+            totals[0, :, reached.argmax() + 1 :] += penalty
+        if self.site.visit_step:  # the orders would stretch a shorter wait
+            totals[0, :, : max(np.searchsorted(waits[menu], self.site.visit_step * (1 + 1e-9)) - 1, 0)] += penalty
         return totals
 
     def _failure_moments(self, waits: Floats) -> Floats:

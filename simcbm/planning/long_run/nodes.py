@@ -64,13 +64,20 @@ def level_grid(model: Degradation, levels: int) -> StateGrid:
     return replace(prognosis_of(model).marching_grid(levels), paces=1, slowest=1.0, fastest=1.0)
 
 
-def wait_menu(model: Degradation, lives: Lives, resolution: Resolution, limit: float = np.inf) -> tuple[Floats, Ints]:
-    """Every wait on the clock, and which of them are the looks. A `limit` within their range is one of those."""
+def wait_menu(
+    model: Degradation, lives: Lives, resolution: Resolution, limit: float = np.inf, step: float | None = None
+) -> tuple[Floats, Ints]:
+    """Every wait on the clock, and which of them are the looks. A `limit` within their range is one of those.
+
+    With a `step`, all are multiples of it.
+    """
     even = lives.shortest * _EVEN_WAITS
     looks = round(resolution.looks * np.clip(np.arcsinh(lives.longest / even) / 5, 1, 2))
     sharpness = _SHARP_LIFE / max(lives.early_tail, _SHARP_LIFE / 3)
     stride = round(resolution.stops_per_look * max(sharpness, 1))
     waits = model.round_wait(widening(even, lives.longest, looks * stride))
+    if step:
+        waits = np.maximum(np.rint(waits / step), 1) * step
     also = [limit] if limit < waits[-1] and not np.isclose(waits[stride - 1 :: stride], limit, 1e-9, 0).any() else []
     clock = np.unique([*waits[~np.isclose(waits, limit, 1e-9, 0)], *also] if also else waits)
     return clock, np.unique(np.searchsorted(clock, [clock[0], *waits[stride - 1 :: stride], *also]))
