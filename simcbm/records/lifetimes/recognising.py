@@ -1,7 +1,10 @@
 """Tell a table of failures from one of readings. A reading moves with the age of its unit, and nothing else does."""
 
+from itertools import permutations
+
 import numpy as np
 
+from simcbm.arrays import Floats
 from simcbm.errors import InputError
 from simcbm.formatting import flag
 from simcbm.records.lifetimes.columns import (
@@ -71,16 +74,23 @@ def _tells_of_failures(table: Table, given: FailureColumns, options: RecordOptio
         or (len(ends) == 1 and any(map(is_last_working, free)))
     ):
         return not _has_readings(table, given, options, told)
-    _require_readings(table, given)
+    _require_readings(table, given, options)
     return False
 
 
-def _require_readings(table: Table, given: FailureColumns) -> None:
+def _require_readings(table: Table, given: FailureColumns, options: RecordOptions) -> None:
     """Nothing speaks of failures. Yet where nothing could be a reading either, every row may be one."""
-    if not any(column.role for column in table.columns) and tallies_among(table, given):
-        answers = [Answer({"layout": TALLY}, "if a row is an age and two counts of units")]
-        answers += [Answer({"layout": layout}) for layout in ("unit-columns", "long")]
-        raise Question("cannot tell what a row is", answers)
+    if not any(column.role for column in table.columns) and len(table.columns) < 7 and not given.time:
+        answers = [
+            Answer({"last_working": lower.name, "time": upper.name}, "if those are a lower and an upper age at failure")
+            for lower, upper in permutations(table.columns, 2)
+            if _bound(peek(lower, options), peek(upper, options))
+        ]
+        if tallies_among(table, given):
+            answers.append(Answer({"layout": TALLY}, "if a row is an age and two counts of units"))
+        if answers:
+            readings = [Answer({"layout": layout}, "for readings") for layout in ("unit-columns", "long")]
+            raise Question("cannot tell what a row is", answers + readings)
     free = [column for column in given.rest(table) if not is_of_a_job(column)]
     numbers = [each for each in free if each.mostly(is_time) and each.role is not Role.INSTALLED]
     numbered = [each for each in numbers if _may_name(each)][:1]  # any more are the units of a wide table
@@ -99,6 +109,14 @@ def _require_readings(table: Table, given: FailureColumns) -> None:
         answers.insert(-1, Answer({"layout": LOG}, "if each row is a failure of a unit that then went on"))
     answers += [Answer({"event": each.name}, "if that says which rows are failures") for each in worded[:2]]
     raise Question("no column is left that holds numbers for the readings, and none marks failures", answers)
+
+
+def _bound(lower: Floats, upper: Floats) -> bool:
+    """Whether each row has one or both, in order, and some have the lower alone."""
+    both = np.isfinite(lower + upper)
+    if not (both.any() and np.isfinite(np.fmax(lower, upper)).all() and np.isnan(upper).any()):
+        return False
+    return bool((lower <= upper)[both].all())
 
 
 def _has_readings(table: Table, given: FailureColumns, options: RecordOptions, told: bool) -> bool:
@@ -170,7 +188,7 @@ def _moves(column: Column, time: Column, name: Column, options: RecordOptions) -
     values, units = values[np.isfinite(values)], units[np.isfinite(values)]
     for lag in 1, 3:  # noise may hide the trend between neighbours
         steps = np.sign(values[lag:] - values[:-lag])[units[lag:] == units[:-lag]]
-        if (lag == 1 and steps.size < _FEW_STEPS) or abs(steps.sum()) > max(steps.size / 4, 2 * np.sqrt(steps.size)):
+        if (lag == 1 and steps.size < _FEW_STEPS) or abs(steps.sum()) > max(steps.size / 4, 2.8 * np.sqrt(steps.size)):
             return True
     return False
 

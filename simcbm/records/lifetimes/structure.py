@@ -214,8 +214,9 @@ class _Tests:
         twin = np.r_[False, (time[1:] == time[:-1]) & working[1:] & working[:-1] & ~last[:-1]]
         single = np.bincount(owner, twin) == 0
         runs_on = _odds(working[last] & single, np.where(checks > 0, checks / size, 1))
-        ends = _odds(failed[last] & single, np.where((failures > 0) & (checks > 0), failures / size, 1))
-        return max(runs_on, ends) if ends > 0 else runs_on
+        if (failures > 1).mean() > _SLIPS or (checks > 1).mean() < 0.3:
+            return runs_on
+        return max(runs_on, _odds(failed[last] & single, np.where(failures > 0, failures / size, 1)))
 
 
 def _odds(held: Bools, chance: Floats) -> float:
