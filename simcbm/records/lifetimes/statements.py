@@ -22,11 +22,11 @@ from simcbm.records.roles.fates import Fate, fates_in, has_failed, is_flag
 from simcbm.records.table.columns import Column, Table
 from simcbm.records.values.dates import days_at
 from simcbm.records.values.headings import says
-from simcbm.records.values.numbers import numbers_in
+from simcbm.records.values.numbers import Style, numbers_in
 from simcbm.records.values.text import folded, is_missing, name_of
 
 UNKNOWN_MODE = "unknown"
-_MOST_UNITS = 1e12
+_MOST_UNITS, _SAMPLED = 1e12, 5000
 _ENDLESS = {"inf", "Inf", "INF", "+inf", "-inf", "-Inf", "infinity", "Infinity", "∞", "*", math.inf, -math.inf}
 
 
@@ -77,10 +77,16 @@ def statements_in(table: Table, columns: FailureColumns, options: RecordOptions,
     rows, times = len(table.rows), (columns.installed, columns.entry, columns.last_working, columns.time)
     every = np.concatenate([each.cells for each in times if each])
 
+    outlived: set[object] = set()
+
     def read(column: Column | None) -> Floats:
         if column is None:
             return np.full(rows, np.nan)
+        style = table.style_of(np.r_[column.cells[:_SAMPLED], every[:: every.size // _SAMPLED + 1]], options)
+        if not columns.dated and (plain := _plain_ages(column, style)) is not None:
+            return plain
         series, odd = column.series, {cell for cell in column.distinct if cell in _ENDLESS or _outlives(cell)}
+        outlived.update(filter(_outlives, odd if column is columns.time else ()))
         if odd:
             cells = ["" if cell in _ENDLESS else cell.strip("+> ") if cell in odd else cell for cell in series.cells]
             series = replace(series, cells=np.array(cells, object))
@@ -110,10 +116,22 @@ def statements_in(table: Table, columns: FailureColumns, options: RecordOptions,
         count, survivors = failures, survivors if columns.survivors else count - failures
     # Until the fates are read, they say which column gave the end.
     fate = np.select([np.isfinite(end), np.isfinite(removal)], [Fate.FAILED, Fate.REMOVED], Fate.WORKING)
-    if marked := set(filter(_outlives, columns.end.distinct)):
-        fate[[cell in marked for cell in columns.end.cells]] = Fate.WORKING
+    if outlived:
+        fate[[cell in outlived for cell in columns.end.cells]] = Fate.WORKING
     end = np.where(np.isnan(end), removal, end)
     return Statements(np.arange(rows), installed, entry, seen, end, fate, count, survivors, np.zeros(rows, int))
+
+
+def _plain_ages(column: Column, style: Style) -> Floats | None:
+    """The quick way, for a column with nothing but plain numbers."""
+    if style.mark == "," or (style.mark is None and style.comma_is_usual):
+        return None
+    try:
+        ages = column.cells.astype(float)
+    except (ValueError, TypeError, OverflowError):
+        return None
+    sound = ((ages >= 0) & (ages < _MOST_UNITS)).all() and not any("_" in str(cell) for cell in column.distinct)
+    return ages if sound else None
 
 
 def _outlives(cell: object) -> bool:
