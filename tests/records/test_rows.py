@@ -227,3 +227,15 @@ def test_a_few_impossible_rows_are_left_out_and_many_stop_the_file(typed):
     assert records.lifetimes.units == 40 and records.left_out[0].place == "row 42, column 'ended'"
     with pytest.raises(InputError, match="is before the installation"):
         opened(typed("|".join(["id,installed,ended,status", *rows[:3], wrong])))
+
+
+def test_a_row_of_a_log_may_count_several_failures(typed):
+    records = opened(typed("engine,days,count,event|E1,50,2,failed|E1,80,1,running|E2,30,1,failed|E2,90,1,running"), layout="log", count="count")
+    assert records.recurrences.age.tolist() == [50, 50, 30] and records.lifetimes.failures == 2
+
+
+def test_starts_and_stops_headed_like_the_times_of_a_wide_table(typed):
+    rows = "A,0,46,1|A,46,73,0|B,0,36,1|B,36,39,1|B,39,72,0|C,0,30,1|C,30,44,1|C,44,70,0"
+    records = opened(typed(f"loco,day1,day2,failed|{rows}"))
+    assert records.lifetimes.working.tolist() == [46, 27, 36, 3, 33, 30, 14, 26]
+    assert records.recurrences.end.tolist() == [73, 72, 70]

@@ -73,6 +73,7 @@ def failures_in(
         (lives, used), recurrences = lives_of(said, columns, watch, ledger), None
     if watch.dated:
         remarks.note("The times are dates, so ages are in days")
+    nameless = not in_order and bool(columns.count or columns.tallied or not columns.unit)
     return Records(
         "",
         [],
@@ -81,7 +82,7 @@ def failures_in(
         as_of=date_at(watch.as_of) if watch.dated and watch.as_of is not None else watch.as_of,
         lifetimes=lives,
         recurrences=recurrences,
-        account=ledger.closed(row, bool(columns.count), used.index, lives.failures, _summary(lives, columns)),
+        account=ledger.closed(row, bool(columns.count), used.index, lives.failures, _summary(lives, nameless)),
     )
 
 
@@ -111,9 +112,9 @@ def _described(
     return replace(said, mode=mode, conditions={each.covariate.name: each.values for each in conditions})
 
 
-def _summary(lives: Lifetimes, columns: FailureColumns) -> str:
+def _summary(lives: Lifetimes, nameless: bool) -> str:
     names, running = len(set(lives.unit.tolist())), still_running(lives.count[lives.in_service].sum())
-    if columns.unit and names < lives.units and not columns.count:
+    if names < lives.units and not nameless:
         had = f"{counted(names, 'unit')} had {counted(lives.failures, 'failure')}"
         return f"{had} in {counted(lives.units, 'life', 'lives')}; {running}"
     return f"{lives.failures:,} of {counted(lives.units, 'unit')} failed; {running}"

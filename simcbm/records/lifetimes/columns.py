@@ -19,7 +19,7 @@ from simcbm.records.table.covariates import asked_for
 from simcbm.records.values.dates import is_date, is_time, is_year
 from simcbm.records.values.headings import Role, names_a_date, says, words_in
 from simcbm.records.values.numbers import is_number, numbers_among
-from simcbm.records.values.text import Series
+from simcbm.records.values.text import Series, folded
 
 START = "start begin from"
 REMOVAL = "removed removal retired retirement replaced replacement decommissioned scrapped ausbau"
@@ -132,6 +132,8 @@ def may_be_end(column: Column) -> bool:
         return False
     if column.role is not Role.TIME and says(column.heading, "id no number code count n type"):
         return False
+    if folded(column.heading) in ("fail", "fails", "failed", "failures"):
+        return False
     headed = column.role is Role.TIME or (says(column.heading, _END) and column.role is not Role.READING)
     return headed and column.mostly(is_age)
 
@@ -145,6 +147,7 @@ def is_last_working(column: Column) -> bool:
 def is_of_a_job(column: Column) -> bool:
     """Such as its number, its cost or how long it took. Numbers of this kind are neither readings nor ages."""
     serial = column.heading.lower().endswith("id") and len(column.distinct) == column.cells.size
+    serial |= says(column.heading, "rownames unnamed")
     return (
         (serial or says(column.heading, _OF_A_JOB)) and not column.mostly(is_date) and not says(column.heading, "since")
     )
@@ -155,7 +158,8 @@ def is_mode(column: Column) -> bool:
     headed = says(heading, "cause") or (
         says(heading, "mode reason mechanism") and says(heading, f"{FAILURE} {REMOVAL}")
     )
-    return headed and not column.mostly(is_date)
+    worded = says(heading, "failure fault") and not (column.mostly(is_time) or may_tell_fates(column))
+    return (headed and not column.mostly(is_date)) or (worded and 1 < len(column.distinct) <= column.cells.size / 5)
 
 
 def may_flag(column: Column) -> bool:
@@ -179,6 +183,13 @@ def abuts(start: Column, end: Column, options: RecordOptions) -> bool:
     starts, ends = peek(start, options), peek(end, options)
     later = starts[starts > 0]
     return later.size > 2 and not (starts > ends).any() and bool(np.isin(later, ends).mean() > 0.5)
+
+
+def intervals_among(free: Sequence[Column], options: RecordOptions) -> tuple[Column, Column] | None:
+    """The start and the stop of each row, where both are headed as times."""
+    times = [each for each in free if each.role is Role.TIME and not on_calendar(each)]
+    pairs = permutations(times, 2) if len(times) == 2 else ()
+    return next(((start, stop) for start, stop in pairs if abuts(start, stop, options)), None)
 
 
 class Tally(NamedTuple):

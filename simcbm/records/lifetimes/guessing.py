@@ -17,6 +17,7 @@ from simcbm.records.lifetimes.columns import (
     FailureColumns,
     abuts,
     bounds_among,
+    intervals_among,
     is_age,
     is_last_working,
     is_mode,
@@ -47,6 +48,9 @@ def guessed(table: Table, given: FailureColumns, options: RecordOptions) -> Fail
     columns = given
     if not (given.time or given.last_working) and (bounds := bounds_among(given.rest(table))):
         columns = replace(columns, last_working=bounds[0], time=bounds[1])
+    elif not (given.time or given.entry or given.count) and (ends := intervals_among(given.rest(table), options)):
+        columns = replace(columns, time=ends[1])
+        columns = replace(columns, entry=ends[0]) if _joins_up(table, columns, ends[0], options) else given
     columns = _with_count(table, _with_event(table, columns, options), options)
     columns = _with(
         table, columns, "entry", "the age at entry", lambda it: says(it.heading, _ENTRY) and it.mostly(is_time)

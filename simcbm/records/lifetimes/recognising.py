@@ -12,6 +12,7 @@ from simcbm.records.lifetimes.columns import (
     abuts,
     bounds_among,
     ends_a_life,
+    intervals_among,
     is_installation,
     is_last_working,
     is_mode,
@@ -24,7 +25,7 @@ from simcbm.records.lifetimes.columns import (
 )
 from simcbm.records.options import FAILURE_LAYOUTS, LIFETIMES, LOG, TALLY, RecordOptions
 from simcbm.records.questions import Answer, Question
-from simcbm.records.roles.fates import may_tell_fates, names_survivors
+from simcbm.records.roles.fates import FAILURE, may_tell_fates, names_survivors
 from simcbm.records.table.columns import Column, Table, groups, labels
 from simcbm.records.values.dates import is_time
 from simcbm.records.values.headings import Role, says, time_in
@@ -62,6 +63,8 @@ def failure_columns(table: Table, options: RecordOptions) -> FailureColumns | No
 def _tells_of_failures(table: Table, given: FailureColumns, options: RecordOptions) -> bool:
     told = bool(options.event or options.failed or options.planned or options.mode)
     free = [*given.rest(table), *filter(None, [given.time])]
+    if (told or any(map(may_tell_fates, free))) and intervals_among(free, options):
+        return not any(column.role is Role.READING for column in free)
     if sum(bool(time_in(column.heading)) for column in free) > 1:
         return False
     if bounds_among(free) or any(tally.headed for tally in tallies_among(table, given)):
@@ -92,6 +95,10 @@ def _require_readings(table: Table, given: FailureColumns, options: RecordOption
             readings = [Answer({"layout": layout}, "for readings") for layout in ("unit-columns", "long")]
             raise Question("cannot tell what a row is", answers + readings)
     free = [column for column in given.rest(table) if not is_of_a_job(column)]
+    if len(free) == 2 and (counts := [each for each in free if says(each.heading, FAILURE) and each.mostly(is_number)]):
+        answers = [Answer({"layout": LIFETIMES, "count": counts[0].name}, "if it counts the failures at each age")]
+        answers.append(Answer({"reading": counts[0].name}))
+        raise Question(f"cannot tell what column {counts[0].label} holds", answers)
     numbers = [each for each in free if each.mostly(is_time) and each.role is not Role.INSTALLED]
     numbered = [each for each in numbers if _may_name(each)][:1]  # any more are the units of a wide table
     numbers = [each for each in numbers if each not in numbered]
@@ -107,6 +114,8 @@ def _require_readings(table: Table, given: FailureColumns, options: RecordOption
     answers.append(Answer({"layout": LIFETIMES}, "if each row is a life that ended in a failure"))
     if on_calendar(time) or (names and groups(*names) < len(table.rows)):
         answers.insert(-1, Answer({"layout": LOG}, "if each row is a failure of a unit that then went on"))
+    if any(says(each.heading, "order wo ticket notification repair") for each in table.columns):
+        answers.sort(key=lambda answer: "grades" in answer.options)
     answers += [Answer({"event": each.name}, "if that says which rows are failures") for each in worded[:2]]
     raise Question("no column is left that holds numbers for the readings, and none marks failures", answers)
 

@@ -20,6 +20,7 @@ from simcbm.records.roles.fates import Fate
 # At one time: a failure, then what replaced the unit, then the new one going in, then a check of it.
 _TURN = np.zeros(len(Fate), int)
 _TURN[[Fate.REMOVED, Fate.RETIRED, Fate.INSTALLED, Fate.WORKING]] = 1, 1, 2, 3
+_MOST_AT_ONCE = 100
 
 
 class _Spans(NamedTuple):
@@ -49,7 +50,7 @@ def sequences_of(
     said = watch.cut(said, np.fmax(np.where(np.isnan(said.installed), first, said.installed), said.entry), ledger)
     if (since := _since(said, columns, watch)) is not None:
         said = replace(said, entry=np.fmax(said.entry, since))
-    events = _with_ends(said := _in_order(said), goes_on, intervals, watch)
+    events = _with_ends(_in_order(_one_by_one(said, columns)), goes_on, intervals, watch)
 
     failed, time, starts = events.failed, events.end, _firsts(events)
     spans = _spans(events, events.fate != Fate.WORKING)
@@ -97,6 +98,17 @@ def sequences_of(
 
 def _in_order(said: Statements) -> Statements:
     return said.only(np.lexsort((_TURN[said.fate], said.end, said.unit)))
+
+
+def _one_by_one(said: Statements, columns: FailureColumns) -> Statements:
+    """A row may count several failures of its unit, or none."""
+    if not columns.count:
+        return said
+    if (said.count[~said.failed] > 1).any() or said.count.max() > _MOST_AT_ONCE:
+        answers = [Answer({"ignore": (columns.count.name,)}, "if each row is one event")]
+        raise Question(f"a row of a log is about one unit, and column {columns.count.label} counts many", answers)
+    said = replace(said, fate=np.where(said.failed & (said.count == 0), Fate.WORKING, said.fate))
+    return said.only(np.repeat(np.arange(said.index.size), np.maximum(said.count, 1).astype(int)))
 
 
 def _firsts(said: Statements) -> Bools:
@@ -260,7 +272,7 @@ def _report(events: Statements, spans: _Spans, kept: Bools, doubled: Bools, watc
         remarks.warn(Notice("units-left-out", doubt))
     if doubled.any():
         doubt = (
-            f"a unit fails twice at one time, in {rows_named(ledger.rows[np.sort(events.index[doubled])])}. That is "
+            f"a unit fails twice at one time, in {rows_named(ledger.rows[np.unique(events.index[doubled])])}. That is "
             "one end of a life, and two failures of a unit that is repaired. If the rows are copies, delete them"
         )
         remarks.warn(Notice("repeated-rows", doubt))

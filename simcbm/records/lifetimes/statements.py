@@ -229,7 +229,7 @@ def modes_in(column: Column, failed: Bools, remarks: Remarks) -> Cells:
         remarks.note(f"In column {column.label}, read {listed(merged)}")
     keys = [key for key in usual if key.isalpha() and len(key) > 3][:200]
     alike = [(key, near[0]) for at, key in enumerate(keys) if (near := get_close_matches(key, keys[:at], 1, 0.82))]
-    if alike:
+    if alike := [(one, other) for one, other in alike if one[:-1] != other[:-1]]:  # spring A is not spring B
         pairs = listed((f"{quoted(usual[one])} and {quoted(usual[other])}" for one, other in alike), 3)
         doubt = f"these modes in column {column.label} are nearly the same, and were kept apart: {pairs}"
         remarks.warn(Notice("similar-modes", f"{doubt}. If they are one, spell it one way"))

@@ -47,12 +47,7 @@ def what_a_row_is(
         return TALLY, columns
     tests = _Tests(table, columns, said, options)
     names = columns.unit or tests.names()
-    row = tests.row(names)
-    if row == EVENT and columns.count and (said.count > 1).any():
-        answers = [Answer({"layout": LIFETIMES}, "if a row stands for so many lives")]
-        answers.append(Answer({"ignore": (columns.count.name,)}, "if each row is one event"))
-        raise Question(f"a log has a row for each event, and column {columns.count.label} counts several", answers)
-    return row, replace(columns, unit=names)
+    return tests.row(names), replace(columns, unit=names)
 
 
 def codes_of(names: Sequence[Column], rows: int) -> Ints:
@@ -69,6 +64,7 @@ class _Tests:
         self.working = said.fate == Fate.WORKING
         self.time = np.where(np.isnan(said.end) & self.working, np.inf, said.end)
         self.only_log = options.layout == LOG or (columns.dated and not columns.installed)
+        self.only_lives = options.layout == LIFETIMES or bool((said.count[self.working] > 1).any())
         self._signs: dict[tuple[Column, ...], _Signs] = {}
 
     def names(self) -> list[Column]:
@@ -101,7 +97,7 @@ class _Tests:
         """Whether the rows of each of its values could be the events or the intervals of one unit."""
         if self._abut([name]) or self.only_log:
             return True
-        if self.options.layout == LIFETIMES:
+        if self.only_lives:
             return False
         if self.columns.dated:
             return (_is_headed(name) or _looks_like_names(name)) and self._installed_once([name])
@@ -110,7 +106,7 @@ class _Tests:
     def row(self, names: Sequence[Column]) -> str:
         if names and self._abut(names):
             return INTERVAL
-        if self.options.layout in (LOG, LIFETIMES):
+        if self.options.layout == LOG or self.only_lives:
             return EVENT if self.options.layout == LOG else LIFE
         unit, heading = codes_of(names, self.rows), self.columns.end.heading
         repeats = _different(unit, self.time, self.said.fate) - int(unit.max()) - 1 if names else 0
@@ -134,7 +130,7 @@ class _Tests:
         lengths = says(heading, f"{LIFE_WORDS} duration between gap interval since lasted survival")
         if ending > _TELLING or (max(order, 0) + max(ending, 0) > _TELLING and (meter or (named and not lengths))):
             return EVENT
-        if order < _TELLING and (lengths or not named or self.columns.count or 10 * repeats < self.rows):
+        if order < _TELLING and (lengths or not named or 10 * repeats < self.rows):
             return LIFE
         if order < 0 and ending < -_TELLING and np.bincount(unit[self.working]).max(initial=0) <= 1:
             return LIFE

@@ -98,7 +98,8 @@ def is_flag(column: Column) -> bool:
 def names_survivors(column: Column) -> bool:
     """Whether it has a word for a unit that still runs. Its other words may then be ways to fail."""
     words = {_word(cell) for cell in column.distinct[:60]}
-    return 1 < len(column.distinct) <= 60 and not words.isdisjoint({*_SURVIVES.split(", ")} - {"right", "end"})
+    places = set() if says(column.heading, f"{_EVENT} {_EITHER}") else {"right", "end"}
+    return 1 < len(column.distinct) <= 60 and not words.isdisjoint({*_SURVIVES.split(", ")} - places)
 
 
 def fates_in(

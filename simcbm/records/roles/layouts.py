@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from simcbm.errors import InputError
+from simcbm.records.questions import Answer, Question
 from simcbm.records.roles.choice import Choice
 from simcbm.records.roles.entries import tells_times
 from simcbm.records.roles.guessing import time_candidates
@@ -13,6 +13,11 @@ from simcbm.records.values.headings import Role, time_in
 from simcbm.records.values.numbers import is_number
 
 ASK = "Give --layout long (with --reading COL), --layout unit-columns or --layout unit-rows"
+_LAYOUTS = [
+    Answer({"layout": "unit-columns"}, "if each column is a unit"),
+    Answer({"layout": "unit-rows"}, "if each row is a unit"),
+    Answer({"layout": "long"}, "if each row is a reading"),
+]
 # Columns that hold neither a unit's readings nor its name.
 ASIDE = (Role.OTHER, Role.SUMMARY, Role.LIMIT, Role.INSTALLED, Role.ADVICE)
 _PLACE = re.compile(
@@ -40,7 +45,7 @@ def guess_layout(choice: Choice) -> str:
             return "unit-rows"
         if table.direction:
             return "unit-rows" if table.direction == "across" else "unit-columns"
-        raise InputError(f"cannot tell whether time runs across row {table.top_row} or down a column. {ASK}")
+        raise Question(f"cannot tell whether time runs across row {table.top_row} or down a column", _LAYOUTS)
 
     if not any(column.heading for column in table.columns) and len(free) > 3:
         return "unit-columns" if groups(table.columns[0]) == len(table.rows) else "long"
@@ -54,7 +59,8 @@ def guess_layout(choice: Choice) -> str:
         return "long"
     if len(numeric) > 3 and table.direction == "down":
         return "unit-columns"
-    raise InputError(f"cannot tell whether columns {labels(numeric)} are units, or one of them is the reading. {ASK}")
+    answers = [_LAYOUTS[0], *(Answer({"reading": column.name}) for column in numeric)]
+    raise Question(f"cannot tell whether columns {labels(numeric)} are units, or one of them is the reading", answers)
 
 
 def _has_places(choice: Choice) -> bool:

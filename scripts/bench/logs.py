@@ -1,0 +1,44 @@
+"""Logs of failures: reading a million rows, beside a table of as many lifetimes."""
+
+import tempfile
+import time
+
+import numpy as np
+import pandas as pd
+
+from bench.measuring import Measurement, one_core
+
+
+def _lifetimes(rows: int) -> pd.DataFrame:
+    random = np.random.default_rng(1)
+    entry = random.uniform(0, 60, rows)
+    return pd.DataFrame({"time": entry + random.uniform(1, 60, rows), "event": random.integers(0, 2, rows), "entry": entry})
+
+
+def _log(rows: int, dated: bool) -> pd.DataFrame:
+    """Each pump fails nine times and then runs on. The rows are shuffled."""
+    random = np.random.default_rng(1)
+    meter = (1 + 300 * random.weibull(2, (rows // 10, 10))).cumsum(axis=1).ravel()
+    times = {"date": (pd.Timestamp("2000-01-01") + pd.to_timedelta(meter // 1, "D"))} if dated else {"hours": meter}
+    names, events = np.repeat(np.arange(rows // 10), 10), np.tile(["failed"] * 9 + ["running"], rows // 10)
+    return pd.DataFrame({"pump": [f"P{name}" for name in names], **times, "event": events}).sample(frac=1, random_state=1)
+
+
+def _reading(frame: pd.DataFrame, folder: str) -> float:
+    from simcbm.records.reading import read_records
+
+    frame.to_csv(path := f"{folder}/table.csv", index=False, float_format="%.5f")
+    begun = time.process_time()
+    read_records(path)
+    return time.process_time() - begun
+
+
+def measure(yard: float) -> list[Measurement]:
+    with tempfile.TemporaryDirectory() as folder, one_core():
+        lifetimes = _reading(_lifetimes(1_000_000), folder)
+        few, many, dated = (_reading(_log(*each), folder) for each in ((100_000, False), (10**6, False), (10**6, True)))
+    return [
+        Measurement("Reading a log of a million rows, over a million lifetimes", many / lifetimes, "times", at_most=1),
+        Measurement("The same with dates", dated / lifetimes, "times", at_most=1),
+        Measurement("Reading a log, time for each row at a million over 100,000", many / few / 10, "times", at_most=1.5),
+    ]
