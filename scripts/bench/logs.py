@@ -12,7 +12,9 @@ from bench.measuring import Measurement, one_core
 def _lifetimes(rows: int) -> pd.DataFrame:
     random = np.random.default_rng(1)
     entry = random.uniform(0, 60, rows)
-    return pd.DataFrame({"time": entry + random.uniform(1, 60, rows), "event": random.integers(0, 2, rows), "entry": entry})
+    return pd.DataFrame(
+        {"time": entry + random.uniform(1, 60, rows), "event": random.integers(0, 2, rows), "entry": entry}
+    )
 
 
 def _log(rows: int, dated: bool) -> pd.DataFrame:
@@ -21,7 +23,9 @@ def _log(rows: int, dated: bool) -> pd.DataFrame:
     meter = (1 + 300 * random.weibull(2, (rows // 10, 10))).cumsum(axis=1).ravel()
     times = {"date": (pd.Timestamp("2000-01-01") + pd.to_timedelta(meter // 1, "D"))} if dated else {"hours": meter}
     names, events = np.repeat(np.arange(rows // 10), 10), np.tile(["failed"] * 9 + ["running"], rows // 10)
-    return pd.DataFrame({"pump": [f"P{name}" for name in names], **times, "event": events}).sample(frac=1, random_state=1)
+    return pd.DataFrame({"pump": [f"P{name}" for name in names], **times, "event": events}).sample(
+        frac=1, random_state=1
+    )
 
 
 def _reading(frame: pd.DataFrame, folder: str) -> float:
@@ -40,5 +44,7 @@ def measure(yard: float) -> list[Measurement]:
     return [
         Measurement("Reading a log of a million rows, over a million lifetimes", many / lifetimes, "times", at_most=1),
         Measurement("The same with dates", dated / lifetimes, "times", at_most=1),
-        Measurement("Reading a log, time for each row at a million over 100,000", many / few / 10, "times", at_most=1.5),
+        Measurement(
+            "Reading a log, time for each row at a million over 100,000", many / few / 10, "times", at_most=1.5
+        ),
     ]

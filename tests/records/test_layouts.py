@@ -142,7 +142,9 @@ def readings_of(frame, options, depth=0):
     found = Counter()
     if (lives := records.lifetimes) is not None:
         assert sum(records.account.rows.values()) == len(frame)
-        for working, failed_by, entry, count in zip(lives.working, lives.failed_by, lives.entry, lives.count, strict=True):
+        for working, failed_by, entry, count in zip(
+            lives.working, lives.failed_by, lives.entry, lives.count, strict=True
+        ):
             found[(working, failed_by) if not entry else (entry, working, failed_by)] += count
     del found[0, INF]  # a unit that was renewed at the last moment
     yield found

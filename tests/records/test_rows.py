@@ -230,7 +230,11 @@ def test_a_few_impossible_rows_are_left_out_and_many_stop_the_file(typed):
 
 
 def test_a_row_of_a_log_may_count_several_failures(typed):
-    records = opened(typed("engine,days,count,event|E1,50,2,failed|E1,80,1,running|E2,30,1,failed|E2,90,1,running"), layout="log", count="count")
+    records = opened(
+        typed("engine,days,count,event|E1,50,2,failed|E1,80,1,running|E2,30,1,failed|E2,90,1,running"),
+        layout="log",
+        count="count",
+    )
     assert records.recurrences.age.tolist() == [50, 50, 30] and records.lifetimes.failures == 2
 
 
