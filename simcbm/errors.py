@@ -16,6 +16,10 @@ class NeverRenewedError(InputError):
     """A policy under which a cycle does not end. A search passes over such a point."""
 
 
+class SavedElsewhereError(InputError):
+    """Finished work that could not go where it was asked to. The message says where it is."""
+
+
 class Notice(str):
     """The text of a warning or a note, with a stable `code`. Programs go by the code, as the wording may change."""
 

@@ -10,6 +10,7 @@ from typing import Any
 # Controls other than the line feed, the marks that override the direction of text, and halves of characters.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
+_LONG = 1000
 _PROPER_NAMES = {"inverse_gaussian": "inverse Gaussian"} | {
     name: name.title() for name in ("wiener", "paris", "weibull", "gompertz")
 }
@@ -38,6 +39,17 @@ def number(value: float | None, digits: int = 4) -> str:
     if value == 0 or not 1e-4 <= abs(value) < 1e12:
         return f"{value:.{digits}g}"
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def unit_for(typical: float, unit: str) -> tuple[float, str]:
+    """A factor and a unit for times that are about so long. Thousands of days are better told in years."""
+    return (1 / 365.25, "years") if unit == "days" and typical >= _LONG else (1.0, unit)
+
+
+def duration(length: float, unit: str) -> str:
+    """`unit` is in the plural."""
+    factor, unit = unit_for(length, unit)
+    return f"{setting(float(f'{factor * length:.3g}'))} {unit}"
 
 
 def between(ends: Sequence[float] | None, digits: int = 4) -> str:
@@ -77,7 +89,7 @@ def fine_percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def moment(value: float | date | None) -> str:
+def moment(value: float | date | str | None) -> str:
     if isinstance(value, datetime):
         return value.isoformat(" ", "minutes")
     return number(value) if value is None or isinstance(value, float) else str(value)

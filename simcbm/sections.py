@@ -70,7 +70,7 @@ class Table:
             if where in column.where:
                 heading, values = column.short or column.heading, column.values[rows]
                 cells[heading] = ["" if value is None else column.show(value) for value in values]
-                if any(isinstance(value, str) for value in values):
+                if all(isinstance(value, str) for value in values if value is not None):
                     left.append(heading)
         return Columns(cells, left)
 

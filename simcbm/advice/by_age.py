@@ -7,8 +7,8 @@ import numpy as np
 
 from simcbm.advice.following import policy_to_follow
 from simcbm.advice.replay import Replay
-from simcbm.advice.result import Advice, NextJob, Request, Standing
-from simcbm.advice.unit_jobs import urgency
+from simcbm.advice.result import Advice, NextJob, Request, Standing, urgency
+from simcbm.advice.unit_jobs import overdue_since
 from simcbm.advice.window import Span, Window
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.errors import InputError
@@ -16,7 +16,7 @@ from simcbm.estimation.forecast import Forecast, Histories, History
 from simcbm.estimation.lifetimes import LifetimeEnsemble
 from simcbm.fitting.lifetimes.checks import FEW_FAILURES
 from simcbm.fitting.lifetimes.from_readings import lifetimes_of
-from simcbm.formatting import number, setting
+from simcbm.formatting import number
 from simcbm.policies.run_to_failure import beyond_any_life
 from simcbm.progress import Progress, portion
 from simcbm.records.history import Lifetimes
@@ -57,7 +57,8 @@ def advise_by_age(problem: UnitProblem, request: Request, progress: Progress) ->
     fleet = _Fleet(lives, rows, window)
     forecast = fleet.forecast(problem)
     jobs = fleet.jobs(replay, problem, forecast)
-    order = np.array(sorted(range(rows.size), key=lambda place: urgency(jobs[place])))
+    urgent = urgency(fleet.window)
+    order = np.array(sorted(range(rows.size), key=lambda place: urgent(jobs[place])))
 
     if records.lives:
         notes.append("The scenario has no [degradation], so the readings were not used: the advice goes by age alone")
@@ -104,7 +105,7 @@ class _Fleet:
             when = None if action == "none" else clock.after(start, max(due, age))
             remarks = ["marked as failed"] * bool(self.failed[at])
             remarks += ["left to run until it fails"] if action == "none" else []
-            remarks += [f"overdue since {setting(clock.after(start, due))}"] if due < age else []
+            remarks += [overdue_since(clock.after(start, due), due, clock)] if due < age else []
             if age > 1.001 * oldest:
                 remarks.append(f"older than any unit in the fit{where} ({number(oldest, 3)})")
             return NextJob(

@@ -79,21 +79,31 @@ def forecast_work(
     Overdue visits and failures before the start fall in the first period. The parts share their futures, and so the
     draw that is true in each.
     """
-    edges = np.asarray(edges, float)
-    futures = _futures(sum(_checked_cycles(now.replay, len(now.visits), now.since, edges) for _, now in parts))
-    tasks, first = [], 0
-    for problem, now in parts:
+    (entries,) = forecast_entries([parts], edges := np.asarray(edges, float), progress)
+    periods = tuple(work_of(entries[..., period]) for period in range(edges.size - 1))
+    return WorkForecast(tuple(edges.tolist()), periods, work_of(entries.sum(axis=2)), entries.shape[1])
+
+
+def forecast_entries(
+    accounts: Sequence[Sequence[tuple[UnitProblem, Standing]]], edges: Floats, progress: Progress = quietly
+) -> list[Floats]:
+    """The work of each account's parts, as (columns, futures, periods). All share their futures."""
+    parts = [(account, *part) for account, parts in enumerate(accounts) for part in parts]
+    futures = _futures(sum(_checked_cycles(now.replay, len(now.visits), now.since, edges) for *_, now in parts))
+    tasks, owners, first = [], [], 0
+    for account, problem, now in parts:
         order = np.argsort([unit.age.size for unit in now.visits], kind="stable")  # a replay is as slow as its longest
         size = max(min(_UNITS_AT_ONCE, _REPLAYED_PARTICLES // now.replay.settings.particles), 1)
         forecaster = _Forecaster.of(problem, now, edges, futures, _PARTICLES)
-        tasks += [(forecaster, now.part(each), first + each) for each in np.split(order, range(size, order.size, size))]
+        for units in np.split(order, range(size, order.size, size)):
+            tasks.append((forecaster, now.part(units), first + units))
+            owners.append(account)
         first += order.size
-    entries = Diary(edges, futures).entries
-    for done, own in enumerate(_each(_Forecaster.entries, tasks), start=1):
-        entries += own
+    entries: list[Floats] = [Diary(edges, futures).entries for _ in accounts]
+    for done, (account, own) in enumerate(zip(owners, _each(_Forecaster.entries, tasks), strict=True), start=1):
+        entries[account] += own
         progress("Forecasting the work", done / len(tasks))
-    periods = tuple(_work(entries[..., period]) for period in range(edges.size - 1))
-    return WorkForecast(tuple(edges.tolist()), periods, _work(entries.sum(axis=2)), futures)
+    return entries
 
 
 def planned_replacements(parts: Sequence[tuple[UnitProblem, Standing, Floats]]) -> list[Floats]:
@@ -149,7 +159,7 @@ def _futures(cycles: float) -> int:
     return int(np.clip(wanted // 20 * 20 - 1, _FEWEST_FUTURES, _MOST_FUTURES))
 
 
-def _work(entries: Floats) -> Work:
+def work_of(entries: Floats) -> Work:
     """From (columns, futures)."""
     ordered, outside = np.sort(entries), (entries.shape[1] + 1) // 20
     ends = entries.mean(axis=1), ordered[:, outside - 1], ordered[:, -outside]

@@ -17,8 +17,7 @@ from simcbm.advice.following import policy_to_follow, ranked_policies
 from simcbm.advice.own_conditions import in_service, serving_only, with_own_conditions
 from simcbm.advice.own_values import common_values, grid_of, in_ranges, overrides_for, own_values
 from simcbm.advice.replay import Replay, Replayed
-from simcbm.advice.result import Advice, Group, Request
-from simcbm.advice.unit_jobs import urgency
+from simcbm.advice.result import Advice, Group, Request, urgency
 from simcbm.advice.window import Span
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.errors import InputError, Notice, as_notice, blamed, code_of
@@ -115,7 +114,7 @@ def advise_groups(problem: UnitProblem, request: Request, advise: Adviser, progr
         notes += _rounded(group, np.abs(away).max(axis=0))
     jobs = [job for group in groups for job in group.advice.jobs]
     whole = replace(groups[0].advice, scenario=problem.resolved, standing=None, groups=groups)
-    return replace(whole, jobs=sorted(jobs, key=urgency), notes=notes + _once(groups))
+    return replace(whole, jobs=sorted(jobs, key=urgency(whole.window)), notes=notes + _once(groups))
 
 
 def _solved(problem: UnitProblem, request: Request, label: str, advise: Adviser, column: Sequence[Cell]) -> list[Group]:

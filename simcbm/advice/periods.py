@@ -20,11 +20,22 @@ class Periods:
     starts: list[date] | None
     whole: str
     """All of them, in words."""
+    year: float | None
+    """Its length, where the calendar is known."""
+
+    @property
+    def soon(self) -> float:
+        """The end of the stretch that a budget leads with: a year, unless the periods end sooner."""
+        return min(self.year or self.edges[-1], self.edges[-1])
+
+    @property
+    def soon_words(self) -> str:
+        return "over the next 12 months" if self.year and self.soon > 0.99 * self.year else self.whole
 
     @classmethod
     def of(cls, window: Window, life: float) -> Self:
         clock, span = window.clock, Span.suited_to(life, window.clock)
-        count = _COUNTS[span.word]
+        count, year = _COUNTS[span.word], 365.25 / clock.days if clock.days else None
         if isinstance(window.start, datetime) and span.word:
             starts = [_start_of(window.start, span.word, later) for later in range(count + 2)]
             labels = [start.strftime(_LABELS[span.word]) for start in starts[:-1]]
@@ -33,13 +44,13 @@ class Periods:
             else:
                 starts[0], labels[0] = window.start, f"rest of {labels[0]}"
             edges = [clock.between(window.start, start) for start in starts]
-            return cls(edges, labels, [start.date() for start in starts[:-1]], f"to the end of {labels[-1]}")
+            return cls(edges, labels, [start.date() for start in starts[:-1]], f"to the end of {labels[-1]}", year)
         edges = [index * span.length(clock) for index in range(count + 1)]
         labels = [
             f"{span.word} {index}" if span.word else f"{setting(float(low))} to {setting(float(high))}"
             for index, (low, high) in enumerate(pairwise(edges), start=1)
         ]
-        return cls(edges, labels, None, f"over the next {Span(count * span.count, span.word).words(clock)}")
+        return cls(edges, labels, None, f"over the next {Span(count * span.count, span.word).words(clock)}", year)
 
 
 def _start_of(moment: datetime, word: str, later: int) -> datetime:

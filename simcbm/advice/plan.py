@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from simcbm.advice.budget import Budget
 from simcbm.advice.fans import Fan, SurvivalCurve
-from simcbm.advice.forecast import WorkForecast
 from simcbm.advice.periods import Periods
 from simcbm.advice.result import Advice
 from simcbm.errors import Notice, as_notice
@@ -40,7 +40,7 @@ class Plan:
     """OPTIMAL's, where it is among the policies."""
     card_policy: str
     periods: Periods
-    forecast: WorkForecast | None
+    forecast: Budget | None
     fans: list[Fan]
     what_ifs: list[WhatIf]
     placeholders: dict[str, float]

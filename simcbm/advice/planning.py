@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from simcbm.advice.advising import advise_problem
+from simcbm.advice.budget import budget_of
 from simcbm.advice.by_age import MOST_FORECAST
 from simcbm.advice.fans import Fan, SurvivalCurve, picture_of
 from simcbm.advice.following import saved_outcome
-from simcbm.advice.forecast import forecast_work
 from simcbm.advice.own_conditions import at_stated_conditions
 from simcbm.advice.periods import Periods
 from simcbm.advice.plan import Plan, WhatIf
@@ -20,7 +20,7 @@ from simcbm.advice.window import Span
 from simcbm.errors import InputError, Notice
 from simcbm.fitting.fit import Fit
 from simcbm.fitting.forecast import weighted_quantiles
-from simcbm.formatting import number
+from simcbm.formatting import duration
 from simcbm.progress import Progress, portion, quietly
 from simcbm.ranking.card.deriving import rule_card
 from simcbm.ranking.ranking import rank
@@ -74,7 +74,7 @@ def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progr
         ahead = portion(progress, 0.7, 0.8)
         if len(standings) < len(parts):
             raise InputError(f"it follows each unit, and the limit is {MOST_FORECAST:,}. Take a part, with --where")
-        forecast = forecast_work(standings, periods.edges, ahead)
+        forecast = budget_of(parts, periods, ahead)
     except InputError as error:
         warnings.append(Notice("no-work-forecast", f"there is no forecast of work: {error}"))
     progress("Trying half and twice the cost of a failure", 0.85)
@@ -140,7 +140,7 @@ def _stale(parts: Sequence[Advice], lives: Sequence[float]) -> list[str]:
     stale = since[since > np.maximum(left, 0.25 * life)]
     if not (outlived := stale.size):
         return []
-    old = f"{number(float(np.median(stale)), 3)} {parts[0].window.clock.plural}"
+    old = duration(float(np.median(stale)), parts[0].window.clock.plural)
     if 2 * outlived >= left.size:
         return [
             Notice(

@@ -1,7 +1,7 @@
 """What advice is asked for, and what it yields. docs/reference/advice.md describes each field of a job."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -181,14 +181,32 @@ class Advice:
     @property
     def due(self) -> list[NextJob]:
         """The jobs that fall within the window, or before it."""
-        end = self.window.moment(self.window.length)
+        return list(filter(due_within(self.window), self.jobs))
 
-        def falls_within(job: NextJob) -> bool:
-            if job.wait is None or job.action_time is None:
-                return False
-            return job.wait <= self.window.length if end is None else bool(job.action_time <= end)  # type: ignore[operator]
 
-        return [job for job in self.jobs if job.read_again or falls_within(job)]
+def due_within(window: Window) -> Callable[[NextJob], bool]:
+    end = window.moment(window.length)
+
+    def is_due(job: NextJob) -> bool:
+        if job.read_again or job.wait is None or job.action_time is None:
+            return job.read_again
+        return job.wait <= window.length if end is None else bool(job.action_time <= end)  # type: ignore[operator]
+
+    return is_due
+
+
+def urgency(window: Window) -> Callable[[NextJob], tuple[Any, ...]]:
+    """A key to sort by. Jobs in the window come first, the riskiest at the top, and the rest follow by date."""
+    is_due = due_within(window)
+
+    def key(job: NextJob) -> tuple[Any, ...]:
+        # Dates compare from unit to unit. Ages do not, so there the wait since the last reading decides.
+        when = job.action_time if isinstance(job.action_time, date) else job.wait
+        risk = int(100 * job.chance_of_failure) if is_due(job) else -1  # within a percent, the date decides
+        soonest = when is None, when or 0.0, job.action == "inspect", job.remaining_life
+        return not job.failed, not job.read_again, -risk, *soonest
+
+    return key
 
 
 def counts_by_action(jobs: Iterable[NextJob]) -> Counter[str]:

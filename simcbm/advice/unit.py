@@ -10,9 +10,9 @@ from simcbm.advice.following import policy_to_follow
 from simcbm.advice.histories import histories_in
 from simcbm.advice.mixing import ensemble_of, of_posterior
 from simcbm.advice.replay import Replay, Verdict
-from simcbm.advice.result import Advice, NextJob, Request, Standing
+from simcbm.advice.result import Advice, NextJob, Request, Standing, urgency
 from simcbm.advice.sources import inspections_behind
-from simcbm.advice.unit_jobs import Wording, urgency
+from simcbm.advice.unit_jobs import Wording
 from simcbm.advice.window import Span
 from simcbm.arrays import Floats
 from simcbm.errors import InputError, Notice
@@ -81,7 +81,8 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
         if policy.alarm_level is not None and not shifted:
             alarm = number(float(mapping.from_level(policy.alarm_level)))
             notes.append(f"The threshold is a distance from {mapping.reading_at_zero:g}: it means a reading of {alarm}")
-    ordered = sorted(worst.values(), key=lambda each: urgency(each[0]))
+    urgent = urgency(window)
+    ordered = sorted(worst.values(), key=lambda each: urgent(each[0]))
     jobs, shown = [job for job, _ in ordered], np.array([index for _, index in ordered])
     lives, visited = [cases[index].life for index in shown], [histories.lives[index] for index in shown]
     standing = Standing(replay, mapping, lives, visited, forecast.part(shown), since[shown])

@@ -8,12 +8,13 @@ from datetime import date
 import numpy as np
 
 from simcbm.advice.cases import MARK
+from simcbm.advice.clock import Clock
 from simcbm.advice.replay import Replay, Verdict, least_reading, own_starts, time_in_plan
 from simcbm.advice.result import NextJob
 from simcbm.advice.window import Window
 from simcbm.arrays import Floats
 from simcbm.estimation.forecast import History
-from simcbm.formatting import number, setting
+from simcbm.formatting import duration, moment, number
 from simcbm.models.sensors import Detection, Discrete, Sensor
 from simcbm.policies.run_to_failure import beyond_any_life
 from simcbm.records.history import Life
@@ -39,7 +40,7 @@ class Wording:
         action = "inspect" if not verdict.maintain else "repair" if verdict.level < verdict.repair_below else "replace"
         wait: float | None = max(verdict.due - age, 0.0)
         if verdict.due < age:
-            remarks.append(f"overdue since {setting(clock.moment(life, verdict.due))}")
+            remarks.append(overdue_since(clock.moment(life, verdict.due), verdict.due, clock))
         if verdict.maintain and wait and math.isclose(wait, beyond_any_life(system.degradation, age).item()):
             action, wait = "none", None
             remarks.append("left to run until it fails")
@@ -120,7 +121,6 @@ def _doubts_of_findings(reading: Floats, maintain: bool) -> list[str]:
     return [f"an earlier find was not repeated: {MARK}"]
 
 
-def urgency(job: NextJob) -> tuple[bool, bool, bool, float | date, bool, float]:
-    """Dates compare from unit to unit. Ages do not, so there the wait since the last reading decides."""
-    when = job.action_time if isinstance(job.action_time, date) else job.wait
-    return not job.failed, not job.read_again, when is None, when or 0.0, job.action == "inspect", job.remaining_life
+def overdue_since(due: float | date, age: float, clock: Clock) -> str:
+    """`age` is the unit's at that time."""
+    return f"overdue since {moment(due) if isinstance(due, date) else f'an age of {duration(age, clock.plural)}'}"

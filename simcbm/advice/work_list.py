@@ -1,14 +1,17 @@
 """The work list's columns. The terminal, the page and the workbook all show this one table."""
 
 from datetime import date
+from statistics import median
 from typing import Any
 
-from simcbm.advice.result import Advice, NextJob
-from simcbm.formatting import chance, moment, number
+from simcbm.advice.result import Advice, NextJob, due_within
+from simcbm.advice.window import Window
+from simcbm.formatting import chance, moment, number, unit_for
 from simcbm.models.conditions import in_words
 from simcbm.sections import PERCENT, Column, Table, Where
 
 _BOOK, _FILES, _TEXT = Where.WORKBOOK, Where.FILES, Where.TEXT
+FAR = 100  # years
 
 
 def work_list(advice: Advice) -> Table:
@@ -24,27 +27,38 @@ def work_list(advice: Advice) -> Table:
     def working(values: list[Any]) -> list[Any]:
         return [None if job.failed else value for job, value in zip(jobs, values, strict=True)]
 
-    ranges = [(job.remaining_life_low, job.remaining_life_high) for job in jobs]
+    def times(name: str, shown: bool = True) -> list[Any]:
+        return [within_sight(time, window) for time in field(name, shown)]
+
+    def lengths(name: str, shown: bool = True) -> list[Any]:
+        return [None if length is None else factor * length for length in field(name, shown)]
+
+    def life(length: float) -> str:
+        return f"over {FAR}" if unit == "years" and length > FAR else number(length, 3)
+
+    factor, unit = life_unit(advice)
+    ranges = list(zip(lengths("remaining_life_low"), lengths("remaining_life_high"), strict=True))
     numbers = [None if job.last_answer else job.last_reading for job in jobs]
     seen = "read" if measured else "seen"
     inspected, limits = any(job.action in ("inspect", "repair") for job in jobs), field("failure_level")
-    replacements = [(job.replace_by_low, job.replace_by_high) if inspected and job.replace_by else None for job in jobs]
+    replacements = list(zip(times("replace_by_low", inspected), times("replace_by_high", inspected), strict=True))
     # fmt: off
     return Table([
         Column("Unit", field("unit")),
         Column("Group", field("group", len(advice.groups) > 1)),
         Column("Count", field("count", advice.units > len(jobs))),
-        Column(f"Age ({time})", field("age", not measured), number, short=f"Age\n({time})"),
+        Column(f"Age ({unit})", lengths("age", not measured), number, short=f"Age\n({unit})"),
         Column("Action", [_action(job) for job in jobs], where=_BOOK),
         Column("Action", [_action(job) + _detail(job, several_inspections) for job in jobs], where=_TEXT),
         Column("Job", field("job")),
         Column("Step", field("step")),
-        Column(f"Due{clock}", field("action_time"), moment, short="Due" if dated else f"Due\n({time})"),
+        Column(f"Due{clock}", times("action_time"), moment, short="Due" if dated else f"Due\n({time})"),
         Column(" ", [_flag(job) for job in jobs], where=_TEXT),
+        Column(f"Due within {window.words}", list(map(due_within(window), jobs)), where=_BOOK),
         Column("Overdue", field("overdue"), where=_BOOK),
         Column(f"Chance of failure within {window.words}", field("chance_of_failure"), where=_BOOK, format=PERCENT),
         Column(f"Fails within\n{window.words}", working(field("chance_of_failure")), chance, _TEXT),
-        Column(f"Replace by{clock}", field("replace_by", inspected), moment, short="Replace\nby"),
+        Column(f"Replace by{clock}", times("replace_by", inspected), moment, short="Replace\nby"),
         Column("Its range", replacements, where=_BOOK, ends=(f"Replace by, 5%{clock}", f"Replace by, 95%{clock}")),
         Column("Inspection", field("inspection", several_inspections), where=_BOOK),
         Column(f"Repair if short of ({level})", field("repair_below"), where=_BOOK),
@@ -55,13 +69,27 @@ def work_list(advice: Advice) -> Table:
         Column(f"Last {seen}{clock}", field("as_of", measured or dated), moment, _FILES,
                short=f"Last {seen}" if dated else f"Last {seen}\n({time})"),
         Column(f"Estimated level ({level})", field("level"), number, _FILES, short="Level\nthen"),
-        Column(f"Life from {'last reading' if measured else 'then'}, median ({time})", working(field("remaining_life")),
-               where=_FILES, short=f"Life from then\n({time})"),
-        Column("90% range", working(ranges), where=_FILES, ends=(f"Life, 5% ({time})", f"Life, 95% ({time})")),
+        Column(f"Life from {'last reading' if measured else 'then'}, median ({unit})",
+               working(lengths("remaining_life")), life, _FILES, short=f"Life from then\n({unit})"),
+        Column("90% range", working(ranges), lambda ends: " to ".join(dict.fromkeys(map(life, ends))), _FILES,
+               ends=(f"Life, 5% ({unit})", f"Life, 95% ({unit})")),
         Column("Conditions", [in_words(job.conditions or {}) for job in jobs], where=_BOOK),
         Column("Note", field("note"), where=_FILES),
     ])
     # fmt: on
+
+
+def life_unit(advice: Advice) -> tuple[float, str]:
+    """The factor and the unit in which to tell these units' lives."""
+    typical = median(job.age + job.remaining_life for job in advice.jobs)
+    factor, unit = unit_for(typical, advice.window.clock.plural)
+    return factor, advice.time_name if factor == 1 else unit
+
+
+def within_sight(time: float | date | None, window: Window) -> float | date | str | None:
+    """A date that no one will plan for is told as just that."""
+    now = window.start if isinstance(window.start, date) else date.today()
+    return f"beyond {FAR} years" if isinstance(time, date) and time.year > now.year + FAR else time
 
 
 def _action(job: NextJob) -> str:

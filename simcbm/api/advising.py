@@ -120,6 +120,8 @@ def advise(
     Each unit's working conditions come from its records, and `at` states those for which there is no column.
     Nothing is written unless `out` names an xlsx, CSV, Parquet or JSON file, or `report` an HTML page.
     """
+    from simcbm.api.frames import frame_of
+
     given = settled({**locals(), **options})
     job = AdviceJob.among(load_document(scenario, overrides), given)
     history = job.read(records, given)
@@ -129,5 +131,4 @@ def advise(
     for note in advice.notes:
         warn(note)
     frame = advice_frame(advice)
-    frame.attrs["records_notes"] = history.notes + history.warnings
-    return frame
+    return frame_of(frame, frame.attrs | {"records_notes": history.notes + history.warnings})

@@ -107,7 +107,7 @@ def fit(
     `scenario` names a file, which takes its inspection_cost, preventive_cost, corrective_cost and downtime_cost_rate
     from `costs`. An edited file is kept unless `overwrite`. `report` names an HTML page to write.
     """
-    import pandas as pd
+    from simcbm.api.frames import frame_of
 
     given = settled({**locals(), **options})
     job = FitJob.among(given)
@@ -117,9 +117,7 @@ def fit(
     warn_all("how-fitted", fitted.notes, fitted.warnings)
     guesses, notes = history.notes + history.warnings, fitted.notes + fitted.warnings
     job.save(fitted)
-    frame = pd.DataFrame(fitted.rows())
-    frame.attrs = {"records_notes": guesses, "notes": notes, **fitted.plot_data()}
-    return frame
+    return frame_of(fitted.rows(), {"records_notes": guesses, "notes": notes, **fitted.plot_data()})
 
 
 def _number(name: str, value: object) -> float:

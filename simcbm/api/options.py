@@ -195,6 +195,17 @@ class _Costs(TypedDict, total=False):
         "Each unit of time for which a failed unit stands. Default: a placeholder.", suits=READINGS)]
 
 
+class _Limits(TypedDict, total=False):
+    max_interval: Annotated[str | float | timedelta | None, Option(
+        "SPAN", "The longest time between two visits to a unit, such as 5y.", or_column=True,
+        label="Longest interval", suggestions=("1 year", "5 years", "10 years"))]
+    max_failure_probability: Annotated[float | str | None, Option(
+        "P", "The most that the share of lives which end in failure may be, such as 0.01.", float, or_column=True,
+        label="Most failures, as a share")]
+    discount_rate: Annotated[float | str | None, Option(
+        "R", "Such as 5%, which is for a year. Without dates, a bare number is for one unit of the records' time.")]
+
+
 class _Window(TypedDict, total=False):
     as_of: Annotated[date | str | float | None, Option(
         "DATE", "The date to plan from, or today. Later readings are left out.", label="Plan as of",
@@ -217,7 +228,7 @@ class AdviseKeywords(_Window, _FailureLevel, _InitialLevel, _Conditions, RecordK
     pass
 
 
-class PlanKeywords(_Window, FitKeywords):
+class PlanKeywords(_Limits, _Window, FitKeywords):
     pass
 
 
@@ -234,6 +245,7 @@ def options_of(*tables: type) -> Options:
 GROUPS: Mapping[str, Options] = {
     "Failure and the model": options_of(_FailureLevel, _InitialLevel, _Model, _Conditions, _Backtest),
     "Costs": options_of(_Costs),
+    "Limits and discounting": options_of(_Limits),
     "What to plan for": options_of(_Window),
     "Which column is which": options_of(_Columns),
     "What the records mean": options_of(_Meaning),

@@ -9,18 +9,20 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 from typing import IO, Any
 
-from simcbm.api.options import COST_OPTIONS
+from simcbm.api.options import COST_OPTIONS, GROUPS, settled
 from simcbm.api.planner_process import Made, Order, PackedFit, Refused, Stage
+from simcbm.progress import time_left
 from simcbm.records.glimpse import Upload
 
 # Each plan uses every core, so more at once would only use more memory.
 _turns = threading.Semaphore(2)
-_AFTER_THE_FIT = {*COST_OPTIONS, "within"}
+_AFTER_THE_FIT = {*COST_OPTIONS, *GROUPS["Limits and discounting"], "within"}
 _DIED = "the planning stopped before its end, perhaps short of memory. The window that runs simcbm serve may say why"
 
 
@@ -33,15 +35,21 @@ class Planner:
         """The last whole plan."""
         self.refusal = ""
         self.cancelled = False
+        self._began = 0.0
         self._fit: tuple[object, PackedFit] | None = None
         self._thread: threading.Thread | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._orders, self._life = threading.RLock(), threading.Lock()
         self._stopping = threading.Event()
 
+    @property
+    def time_left(self) -> str:
+        return time_left(time.monotonic() - self._began, stage.share) if (stage := self.stage) else ""
+
     def start(self, given: Mapping[str, Any], command: str) -> None:
         """In place of any plan that is being made. The last fit serves again if only costs have changed."""
-        basis = date.today(), {name: value for name, value in given.items() if name not in _AFTER_THE_FIT}
+        bearing = {name: value for name, value in given.items() if name not in _AFTER_THE_FIT}
+        basis = date.today(), bearing, settled(given)["unit_columns"]  # columns are read with the records
         with self._orders:
             self._stop()
             fitted = self._fit[1] if self._fit and self._fit[0] == basis else None
@@ -88,6 +96,7 @@ class Planner:
             if self._stopping.is_set():
                 return None
             process = self._process = _begin()
+            self._began = time.monotonic()
         assert process.stdin and process.stdout
         # What breaks here is the pipe to a process that has died.
         with suppress(OSError, EOFError, pickle.UnpicklingError), process:

@@ -1,21 +1,26 @@
 """`simcbm.plan`, and the job behind it."""
 
+import itertools
+import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, NoReturn, Self, Unpack
 
 from simcbm.advice.clock import Clock
 from simcbm.advice.files import advice_frame, advice_rows
+from simcbm.advice.forecast import Work
 from simcbm.advice.plan import Plan
 from simcbm.advice.planning import make_plan, plannable
 from simcbm.advice.window import Span, SpanSource
 from simcbm.api.fitting import FitJob
 from simcbm.api.options import Given, PlanKeywords, filled, settled, with_keywords
 from simcbm.api.records import record_options, warn_all, with_answers
-from simcbm.errors import Notice, warn
+from simcbm.api.terms import Terms, put_right_at_once, rewards_abandoning, typical_limits
+from simcbm.errors import InputError, Notice, SavedElsewhereError, warn
 from simcbm.files import PathLike, local_path, require_output, write_files
-from simcbm.fitting.costs import check_costs
+from simcbm.fitting.costs import check_costs, with_maintenance
 from simcbm.fitting.fit import Fit
 from simcbm.fitting.scenario_file import conflicts, is_edited, scenario_of, sealed
 from simcbm.fitting.scenario_text import with_baselines
@@ -50,12 +55,13 @@ class PlanJob:
     within: SpanSource | None = None
     overwrite: bool = False
     jobs: int | None = None
+    terms: Terms = field(default_factory=Terms)
 
     @classmethod
     def among(cls, given: Given) -> Self:
         """From settled values."""
         fit = FitJob.among(given)
-        return filled(cls, given, fit=replace(fit, costs={}), costs=fit.costs)
+        return filled(cls, given, fit=replace(fit, costs={}), costs=fit.costs, terms=filled(Terms, given))
 
     @property
     def _scenario(self) -> Path:
@@ -81,8 +87,10 @@ class PlanJob:
             kept = load_document(self._scenario)
             word, options = plannable(kept).units.time, with_answers(options, kept)
         records = self.fit.read(source, replace(options, as_of=TODAY_IF_DATED if self.as_of is None else self.as_of))
+        clock = Clock.of(records, records.time_name if word is None else word, [])
+        self.terms.keys(clock, records.dated)
         if span:
-            span.length(Clock.of(records, records.time_name if word is None else word, []))
+            span.length(clock)
         return records
 
     def run(self, records: Records, progress: Progress = quietly) -> tuple[Plan, str | None]:
@@ -96,19 +104,39 @@ class PlanJob:
 
     def decide(self, fit: Fit, progress: Progress = quietly) -> tuple[Plan, str | None]:
         with workers(self.jobs):
-            if self._keeps_scenario:
-                text, document = None, load_document(self._scenario)
-            else:
-                document = self._document(text := self._text(fit))
+            text, document, warnings = self._edited(fit) if self._keeps_scenario else self._fitted(fit)
             plan = make_plan(fit, document, self._span, portion(progress, 0.2, 0.97))
-        if text is None:
-            kept = Notice(
-                "edited-scenario-kept",
-                f"{self._scenario} has been edited, so the plan uses it as it is, with the model that it holds"
-                f"{conflicts(plannable(document), fit, self.costs)}. To start afresh, add --overwrite",
-            )
-            plan = replace(plan, warnings=[kept, *plan.warnings])
-        return plan, text
+        return replace(plan, warnings=warnings + plan.warnings), text
+
+    def _edited(self, fit: Fit) -> tuple[None, Document, list[str]]:
+        problem = plannable(document := load_document(self._scenario))
+        limits = self.terms.keys(Clock.of(fit.records, problem.units.time, []), fit.records.dated)
+        kept = Notice(
+            "edited-scenario-kept",
+            f"{self._scenario} has been edited, so the plan uses it as it is, with the model that it holds"
+            f"{conflicts(problem, fit, {**self.costs, **limits})}. To start afresh, add --overwrite",
+        )
+        if rewards_abandoning(problem.system):
+            document = document.overridden({"maintenance.on_failure": "immediate"})
+            return None, document, [kept, put_right_at_once(problem.system)]
+        return None, document, [kept]
+
+    def _fitted(self, fit: Fit) -> tuple[str, Document, list[str]]:
+        """With the site's terms, and with what plants do now among its policies."""
+        records, warnings = fit.records, list[str]()
+        problem = plannable(self._document(text := scenario_of(fit, self.costs)))
+        clock = Clock.of(records, records.time_name, [])
+        keys: dict[str, float | str] = {**typical_limits(records, clock), **self.terms.keys(clock, records.dated)}
+        if rewards_abandoning(problem.system):
+            keys["on_failure"] = "immediate"
+            warnings.append(put_right_at_once(problem.system))
+        if keys:
+            problem = plannable(self._document(text := with_maintenance(text, keys)))
+        usual = baseline_tables(problem.system, 365.25 / clock.days if clock.days else None)
+        tables = {label: table for label, table in usual.items() if label not in problem.policies}
+        if conditions := problem.conditions:
+            tables = {label: conditions.policy(label, table, back=True) for label, table in tables.items()}
+        return (text := sealed(with_baselines(text, tables))), self._document(text), warnings
 
     def rows(self, plan: Plan) -> list[dict[str, Any]]:
         return advice_rows(plan.advice)
@@ -147,16 +175,27 @@ class PlanJob:
                 )
             )
             del contents[SCENARIO_FILE]
-        write_files({self._scenario.with_name(name): content for name, content in contents.items()})
+        try:
+            write_files({self._scenario.with_name(name): content for name, content in contents.items()})
+        except InputError as error:
+            if SCENARIO_FILE not in contents:
+                with suppress(OSError):
+                    contents[SCENARIO_FILE] = self._scenario.read_bytes()
+            self._save_elsewhere(contents, error)
 
-    def _text(self, fit: Fit) -> str:
-        """A fitted scenario, with what plants do now among its policies."""
-        problem = plannable(self._document(text := scenario_of(fit, self.costs)))
-        usual = baseline_tables(problem.system)
-        tables = {label: table for label, table in usual.items() if label not in problem.policies}
-        if conditions := problem.conditions:
-            tables = {label: conditions.policy(label, table, back=True) for label, table in tables.items()}
-        return sealed(with_baselines(text, tables))
+    def _save_elsewhere(self, contents: dict[str, bytes], error: InputError) -> NoReturn:
+        """As when the workbook was opened while the plan was made."""
+        folder = self._scenario.parent.resolve()
+        for parent in (folder.parent, Path.home()):
+            places = (parent / f"{folder.name}-{number}" for number in itertools.count(2))
+            place = next(place for place in places if not os.path.lexists(place))
+            with suppress(InputError):
+                write_files({place / name: content for name, content in contents.items()})
+                break
+        else:
+            raise error
+        shown = place.relative_to(Path.cwd()) if place.is_relative_to(Path.cwd()) else place
+        raise SavedElsewhereError(f"{error}. Nothing there was changed, and the new plan was saved in {shown}")
 
     def _document(self, text: str) -> Document:
         return Document(
@@ -182,6 +221,8 @@ def plan(
     holds the `summary`, and the rows of the `fit`, the `policies` and the `forecast`. Nothing is written unless `out`
     names a folder. A scenario there that has been edited is used as it is, unless `overwrite`.
     """
+    from simcbm.api.frames import frame_of
+
     given = settled({**locals(), **options})
     job = PlanJob.among(given)
     history = job.read(records, given)
@@ -189,24 +230,34 @@ def plan(
     notes = job.warnings(made)
     warn_all("how-read", history.notes, notes)
     warn_all("how-fitted", made.fit.notes)
-    job.save(made, scenario)
+    try:
+        job.save(made, scenario)
+    except SavedElsewhereError as error:
+        warn(Notice("saved-elsewhere", str(error)))
     frame = advice_frame(made.advice)
-    frame.attrs |= {
+    attrs = {
         "notes": notes,
         "records_notes": history.notes + history.warnings,
         "summary": job.summary(made),
         "fit": made.fit.rows(),
         "policies": made.outcome.rows,
-        "forecast": _forecast_rows(made),
+        **_budget_rows(made),
         **{each.key: each.table.rows() for each in made.sections if each.key and isinstance(each.table, Table)},
     }
-    return frame
+    return frame_of(frame, frame.attrs | attrs)
 
 
-def _forecast_rows(plan: Plan) -> list[dict[str, Any]]:
-    edges, rows = plan.periods.edges, []
-    for place, work in enumerate(plan.forecast.periods if plan.forecast else ()):
-        rows.append({"period": plan.periods.labels[place], "start": edges[place], "end": edges[place + 1]})
-        for name, (mean, low, high) in asdict(work).items():
-            rows[-1] |= {name: mean, f"{name}_low": low, f"{name}_high": high}
-    return rows
+def _budget_rows(plan: Plan) -> dict[str, list[dict[str, Any]]]:
+    def columns(work: Work) -> dict[str, float]:
+        ends = ("", "_low", "_high")
+        return {name + end: value for name, each in vars(work).items() for end, value in zip(ends, each, strict=True)}
+
+    if (ahead := plan.forecast) is None:
+        return {"forecast": [], "doubtful": []}
+    spans = list(zip(plan.periods.labels, itertools.pairwise(plan.periods.edges), ahead.periods, strict=True))
+    spans += [("backlog", (0.0, 0.0), ahead.backlog)] if ahead.backlog else []
+    units = [job.unit for job in ahead.doubtful_jobs]
+    return {
+        "forecast": [{"period": name, "start": at[0], "end": at[1], **columns(work)} for name, at, work in spans],
+        "doubtful": [{"units": units, **columns(ahead.doubtful)}] if ahead.doubtful else [],
+    }

@@ -108,7 +108,7 @@ def run(
     job.save_run(outcome)
     for note in outcome.notes:
         warn(note)
-    return as_frame(outcome)
+    return _frame(outcome)
 
 
 def sweep(
@@ -130,7 +130,13 @@ def sweep(
     outcome = Job(load_document(scenario, overrides), policies, jobs, cluster, out).sweep(vary)
     for remark in remarks(outcome):
         warn(remark)
-    return as_frame(outcome)
+    return _frame(outcome)
+
+
+def _frame(outcome: Outcome) -> "pd.DataFrame":
+    from simcbm.api.frames import frame_of
+
+    return frame_of(table := as_frame(outcome), table.attrs)
 
 
 def redraw(saved: PathLike) -> Path:

@@ -3,19 +3,22 @@
 import json
 import math
 import re
-import shlex
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+import threading
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from simcbm.api.shared import watched
 from simcbm.formatting import Columns, joined, one_line, printable
+from simcbm.progress import Progress, time_left
 from simcbm.sections import Section, Where
+from simcbm.shells import command_for
 
-_NARROWEST = 14
+_NARROWEST, _SILENCE = 14, 30.0
 _MOST_DRAWN = 300  # rich takes about a millisecond a row
 
 
@@ -45,7 +48,7 @@ def _labelled(label: str, message: object) -> None:
 
 
 def command_line() -> str:
-    return shlex.join(["simcbm", *sys.argv[1:]])
+    return command_for(["simcbm", *sys.argv[1:]])
 
 
 def _strict(value: Any) -> Any:
@@ -123,29 +126,57 @@ def _print_plainly(title: str, columns: Columns) -> None:
 
 
 @contextmanager
-def progress_shown() -> Iterator[Callable[[str, float], None]]:
-    """A bar with the time left on a terminal; elsewhere, a line for each new stage."""
-    with _stages_shown() as show, watched(show) as progress:
+def progress_shown() -> Iterator[Progress]:
+    """With the time left: a bar on a terminal, and elsewhere a line for each new stage."""
+    with _bar() if sys.stderr.isatty() else _lines() as show, watched(show) as progress:
         yield progress
 
 
 @contextmanager
-def _stages_shown() -> Iterator[Callable[[str, float], None]]:
-    if not sys.stderr.isatty():
-        stages: list[str] = []
+def _lines() -> Iterator[Progress]:
+    """A long stage has its line again now and then, so that a log is never silent for long."""
+    started = said_at = time.monotonic()
+    stage, done, over = "Starting", 0.0, threading.Event()
 
-        def log(doing: str, share: float) -> None:
-            if [doing] != stages[-1:]:
-                stages[:] = [doing]
-                remark(f"[{share:4.0%}] {doing}")
+    def say() -> None:
+        nonlocal said_at
+        left = time_left((said_at := time.monotonic()) - started, done)
+        remark(f"[{done:4.0%}] {stage}" + (f" ({left})" if left else ""))
 
-        yield log
-        return
+    def show(doing: str, share: float) -> None:
+        nonlocal stage, done
+        new, stage, done = doing != stage, doing, share
+        if new:
+            say()
 
+    def keep_saying() -> None:
+        while not over.wait(_SILENCE / 10):
+            if time.monotonic() - said_at > _SILENCE:
+                say()
+
+    threading.Thread(target=keep_saying, daemon=True).start()
+    try:
+        yield show
+    finally:
+        over.set()
+
+
+@contextmanager
+def _bar() -> Iterator[Progress]:
+    from rich import progress as rich
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+    from rich.text import Text
 
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    class TimeLeft(rich.ProgressColumn):
+        def render(self, task: rich.Task) -> Text:
+            return Text(time_left(task.elapsed or 0, task.completed))
+
+    columns = (
+        rich.TextColumn("{task.description}", markup=False),
+        rich.BarColumn(),
+        rich.TaskProgressColumn(),
+        TimeLeft(),
+    )
+    with rich.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Starting", total=1)
         yield lambda doing, share: bar.update(task, description=one_line(doing), completed=share)

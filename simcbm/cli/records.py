@@ -25,6 +25,7 @@ from simcbm.cli.output import (
     progress_shown,
     remark,
 )
+from simcbm.errors import InputError
 from simcbm.formatting import one_line
 
 
@@ -41,19 +42,26 @@ def plan(
     remark(f"Reading {records}")
     from simcbm.api.planning import PlanJob
 
-    job = PlanJob.among(given)
+    job, unsaved = PlanJob.among(given), None
     history = job.read(records, given)
     print_remarks(history.notes, history.warnings)
     with progress_shown() as progress:
         made, scenario = job.run(history, progress)
         progress("Writing the page and the workbook", 0.97)
-        job.save(made, scenario, command_line())
+        try:
+            job.save(made, scenario, command_line())
+        except InputError as error:
+            unsaved = error  # the plan is shown first
     said = history.warnings if as_json else [*history.warnings, *job.summary(made)]
     print_remarks([], [warning for warning in job.warnings(made) if warning not in said])
     if as_json:
-        return print_json(job.rows(made))
-    print_sections(job.printout(made))
-    print(one_line(f"The plan is {out / 'report.html'}, and the work list is in {out / 'plan.xlsx'}."))
+        print_json(job.rows(made))
+    else:
+        print_sections(job.printout(made))
+    if unsaved:
+        raise unsaved
+    if not as_json:
+        print(one_line(f"The plan is {out / 'report.html'}, and the work list is in {out / 'plan.xlsx'}."))
 
 
 @with_options(FIT_OPTIONS)

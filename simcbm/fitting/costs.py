@@ -25,7 +25,10 @@ def check_costs(costs: Mapping[str, float]) -> None:
 def all_costs(given: Mapping[str, float], life: float) -> dict[str, float]:
     usual = _PLACEHOLDERS | {"downtime_cost_rate": _PLACEHOLDERS["downtime_cost_rate"] / life}
     scale = next((given[name] / usual[name] for name in usual if given.get(name)), 1.0)
-    return {name: float(given.get(name, rounded(scale * cost, 3))) for name, cost in usual.items()}
+    costs = {name: scale * cost for name, cost in usual.items()}
+    if failure := given.get("corrective_cost"):  # or it might pay to leave failed units down
+        costs["downtime_cost_rate"] = max(costs["downtime_cost_rate"], 2 * failure / life)
+    return {name: float(given.get(name, rounded(cost, 3))) for name, cost in costs.items()}
 
 
 def typical_costs(records: Records) -> dict[str, float]:
@@ -51,3 +54,11 @@ def opening_lines(records: Records, costs: Mapping[str, float], given: Mapping[s
 def placeholder_lines(costs: Mapping[str, float], given: Mapping[str, float]) -> list[str]:
     lines = [line(key_of(name), value) for name, value in costs.items() if name not in given]
     return ["\n# simcbm run warns while a cost still has the value listed here.", "[fit.placeholder_costs]", *lines]
+
+
+def with_maintenance(text: str, keys: Mapping[str, float | str]) -> str:
+    """A fitted scenario with these keys in `[maintenance]`, in place of any that it has."""
+    before, heading, rest = text.partition("\n[maintenance]\n")
+    table, gap, after = rest.partition("\n\n")
+    kept = [each for each in table.split("\n") if each.partition(" = ")[0] not in keys]
+    return before + heading + "\n".join([*kept, *(line(key, value) for key, value in keys.items())]) + gap + after

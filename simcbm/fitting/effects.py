@@ -100,11 +100,11 @@ def effect_lines(fits: Sequence[FittedEffects]) -> list[str]:
         "[conditions]",
     ]
     for name, value in (design.effects.reference | design.stated).items():
-        lines.append("# " * (name not in design.stated) + line(name, value))
+        lines.append(line(name, value) if name in design.stated else f"# {line(name, value)}")
     for name, effect in design.effects.by_name.items():
         lines += [f"\n[effect.{key(name)}]", line("link", effect.link)]
         lines += [line("reference", effect.reference, "the models above are for this")]
-        lines += [f"recorded = {effect.recorded}"] * bool(effect.recorded)
+        lines += [f"recorded = {effect.recorded}"] if effect.recorded else []
         for fit in fits:
             own = [each for each in fit.influences if each.condition == name]
             if effect.is_category:

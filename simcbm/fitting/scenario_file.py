@@ -49,14 +49,19 @@ def is_edited(path: Path) -> bool:
 def conflicts(problem: UnitProblem, fit: Fit, given: Mapping[str, float]) -> str:
     """The end of a sentence that names each option which an edited scenario overrules."""
     system, mapping = problem.system, problem.fitted or Fitted()
-    held = dict(system.maintenance) | {"failure_level": float(mapping.from_level(system.degradation.failure_level))}
+    held = {key: value or 0 for key, value in system.maintenance} | {
+        "failure_level": float(mapping.from_level(system.degradation.failure_level))
+    }
     if system.inspections:
         held["inspection_cost"] = system.inspections[0].cost
     asked = dict(given)
     if fit.failure_reading is not None:
         asked["failure_level"] = fit.failure_reading
     differing = [name for name in asked if not math.isclose(held.get(name, asked[name]), asked[name], rel_tol=1e-6)]
-    text = "".join(f", and {held[name]:g} in place of {flag(name)} {asked[name]:g}" for name in differing)
+    text = "".join(
+        f", and {f'{held[name]:g}' if held[name] else 'none'} in place of {flag(name)} {asked[name]:g}"
+        for name in differing
+    )
     stated = {name: value for each in fit.effects for name, value in each.design.stated.items()}
     overruled = stated and stated != (problem.conditions and problem.conditions.stated)
     return f"{text}, and its own [conditions] in place of --at" if overruled else text

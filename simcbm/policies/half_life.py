@@ -9,7 +9,8 @@ from pydantic import Field
 from simcbm.models.degradation import Degradation
 from simcbm.models.processes import Process
 from simcbm.models.system import System
-from simcbm.policies.base import Decision, Units
+from simcbm.models.table import Positive
+from simcbm.policies.base import Decision, Quantity, Units
 from simcbm.policies.periodic import ThresholdPolicy
 
 
@@ -22,10 +23,12 @@ class HalfLife(ThresholdPolicy):
     name: ClassVar[str] = "HALF_LIFE"
     decide_on: Literal["estimate", "reading", "true_state"] = "reading"
     share: Annotated[float, Field(gt=0, le=1)] = 0.5
+    longest_wait: Annotated[Positive | None, Quantity.TIME] = None
+    """Codes set one, such as 5 years. No wait is over `share` of a median life in any case."""
 
     def agent(self, system: System) -> "Extrapolator":
         model = system.degradation
-        longest, step = self.share * model.median_life(), model.time_step
+        longest, step = min(self.share * model.median_life(), self.longest_wait or np.inf), model.time_step
         return Extrapolator(self, mean_pace(model), np.floor(longest / step + 1e-9) * step if step else longest)
 
 

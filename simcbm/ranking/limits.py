@@ -11,6 +11,8 @@ from simcbm.scenario.problem import Evaluated, Findings, Problem
 
 # What an exact risk may be off by, as a share of itself.
 _SOLVER_ERROR = 2e-4
+# Two searches for the same optimum may differ by this share of the cost.
+_SEARCH_ERROR = 0.01
 # A risk that may be this many times the limit has not been shown to meet it.
 _UNSURE = 1.5
 
@@ -105,11 +107,15 @@ class Compliance:
 
 
 def _price(limited: Evaluated, free: Evaluated) -> tuple[float, float]:
-    """As a share of the cost without the limit, and its standard error. A limit can seem to save only by chance."""
+    """As a share of the cost without the limit, and its standard error.
+
+    It is below 0 only where the limit clearly saves, as when it keeps a rule of thumb from waiting too long.
+    """
     if not free.estimate.cost:
         return 0.0, 0.0
+    ratio = limited.estimate.cost / free.estimate.cost
+    error = limited.estimate.error_of_difference(free.estimate, ratio) / free.estimate.cost
     # Under a horizon, an exact total is that of a discrete model, which differs from one interval to the next.
     if limited.exact and free.exact and limited.estimate.long_run:
-        return max(limited.exact / free.exact - 1, 0.0), 0.0
-    ratio = limited.estimate.cost / free.estimate.cost
-    return max(ratio - 1, 0.0), limited.estimate.error_of_difference(free.estimate, ratio) / free.estimate.cost
+        ratio, error = limited.exact / free.exact, 0.0
+    return ratio - 1 if ratio > 1 or ratio < 1 - max(3 * error, _SEARCH_ERROR) else 0.0, error

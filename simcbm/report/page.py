@@ -9,22 +9,34 @@ from pathlib import Path
 from typing import Any, Self
 
 import jinja2
-import matplotlib
+import matplotlib.style
 import tomli_w
 from matplotlib.figure import Figure
 
 from simcbm import __version__
+from simcbm.errors import Notice, warn
 from simcbm.files import write_files
 from simcbm.formatting import printable
 from simcbm.report import plots
 from simcbm.report.charts import draw_chart
 from simcbm.sections import Chart, Picture, Plot, Section, Where, Wording
 
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "simcbm"}
+
+
+def _drawn(picture: Picture) -> str:
+    """Empty where the plot fails, which must not cost the reader the page."""
+    try:
+        return address_of(picture)
+    except Exception as error:
+        warn(Notice("plot-failed", f"a plot was left out, as it could not be drawn ({error}): {picture.caption}"))
+        return ""
+
 
 def address_of(picture: Picture) -> str:
     """The plot as a data URL. It is as narrow as a phone, and a wide screen shows two side by side."""
     svg, size = io.BytesIO(), (picture.width, picture.height)
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "simcbm"}), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():  # not the user's own settings
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the reader's browser supplies the letters
         figure = Figure(figsize=size, layout=None if picture.margins else "constrained")
         ax = figure.add_axes(picture.margins) if picture.margins else figure.subplots()
@@ -66,7 +78,7 @@ class Page:
         )
         template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
         sections = [section for section in self.sections if Where.PAGE in section.where]
-        return template.render(page=self, sections=sections, address_of=address_of, version=__version__).encode()
+        return template.render(page=self, sections=sections, drawn=_drawn, version=__version__).encode()
 
     def write(self, path: Path) -> None:
         write_files({path: self.html()})

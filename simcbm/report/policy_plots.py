@@ -40,7 +40,7 @@ def ranking(results: Results, ax: Axes) -> Axes:
     for place, row in enumerate(outcome.results):
         cost, colour = row.cost, GREY if place else BLUE
         ax.errorbar(cost, place, xerr=row.ci_high - cost, fmt="o", markersize=4, color=colour, capsize=4)
-        text = number(cost) + "\ntoo risky" * (not row.meets_limits)
+        text = number(cost) + ("" if row.meets_limits else "\ntoo risky")
         ax.annotate(text, (row.ci_high, place), (7, 0), textcoords="offset points", va="center", size=9)
     if (bound := outcome.best.lower_bound) is not None:
         label = bound_name(outcome.results, "no policy can cost less")

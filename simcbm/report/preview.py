@@ -28,11 +28,11 @@ def size_of(records: Records) -> str:
     units, readings = len({life.unit for life in records.lives}), sum(life.age.size for life in records.lives)
     thing = "reading" if not records.scale else "test" if records.scale.findings else "grade"
     size = f"{counted(readings, thing)} of {counted(units, 'unit')}"
-    size += f", by {len(records.channels)} sensors" * bool(records.channels)
+    size += f", by {len(records.channels)} sensors" if records.channels else ""
     failed = sum(life.failed for life in records.lives)
     replaced = sum(not (life.current or life.failed) for life in records.lives)
     ends = [counted(count, end) for count, end in ((failed, "failure"), (replaced, "replacement")) if count]
-    return size + f", with {' and '.join(ends)}" * bool(ends)
+    return f"{size}, with {' and '.join(ends)}" if ends else size
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,13 @@ def pictures_of(records: Records, suspects: Sequence[Suspect], level: Level | No
         caption = "A line for each life, by its length." + _share(_MOST_BARS, lifetimes.row.size, "rows")
         return [Picture(caption, partial(_lifetimes, records), 3.3, 5.2)]
     caption = "A line for each unit's life." + _share(_MOST_LIVES, len(records.lives), "lives")
-    caption += " They are set a little apart, so that all can be seen." * bool(records.scale)
-    caption += " A cross marks a reading that looks wrong." * bool(suspects)
+    caption += " They are set a little apart, so that all can be seen." if records.scale else ""
+    caption += " A cross marks a reading that looks wrong." if suspects else ""
     return [Picture(caption, partial(_readings, records, suspects, level), 3.3, 5.2)]
 
 
 def _share(shown: int, total: int, things: str) -> str:
-    return f" {shown} of the {total:,} {things} are drawn." * (total > shown)
+    return f" {shown} of the {total:,} {things} are drawn." if total > shown else ""
 
 
 def _groups(records: Records, size: int) -> dict[str, Ints]:
@@ -122,7 +122,7 @@ def _suspects(suspects: Sequence[Suspect], ax: Axes) -> None:
     heights = np.clip([each.reading for each in suspects], low - (high - low) / 8, high + (high - low) / 8)
     ax.plot(ages, heights, "X", color=VERMILION, markeredgecolor="white", markersize=10, label="suspect")
     for each, height in zip(suspects, heights, strict=True) if len(suspects) <= _MOST_NAMED else ():
-        words = literal(each.words + " (off the scale)" * bool(height != each.reading), 44)
+        words = literal(each.words if height == each.reading else f"{each.words} (off the scale)", 44)
         place, side = (-8, "right") if each.age > np.mean(ax.get_xlim()) else (8, "left")
         ax.annotate(words, (each.age, height), (place, 0), textcoords="offset points", ha=side, va="center", size=9)
 

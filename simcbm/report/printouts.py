@@ -7,9 +7,9 @@ from simcbm.advice.result import Advice
 from simcbm.advice.work_list import work_list
 from simcbm.fitting.effect_tables import effect_sections
 from simcbm.fitting.fit import Fit
-from simcbm.formatting import moment, settings
+from simcbm.formatting import counted, moment, settings
 from simcbm.report.groups import groups_table, groups_text
-from simcbm.report.plan.words import summary
+from simcbm.report.plan.words import summary, window_of
 from simcbm.sections import Section, Where
 
 _MOST_MODELS, _MOST_UNITS = 10, 5
@@ -49,6 +49,8 @@ def _groups(advice: Advice, text: str = "") -> list[Section]:
 def plan_printout(plan: Plan) -> list[Section]:
     table = work_list(plan.advice)
     title = f"The {_MOST_UNITS} most urgent of {len(table):,} units" if len(table) > _MOST_UNITS else ""
+    if 0 < (due := len(plan.advice.due)) < min(_MOST_UNITS, len(table)):
+        title = f"{title or 'The work list'}: {counted(due, 'job')} due {window_of(plan.advice)}, then later ones"
     return [
         Section("", points=list(summary(plan).values())),
         *_groups(plan.advice),

@@ -1,12 +1,13 @@
 """Each policy for a planner: its name in plain words, and its rule in one sentence with its tuned numbers."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 from simcbm.advice.clock import plain_measure
-from simcbm.formatting import setting
+from simcbm.formatting import duration, setting, unit_for
 from simcbm.models.sensors import Grades
 
 _PERIODIC = "inspect every {interval}{using}, and replace when the {level} is {above} {threshold}"
@@ -15,7 +16,7 @@ _WORDS = {
     "BR": ("Replace by age", "replace every {interval}, without inspecting"),
     "HALF_LIFE": (
         "Half the remaining life",
-        "inspect{using} after {share} of the life that the trend of the readings leaves, "
+        "inspect{using} after {share} of the life that the trend of the readings leaves{capped}, "
         "and replace when the {level} is {above} {threshold}",
     ),
     "PIR": ("Inspect at a fixed interval", _PERIODIC),
@@ -84,7 +85,7 @@ _REPAIR_LIMITS = {
     "max_repair_time": "repair if that takes under {}, or else replace",
     "max_restored_level": "repair if the last repair left the unit within {} of new, or else replace",
 }
-_TIMES = ("interval", "wait", "remaining_life_sd", "max_repair_time")
+_TIMES = ("interval", "wait", "longest_wait", "remaining_life_sd", "max_repair_time")
 _LEVELS = ("threshold", "max_restored_level")
 
 
@@ -107,20 +108,29 @@ class Scales:
     reading_unit: str = ""
     readings_fall: bool = False
     reading_at_zero: float = 0.0
+    decimals: int = 300
+    """Of a reading. More would only show the digits of `reading_at_zero`, which was estimated."""
 
     @classmethod
     def of(cls, scenario: Mapping[str, Any]) -> Self:
         """From the resolved tables."""
         fit = scenario.get("fit", {})
         fall, zero, level = fit.get("readings_fall", False), fit.get("reading_at_zero", 0.0), unit_of("level", scenario)
-        return cls(unit_of("time", scenario), level.removeprefix("change in ") if fall or zero else level, fall, zero)
+        wear = scenario.get("degradation", {})
+        span = wear.get("failure_level", 0) - wear.get("initial_level", 0)
+        decimals = 3 - math.floor(math.log10(span)) if zero and span > 0 else 300
+        name = level.removeprefix("change in ") if fall or zero else level
+        return cls(unit_of("time", scenario), name, fall, zero, decimals)
 
     def reading_at(self, level: float) -> float:
-        return float(f"{self.reading_at_zero + (-level if self.readings_fall else level):.12g}")
+        reading = self.reading_at_zero + (-level if self.readings_fall else level)
+        return float(f"{round(float(reading), self.decimals):.12g}")
 
     def time(self, value: float) -> str:
         if self.time_unit.lower() in ("", "time"):  # a heading of "time" names no unit
-            return f"{setting(value)} time unit{'s' * (value != 1)}"
+            return f"{setting(value)} time {'unit' if value == 1 else 'units'}"
+        if unit_for(value, plain_measure(self.time_unit) or "")[0] != 1:
+            return duration(value, "days")
         return f"{setting(value)} {plain_measure(self.time_unit, value != 1) or self.time_unit}"
 
     def reading(self, level: float) -> str:
@@ -145,6 +155,8 @@ def describe(label: str, kind: str, parameters: Mapping[str, Any], scenario: Map
         try:
             if kind == "HALF_LIFE" and parameters["share"] != 0.5:
                 name = "A share of the remaining life"
+            if kind == "HALF_LIFE" and parameters.get("longest_wait"):
+                name += f", at most {Scales.of(scenario).time(parameters['longest_wait'])}"
             return Description(name, clause.format(**_phrases(kind, {**table, **parameters}, parameters, scenario)))
         except KeyError:  # a user's own class that has taken one of these names
             pass
@@ -171,6 +183,7 @@ def _phrases(
     phrases = {
         "using": f" with '{keys['inspection']}'" if several and keys.get("inspection") else "",
         "looking": f", and look for failures every {phrases['interval']}" if "interval" in phrases else "",
+        "capped": f", or {phrases['longest_wait']} if that is sooner" if "longest_wait" in phrases else "",
         "level": "reading" if on_reading else "level",
         "above": "under" if scales.readings_fall else "above",
     } | phrases

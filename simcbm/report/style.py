@@ -17,9 +17,9 @@ PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
 def literal(text: object, width: int = 60) -> str:
-    """Users' text, which matplotlib must not read as mathematics, cut to fit."""
+    """Users' text, which matplotlib must not read as mathematics, cut to fit. A second pass changes nothing."""
     line = one_line(str(text))
-    return (line if len(line) <= width else f"{line[: width - 1]}…").replace("$", r"\$")
+    return (line if len(line) <= width else f"{line[: width - 1]}…").replace("\\$", "$").replace("$", r"\$")
 
 
 def one_row_each(ax: Axes, names: list[str]) -> None:

@@ -31,7 +31,7 @@ def recommendation(outcome: Outcome) -> list[str]:
     how = describe(best.policy, best.kind, best.parameters, outcome.scenario).clause
     sentences = [
         f"Use {best.policy}: {how}.",
-        f"Its {'expected ' * bool(best.bound_model)}{cost_name(outcome)} is {number(best.cost)}, "
+        f"Its {'expected ' if best.bound_model else ''}{cost_name(outcome)} is {number(best.cost)}, "
         f"with a 95% interval of {number(best.ci_low)} to {number(best.ci_high)}.",
     ]
     if not best.meets_limits:

@@ -42,9 +42,10 @@ def _write(page: Any, book: Any, table: Table, prose: bool) -> None:
     lines: dict[int, int] = {}
     for place, (heading, cells, shown) in enumerate(columns):
         longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
+        worded = all(isinstance(cell, str) for cell in cells if cell is not None)
         shown = shown or _number_format(cells)
         width = min(max(longest + 3, len(shown) + 3, 16), 110 if prose else 60)
-        look = {"valign": "top", "align": "left" if longest else "right", "indent": 1, "text_wrap": True}
+        look = {"valign": "top", "align": "left" if worded else "right", "indent": 1, "text_wrap": True}
         style = book.add_format(look | {"num_format": shown})
         page.set_column(place, place, width)
         page.write_string(0, place, _text(heading), book.add_format(look | _HEADING))

@@ -8,11 +8,14 @@ from simcbm.estimation.prognosis import prognosis_for
 from simcbm.models.sensors import Detection
 from simcbm.models.system import System
 
+# The longest interval that inspection codes allow for the most critical class of piping.
+_CODE_YEARS = 5
 
-def baseline_tables(system: System) -> dict[str, dict[str, Any]]:
+
+def baseline_tables(system: System, year: float | None = None) -> dict[str, dict[str, Any]]:
     """`[policy.LABEL]` tables, with ranges wide enough for each to be shown at its best.
 
-    Those that need an inspection are left out where the system has none.
+    Those that need an inspection are left out where the system has none. `year` is its length, where that is known.
     """
     model, names = system.degradation, list(system.inspection_names)
     paces = model.pace_quantile(np.array([0.95, 0.05]))
@@ -39,7 +42,12 @@ def baseline_tables(system: System) -> dict[str, dict[str, Any]]:
     finding = [name for name, sensor in zip(names, system.inspections, strict=True) if isinstance(sensor, Detection)]
     if sizing and model.wears:
         levels = {"min": model.initial_level, "max": model.failure_level}
-        tables["HALF_LIFE"] = {"inspection": _any_of(sizing), "threshold": levels}
+        rule, longest = {"inspection": _any_of(sizing), "threshold": levels}, min(life / 2, system.longest_wait)
+        # Without a longest wait, two readings that happen to agree put the next one off for half a life.
+        tables["HALF_LIFE"] = rule | {"longest_wait": times(longest / 12, longest)}
+        if year and _CODE_YEARS * year < longest and not system.maintenance.max_interval:
+            tables["HALF_LIFE_TUNED"] = {"kind": "HALF_LIFE", **tables["HALF_LIFE"]}
+            tables["HALF_LIFE"] = rule | {"longest_wait": _CODE_YEARS * year}
     if finding and model.wears:
         tables["FIND_AND_FIX"] = {"inspection": _any_of(finding), "interval": times(soonest / 50, latest)}
     return tables

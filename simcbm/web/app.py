@@ -141,7 +141,7 @@ def _is_choice(item: tuple[str, object]) -> bool:
 
 def _start(request: Request) -> Response:
     job = _job(request)
-    return JSONResponse({"go": job.address + "/plan" * job.plan()})
+    return JSONResponse({"go": f"{job.address}/plan" if job.plan() else job.address})
 
 
 def _plan(request: Request) -> Response:

@@ -1,10 +1,7 @@
 """What the user has typed and ticked, and what that means as options of `simcbm plan`."""
 
 import math
-import os
 import re
-import shlex
-import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +10,7 @@ from typing import Any, Self
 from simcbm.api.options import OPTIONS, PLAN_OPTIONS, Option
 from simcbm.api.previewing import LINKS
 from simcbm.formatting import flag
+from simcbm.shells import command_for
 
 # A path would let a request read any file on this machine.
 PAGE_OPTIONS = {
@@ -31,7 +29,7 @@ class Choices:
     """By option, as it was typed, so that a slip is still there to mend. A switch is `ON` or empty."""
 
     def __getitem__(self, name: str) -> Sequence[str]:
-        return self.typed.get(name, [ON] * PAGE_OPTIONS[name].on)
+        return self.typed.get(name, _untouched(PAGE_OPTIONS[name]))
 
     def changed(self, changes: Mapping[str, Sequence[str]]) -> Self:
         typed = dict(self.typed)
@@ -39,7 +37,7 @@ class Choices:
             option = PAGE_OPTIONS[name]
             texts = texts[: max(option.size, 1)] if not option.several else list(dict.fromkeys(filter(None, texts)))
             typed[name] = list(texts) if any(texts) else []
-            if typed[name] == [ON] * option.on:
+            if typed[name] == _untouched(option):
                 del typed[name]
         return type(self)(typed)
 
@@ -77,12 +75,15 @@ class Choices:
         for name, value in self.given.items():
             option = PAGE_OPTIONS[name]
             if option.metavar is None:
-                words += [flag(name if value else f"no_{name}")] * (value != option.on)
+                words += [flag(name if value else f"no_{name}")] if value != option.on else []
             elif value is not None:
                 for each in value if option.several else [value]:
                     words += [flag(name), *map(_word, each if option.size > 1 else [each])]
-        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-        return join([*words, "--out", "plan"])
+        return command_for([*words, "--out", "plan"])
+
+
+def _untouched(option: Option) -> list[str]:
+    return [ON] if option.on else []
 
 
 def column_in(text: str) -> str:

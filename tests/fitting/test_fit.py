@@ -207,7 +207,8 @@ def test_one_unit_is_fitted_without_unit_effects_or_a_backtest():
         (drawn(), {"failure_level": 0}, "what a new unit reads"),
         (drawn(), {"failure_level": 1e9}, "both are in one unit"),
         (drawn(), {"failure_level": float("nan")}, "finite"),
-        (drawn(), {"failure_level": "10"}, "must be a number"),
+        (drawn(), {"failure_level": [10]}, "must be a number"),
+        (drawn(), {"failure_level": "ten"}, "--failure-level.*ten"),
         (drawn(), {"models": "gama"}, "Did you mean 'gamma'"),
         (drawn(), {"every": 0}, "--every"),
         (drawn(), {"costs": {"preventive_cost": 1}}, "Add --scenario"),
@@ -219,6 +220,11 @@ def test_one_unit_is_fitted_without_unit_effects_or_a_backtest():
 def test_what_cannot_be_fitted_is_refused(records, options, complaint):
     with pytest.raises(InputError, match=complaint):
         simcbm.fit(records, **{"failure_level": 10} | options)
+
+
+def test_a_level_written_as_text_is_that_number():
+    as_text, as_number = (simcbm.fit(drawn(), level, models="gamma") for level in ("10", 10))
+    assert as_text.equals(as_number)
 
 
 def test_the_life_of_a_new_unit_agrees_with_particles_and_with_the_tables():

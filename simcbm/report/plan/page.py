@@ -4,9 +4,10 @@ from functools import partial
 from pathlib import Path
 
 from simcbm.advice.plan import Plan
-from simcbm.advice.work_list import work_list
+from simcbm.advice.result import Advice, NextJob
+from simcbm.advice.work_list import within_sight, work_list
 from simcbm.fitting.effect_tables import at_reference
-from simcbm.formatting import chance, counted, moment, number, sentence
+from simcbm.formatting import chance, counted, duration, moment, sentence
 from simcbm.report.groups import groups_table, groups_text
 from simcbm.report.page import Page, as_toml
 from simcbm.report.plan import plots, tables, words
@@ -33,13 +34,29 @@ def plan_page(plan: Plan, command: str) -> Page:
 
 
 def _work_list(plan: Plan) -> list[Section]:
-    table = work_list(plan.advice)
-    text = f"Most urgent first. Each chance is of having failed {words.window_of(plan.advice)}, if nothing is done."
-    sections = [Section("The work list", text, table.text(rows=slice(_SHOWN_ROWS)))]
-    if len(table) > _SHOWN_ROWS:
-        text = f"The other {counted(len(table) - _SHOWN_ROWS, 'unit')}, which are in plan.xlsx too."
-        sections.append(Section("", text, table.text(rows=slice(_SHOWN_ROWS, None)), folded=True, most_rows=20_000))
-    return sections
+    """The jobs in the window, and then the later ones."""
+    table, due, when = work_list(plan.advice), len(plan.advice.due), words.window_of(plan.advice)
+    text = f"Each chance is of having failed {when}, if nothing is done."
+
+    def listed(heading: str, text: str, first: int, last: int, most: int) -> list[Section]:
+        sections = [Section(heading, text, table.text(rows=slice(first, min(first + most, last))))]
+        if (rest := last - first - most) > 0:
+            shown = table.text(rows=slice(first + most, last))
+            text = f"The other {counted(rest, 'unit')}, which are in plan.xlsx too."
+            sections.append(Section("", text, shown, folded=True, most_rows=20_000))
+        return sections if last > first else []
+
+    return [
+        *listed(f"The work list: due {when}", f"Riskiest first, then soonest. {text}", 0, due, 4 * _SHOWN_ROWS),
+        *listed("Later jobs" if due else "The work list", f"Soonest first. {text}", due, len(table), _SHOWN_ROWS),
+    ]
+
+
+def _order(job: NextJob, advice: Advice) -> str:
+    if job.action_time is None:
+        return "leave it to run"
+    order = f"{job.action}, due {moment(within_sight(job.action_time, advice.window))}"
+    return f"read it again; else {order}" if job.read_again else order
 
 
 def _units(plan: Plan) -> Section:
@@ -47,7 +64,7 @@ def _units(plan: Plan) -> Section:
     pictures = []
     for fan in plan.fans:
         job = fan.job
-        action = "Read it again" if job.read_again else f"{job.action.capitalize()}, due {moment(job.action_time)}"
+        action = sentence(_order(job, advice)).removesuffix(".")
         risk = "It reads as failed" if job.failed else f"Chance of failure {chance(job.chance_of_failure)}"
         pictures.append(
             Picture(f"{action}. {risk}.", partial(plots.unit_fan, advice, fan), 2.4, 3.4, (0.22, 0.2, 0.71, 0.68))
@@ -61,8 +78,7 @@ def _units(plan: Plan) -> Section:
         key += " The dotted one is the date of this plan."
     for curve in plan.curves:
         job = curve.job
-        action = f"{job.action}, due {moment(job.action_time)}" if job.action_time is not None else "leave it to run"
-        caption = f"{job.unit}: {action}. Chance of failure: {chance(job.chance_of_failure)}."
+        caption = f"{job.unit}: {_order(job, advice)}. Chance of failure: {chance(job.chance_of_failure)}."
         pictures.append(Picture(caption, partial(plots.unit_survival, advice, curve), 2.3, 3.4))
     if not plan.fans:
         key = "The chance that each unit still works, if nothing is done. The thick upright line is the planned visit."
@@ -76,14 +92,22 @@ def _forecast(plan: Plan) -> list[Section]:
         return []
     text = (
         "This follows every unit on from its present state, and its successors too. The ranges hold 9 futures in 10. "
-        "Overdue work falls in the first period, and the budget includes downtime."
+        "A mean lies above its range where rare failures are costly. The budget includes downtime."
     )
     budget, parts = plots.work_ahead(plan, forecast)
     pictures = [
         Picture("The budget, with its 90% ranges.", budget),
         Picture("Replacements and failures, with their 90% ranges.", parts),
     ]
-    return [Section("The work ahead", text, tables.forecast_table(plan), pictures)]
+    sections = [Section("The work ahead", text, tables.forecast_table(plan), pictures)]
+    if doubtful := forecast.doubtful:
+        text = (
+            "These units' last readings look wrong, or are so old that the units may have failed since. If so, "
+            f"{words.Money.of(plan).sum(doubtful.budget.mean)}{words.range_of(doubtful.budget)} falls due at once. "
+            f"That is in no figure above. Read them first: {', '.join(job.unit for job in forecast.doubtful_jobs[:200])}."
+        )
+        sections.append(Section("What rests on doubtful or stale readings", text))
+    return sections
 
 
 def _rule(plan: Plan) -> list[Section]:
@@ -135,10 +159,11 @@ def _what_ifs(plan: Plan) -> list[Section]:
 
 
 def _evidence(plan: Plan) -> list[Section]:
-    fit, records, life = plan.fit, plan.fit.records, plan.fit.life
+    fit, records = plan.fit, plan.fit.records
+    low, median, high = (duration(life, plan.advice.window.clock.plural) for life in fit.life)
     text = (
-        f"{fit.size}. Over all the models, a new unit{at_reference(fit.effects)} lasts about {number(life.median, 3)} "
-        f"{plan.advice.window.clock.plural}, and 9 in 10 last from {number(life.low, 3)} to {number(life.high, 3)}."
+        f"{fit.size}. Over all the models, a new unit{at_reference(fit.effects)} lasts about {median}, and 9 in 10 "
+        f"last from {low} to {high}."
     )
     points = [sentence(note) for note in records.notes + fit.notes]
     sections = [Section("What was read", text, points=points)]

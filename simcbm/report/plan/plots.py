@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from simcbm.advice.budget import Budget
 from simcbm.advice.fans import Fan, SurvivalCurve
-from simcbm.advice.forecast import WorkForecast
 from simcbm.advice.plan import Plan
 from simcbm.advice.result import Advice
+from simcbm.advice.work_list import FAR, life_unit
 from simcbm.report.plan.words import USUAL, Money, amount, named
 from simcbm.report.style import BLUE, GREY, INK, ORANGE, PLAIN, SKY, VERMILION, finish, literal, one_row_each
 from simcbm.sections import Chart, Series
@@ -45,6 +46,9 @@ def unit_fan(advice: Advice, fan: Fan, ax: Axes) -> Axes:
         fan.life, job.age
     ) < 2 * job.remaining_life_high + job.age:
         mark(now, color=GREY, linestyle=":", linewidth=1.5)
+    if isinstance(installed, datetime):  # the calendar ends in 9999, and a plan long before
+        left, right = ax.get_xlim()
+        ax.set_xlim(max(left, date2num(datetime.min) + 1), min(right, at(job.age) + 365.25 * FAR))
     ax.set_title(literal(job.unit, 28), loc="left", weight="bold", size="medium")
     ax.yaxis.set_major_locator(MaxNLocator(4))
     if isinstance(installed, datetime):
@@ -66,19 +70,20 @@ def unit_fan(advice: Advice, fan: Fan, ax: Axes) -> Axes:
 
 def unit_survival(advice: Advice, curve: SurvivalCurve, ax: Axes) -> Axes:
     """The chance that one unit still works at each age ahead, and its planned visit."""
-    job = curve.job
-    ax.fill_between(job.age + curve.wait, curve.working, color=SKY, alpha=0.3, linewidth=0)
-    ax.plot(job.age + curve.wait, curve.working, color=BLUE, linewidth=1.2)
+    job, (factor, unit) = curve.job, life_unit(advice)
+    ages = factor * (job.age + curve.wait)
+    ax.fill_between(ages, curve.working, color=SKY, alpha=0.3, linewidth=0)
+    ax.plot(ages, curve.working, color=BLUE, linewidth=1.2)
     if job.wait is not None:
-        ax.axvline(job.age + job.wait, color=ORANGE, linewidth=2.5)
+        ax.axvline(factor * (job.age + job.wait), color=ORANGE, linewidth=2.5)
     ax.set_ylim(0, 1.03)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.xaxis.set_major_formatter(PLAIN)
-    return finish(ax, f"age ({advice.time_name})", "still working")
+    return finish(ax, f"age ({unit})", "still working")
 
 
-def work_ahead(plan: Plan, forecast: WorkForecast) -> tuple[Chart, Chart]:
+def work_ahead(plan: Plan, forecast: Budget) -> tuple[Chart, Chart]:
     """The budget, and the parts."""
     labels = [label.removeprefix("rest of ").removeprefix("week of ") for label in plan.periods.labels]
 

@@ -1,14 +1,13 @@
 """The tables of a plan, as text, for the page and the terminal."""
 
 from collections.abc import Sequence
-from functools import partial
 
-from simcbm.advice.forecast import Spread
+from simcbm.advice.forecast import Spread, Work
 from simcbm.advice.plan import Plan
 from simcbm.formatting import Columns, percent
 from simcbm.records.history import LeftOut
-from simcbm.report.plan.words import USUAL, Money, amount, described, named
-from simcbm.sections import Column, Table, Where
+from simcbm.report.plan.words import USUAL, Money, amount, availability, described, named, range_of
+from simcbm.sections import PERCENT, Column, Table, Where
 
 WORK = {
     "inspections": "Inspections",
@@ -21,13 +20,19 @@ WORK = {
 
 
 def forecast_table(plan: Plan) -> Table:
-    """A row for each period, and the total."""
-    works = [*plan.forecast.periods, plan.forecast.total] if plan.forecast else []
-    periods, currency = plan.periods, Money.of(plan).currency or "cost"
-    start = "From" if periods.starts else f"From ({plan.advice.time_name} ahead)"
+    """A row for each period, then any backlog, and the total."""
+    periods, currency, named_works = plan.periods, Money.of(plan).currency or "cost", list[tuple[str, Work]]()
+    if ahead := plan.forecast:
+        named_works += zip(periods.labels, ahead.periods, strict=True)
+        named_works += [("Backlog, due already", ahead.backlog)] if ahead.backlog else []
+        named_works.append(("Total", ahead.total))
+    works, start = (
+        [work for _, work in named_works],
+        "From" if periods.starts else f"From ({plan.advice.time_name} ahead)",
+    )
     columns = [
-        Column("Period", [*periods.labels, "Total"][: len(works)]),
-        Column(start, [*(periods.starts or periods.edges[:-1]), None][: len(works)], where=Where.WORKBOOK),
+        Column("Period", [name for name, _ in named_works]),
+        Column(start, (periods.starts or periods.edges[:-1])[: len(works)], where=Where.WORKBOOK),
     ]
     for name, heading in WORK.items():
         spreads = [getattr(work, name) for work in works]
@@ -43,11 +48,12 @@ def forecast_table(plan: Plan) -> Table:
 
 
 def _sum_with_range(spread: Spread) -> str:
-    return f"{amount(spread.mean)} ({amount(spread.low)} to {amount(spread.high)})"
+    return amount(spread.mean) + range_of(spread)
 
 
 def _count_with_range(spread: Spread) -> str:
-    return f"{spread.mean:,.{int(spread.mean < 100)}f} ({spread.low:,.0f} to {spread.high:,.0f})"
+    mean = f"{spread.mean:,.{int(spread.mean < 100)}f}"
+    return f"{mean} ({spread.low:,.0f} to {spread.high:,.0f})" if spread.low < spread.high else mean
 
 
 def policy_table(plan: Plan) -> Table:
@@ -57,9 +63,8 @@ def policy_table(plan: Plan) -> Table:
         costs = [None if (rate := getattr(result, name)) is None else money.factor * rate for result in results]
         return Column(f"{heading} ({money.heading})", costs, where=Where.WORKBOOK)
 
-    def shares(heading: str, measure: str, decimals: int) -> Column:
-        values = [result.measures.get(measure) for result in results]
-        return Column(heading, values, partial(percent, decimals=decimals), format=f"0.{'0' * decimals}%")
+    def measured(name: str) -> list[float | None]:
+        return [result.measures.get(name) for result in results]
 
     starred = [named(plan, result) + ("\u00a0*" if result.kind in USUAL else "") for result in results]
     extra = [result.cost / best.cost - 1 if best.cost else None for result in results]
@@ -75,8 +80,10 @@ def policy_table(plan: Plan) -> Table:
             for_all_units("Over the fit, 5%", "fit_cost_low"),
             for_all_units("Over the fit, 95%", "fit_cost_high"),
             for_all_units("Bound", "lower_bound"),
-            shares("Parts that fail", "failure_probability", 1),
-            shares("Availability", "availability", 2),
+            Column(
+                "Parts that fail", measured("failure_probability"), percent, short="Parts\nthat fail", format=PERCENT
+            ),
+            Column("Availability", measured("availability"), availability, format="0.000%"),
             Column("Rule", [described(plan, result).rule for result in results]),
         ]
     )

@@ -1,23 +1,32 @@
 """What a plan says, in plain words: what to do now, what it saves, and how sure that is."""
 
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import Self
 
+from simcbm.advice.forecast import Spread
 from simcbm.advice.plan import Plan
-from simcbm.advice.result import Advice, counts_by_action
+from simcbm.advice.result import Advice, NextJob
 from simcbm.advice.window import round_number
+from simcbm.advice.work_list import within_sight
 from simcbm.errors import Notice
-from simcbm.formatting import counted, flag, joined, moment, number, percent, setting
+from simcbm.formatting import counted, duration, fine_percent, flag, joined, moment, number, percent, sentence, setting
 from simcbm.models.conditions import in_words
 from simcbm.ranking.outcome import Result
 from simcbm.report.groups import groups_text, rule_of
 from simcbm.report.limits import limit_sentences
-from simcbm.report.rules import Description, describe
+from simcbm.report.rules import Description, Scales, describe
 
 # What plants do without this program, and how a sentence speaks of each.
-USUAL = {"BR": "replacing by age", "HALF_LIFE": "the half-remaining-life rule", "RUN_TO_FAILURE": "running to failure"}
+USUAL = {
+    "BR": "replacing at the best age",
+    "HALF_LIFE": "the half-remaining-life rule",
+    "RUN_TO_FAILURE": "running to failure",
+}
+_MOST_NAMED = 8
 _COSTS = {
     "preventive_cost": "a planned replacement",
     "corrective_cost": "a replacement after a failure",
@@ -46,7 +55,7 @@ class Money:
             length = round_number(plan.life)
             return cls(units * length, f"per {setting(length)} {clock.plural}", currency)
         # Hours may be hours of running, and a year of those is only a year if the units never stop.
-        steady = " of steady running" * (clock.days < 1 and not isinstance(plan.advice.jobs[0].as_of, date))
+        steady = " of steady running" if clock.days < 1 and not isinstance(plan.advice.jobs[0].as_of, date) else ""
         return cls(units * 365.25 / clock.days, f"a year{steady}", currency)
 
     def __call__(self, rate: float) -> str:
@@ -129,50 +138,108 @@ def what_to_do(advice: Advice) -> str:
         first = next((job for job in jobs if job.wait is not None), None)
         if first is None:
             return "Nothing is due."
-        at = "on" if isinstance(first.action_time, date) else "at"
-        return (
-            f"Nothing is due {when}. First, {first.action} {_by_name([first.unit])} {at} {moment(first.action_time)}."
-        )
-    units: dict[str, list[str]] = {"replace": [], "repair": [], "read again": [], "inspect": []}
-    for job in due:
-        units["read again" if job.read_again else job.action].append(job.unit)
-    counts = counts_by_action(due)
-    few = {action for action, names in units.items() if counts[action] <= 3 and len("".join(names)) <= 30}
-    work = [
-        f"{action} {_by_name(names) if action in few else counted(counts[action], 'unit')}"
-        for action, names in units.items()
-        if names
-    ]
+        return f"Nothing is due {when}. First, {first.action} {_by_name([first], 1)} {_at(first.action_time, advice)}."
+    work = []
+    for action in ("replace", "repair", "read again", "inspect"):
+        if these := [job for job in due if ("read again" if job.read_again else job.action) == action]:
+            work.append(f"{action} {_by_name(these, _MOST_NAMED if action in ('replace', 'repair') else 3)}")
     text = f"{when[0].upper()}{when[1:]}: {'; '.join(work)}."
     if overdue := sum(job.count for job in due if job.overdue):
-        text += f" {counted(overdue, 'job')} {'is' if overdue == 1 else 'are'} overdue."
-    if failed := sum(job.failed and not job.read_again for job in jobs):
-        text += f" {counted(failed, 'unit')} {'reads' if failed == 1 else 'read'} as failed."
+        text += f" {counted(overdue, 'job is', 'jobs are')} overdue."
+    if failed := sum(job.count for job in jobs if job.failed and not job.read_again):
+        text += f" {counted(failed, 'unit reads', 'units read')} as failed."
     return text
 
 
-def _by_name(units: list[str]) -> str:
-    """A name that is a number would read as a count."""
-    return f"unit{'s' * (len(units) > 1)} " * any(name[:1].isdigit() for name in units) + joined(units)
+def _at(time: float | date | None, advice: Advice) -> str:
+    if isinstance(shown := within_sight(time, advice.window), str):
+        return f"at a date {shown}"
+    return (
+        f"on {moment(shown)}" if isinstance(shown, date) else f"at {duration(shown or 0, advice.window.clock.plural)}"
+    )
+
+
+def _by_name(jobs: Sequence[NextJob], most: int) -> str:
+    """Of too many to name, the count; and where several may be named, the first few too."""
+    units, names = sum(job.count for job in jobs), [job.unit for job in jobs[:most]]
+    while len(names) > 1 and len("".join(names)) > 12 * most:
+        names.pop()
+    if units == len(names):
+        numbered = any(name[:1].isdigit() for name in names)  # it would read as a count
+        return f"{'units' if names[1:] else 'unit'} {joined(names)}" if numbered else joined(names)
+    return (
+        f"{counted(units, 'unit')} ({', '.join(names)}, \u2026)"
+        if most > 3 and units == len(jobs)
+        else counted(units, "unit")
+    )
+
+
+def replacements_ahead(plan: Plan) -> str:
+    """Those that are expected, but that wait on an inspection first."""
+    advice, listed = plan.advice, {id(job) for job in plan.advice.due if job.action == "replace"}
+    jobs = [job for job in advice.jobs if job.replace_by is not None and id(job) not in listed]
+    if not jobs or all(job.action != "inspect" for job in advice.jobs):
+        return ""
+    jobs.sort(key=lambda job: _wait_for_replacement(job, advice))
+    if soon := [job for job in jobs if _wait_for_replacement(job, advice) <= plan.periods.soon]:
+        more = " as well" if listed else ""
+        return sentence(f"{plan.periods.soon_words}, expect to replace {_by_name(soon, _MOST_NAMED)}{more}")
+    return f"Expect to replace {_by_name(jobs[:1], 1)} next, {_at(jobs[0].replace_by, advice)} or thereabouts."
+
+
+def _wait_for_replacement(job: NextJob, advice: Advice) -> float:
+    """From the as-of time, or else from the unit's last reading."""
+    start, end = job.as_of if advice.window.start is None else advice.window.start, job.replace_by or 0.0
+    return advice.window.clock.between(*(_as_time(each) for each in (start, end)))
+
+
+def _as_time(time: float | date) -> float | datetime:
+    return datetime(time.year, time.month, time.day) if isinstance(time, date) else time
 
 
 def what_it_saves(plan: Plan) -> str:
     best, money = plan.outcome.best, Money.of(plan)
-    name = f'"{described(plan, best).name}" ({best.policy})'
-    fleet = counted(plan.advice.units, "unit")
-    which = "cheapest" if best.meets_limits else "safest"
-    text = f"The {which} policy, {name}, costs about {money(best.cost)} {money.per} for {fleet}."
-    if len(plan.advice.groups) == 1 and (plan.outcome.scenario.get("conditions")):
-        text = f"{text[:-1]} at {plan.advice.groups[0].spans}."
-    if not best.long_run:
-        text += " That is the steady cost with the same present value."
-    rivals = {result.kind: result for result in plan.outcome.results[:0:-1] if result.kind in USUAL}
-    savings = [
-        f"{money(rival.cost - best.cost)} ({percent(1 - best.cost / rival.cost, 0)}) on {USUAL[kind]}"
-        for kind in USUAL
-        if (rival := rivals.get(kind)) and rival.cost > best.cost
-    ]
+    name, which = f'"{described(plan, best).name}" ({best.policy})', "cheapest" if best.meets_limits else "safest"
+    text = f"In the long run the {which} policy, {name}, averages {money(best.cost)} {money.per}"
+    text += f" for {counted(plan.advice.units, 'unit')}"
+    if len(plan.advice.groups) == 1 and plan.outcome.scenario.get("conditions"):
+        text += f" at {plan.advice.groups[0].spans}"
+    if (up := best.measures.get("availability") or 1) < 1:
+        text += f", with {availability(up)} availability"
+    text += "." if best.long_run else f". That is the steady cost with the same present value, {_discounted(plan)}."
+    practices: dict[str, list[str]] = {}
+    for rival in plan.outcome.results[1:]:
+        if rival.kind in USUAL and rival.meets_limits == best.meets_limits and rival.cost > best.cost:
+            practices.setdefault(rival.kind, []).append(_saving_on(plan, rival, first=rival.kind not in practices))
+    savings = [f"{first} (or {joined(rest)})" if rest else first for first, *rest in practices.values()]
     return f"{text} It saves {joined(savings)}." if savings else text
+
+
+def _saving_on(plan: Plan, rival: Result, first: bool) -> str:
+    """It names the version of the practice."""
+    share, scales = percent(1 - plan.outcome.best.cost / rival.cost, 0), Scales.of(plan.outcome.scenario)
+    version = ""
+    if rival.kind == "HALF_LIFE":
+        site = plan.outcome.scenario["maintenance"]
+        wait = min(rival.parameters.get("longest_wait") or math.inf, site.get("max_interval", math.inf))
+        version = (
+            f" with waits of at most {scales.time(float(f'{wait:.4g}'))}"
+            if wait < math.inf
+            else " with no longest wait"
+        )
+    return f"{share} on {USUAL[rival.kind]}{version}" if first else f"{share}{version or f' on {rival.policy}'}"
+
+
+def _discounted(plan: Plan) -> str:
+    rate, clock = plan.outcome.scenario["maintenance"]["discount_rate"], plan.advice.window.clock
+    if clock.days:
+        return f"discounted at {fine_percent(rate * 365.25 / clock.days)} a year"
+    return f"discounted at {rate:g} for each of the {clock.plural}"
+
+
+def availability(share: float) -> str:
+    """Never rounded up to the whole."""
+    return "over 99.99%" if 0.9999 < share < 1 else percent(share, 2)
 
 
 def ranked_for(plan: Plan) -> str:
@@ -193,8 +260,7 @@ def how_sure(plan: Plan) -> str:
     said = []
     if best.fit_cost_low is not None and best.fit_cost_high is not None:
         said.append(
-            f"Records of {counted(plan.fit.units, 'unit')} leave that cost between {money(best.fit_cost_low)} and "
-            f"{money(best.fit_cost_high)} (90%)."
+            f"The records leave that cost between {money(best.fit_cost_low)} and {money(best.fit_cost_high)} (90%)."
         )
     said.append(fit.assurance)
     if plan.what_ifs:
@@ -205,14 +271,30 @@ def how_sure(plan: Plan) -> str:
 
 
 def work_ahead(plan: Plan) -> str:
-    if plan.forecast is None:
+    if (ahead := plan.forecast) is None:
         return ""
-    total, money, whole = plan.forecast.total, Money.of(plan), plan.periods.whole
-    parts, budget = total.spare_parts, total.budget
-    return (
-        f"{whole[0].upper()}{whole[1:]}, budget {money.sum(budget.mean)} ({amount(budget.low)} to "
-        f"{amount(budget.high)}) and {parts.mean:,.0f} spare parts ({parts.low:,.0f} to {parts.high:,.0f})."
-    )
+    money, parts, budget = Money.of(plan), ahead.soon.spare_parts, ahead.soon.budget
+    spares = "no spare parts"
+    if parts.high or parts.mean >= 0.5:
+        spares = counted(max(round(parts.mean), 1), "spare part")
+        spares += f" ({parts.low:,.0f} to {parts.high:,.0f})" if parts.low < parts.high else ""
+    text = sentence(f"{plan.periods.soon_words}, budget {money.sum(budget.mean)}{range_of(budget)} and {spares}")
+    if ahead.backlog:
+        text += f" Of that, {money.sum(ahead.backlog.budget.mean)} is backlog: work that is due already."
+    if budget.mean > 1.005 * budget.high:
+        text += " The mean lies above its 90% range because of rare, costly failures."
+    if ahead.doubtful:
+        units = counted(sum(job.count for job in ahead.doubtful_jobs), "unit")
+        text += f" Doubtful or stale readings of {units} could add {money.sum(ahead.doubtful.budget.mean)} at once."
+    return text
+
+
+def range_of(spread: Spread) -> str:
+    """To follow a mean. It is empty where the three would read the same."""
+    low, mean, high = map(amount, (spread.low, spread.mean, spread.high))
+    if low == high:
+        return "" if low == mean else f" ({low} in 9 futures of 10)"
+    return f" ({low} to {high})"
 
 
 def summary(plan: Plan) -> dict[str, str]:
@@ -220,6 +302,7 @@ def summary(plan: Plan) -> dict[str, str]:
     said = {
         "Placeholders": placeholders(plan),
         "What to do": what_to_do(plan.advice),
+        "Replacements": replacements_ahead(plan),
         **{section.heading: section.headline for section in plan.sections},
         "The work ahead": work_ahead(plan),
         "What it saves": what_it_saves(plan),

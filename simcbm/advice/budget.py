@@ -1,0 +1,66 @@
+"""The work ahead, with what is known and what is doubtful kept apart from what is forecast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcbm.advice.forecast import Work, forecast_entries, work_of
+from simcbm.advice.periods import Periods
+from simcbm.advice.result import Advice, NextJob, Standing
+from simcbm.progress import Progress
+from simcbm.scenario.unit import UnitProblem
+
+# As a share of the first period. Work that comes sooner is waiting already.
+_AT_ONCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Budget:
+    periods: tuple[Work, ...]
+    backlog: Work | None
+    """For units that have failed and jobs that are due already, where there are any."""
+    total: Work
+    """Of the periods and the backlog."""
+    soon: Work
+    """The same, up to `Periods.soon`."""
+    doubtful: Work | None
+    """What would be due at once if doubtful and stale readings told the truth. It is in no other figure."""
+    doubtful_jobs: list[NextJob]
+
+
+def budget_of(parts: Sequence[tuple[UnitProblem, Advice]], periods: Periods, progress: Progress) -> Budget:
+    """Every part must have its `standing`."""
+    trusted, doubted = list[tuple[UnitProblem, Standing]](), list[tuple[UnitProblem, Standing]]()
+    doubtful_jobs, waiting = [], False
+    for problem, advice in parts:
+        assert advice.standing
+        doubts = list(map(_in_doubt, advice.jobs, advice.standing.since.tolist()))
+        for side, units in (trusted, np.flatnonzero(np.logical_not(doubts))), (doubted, np.flatnonzero(doubts)):
+            if units.size:
+                side.append((problem, advice.standing.part(units)))
+        for job, doubt in zip(advice.jobs, doubts, strict=True):
+            if doubt:
+                doubtful_jobs.append(job)
+            elif job.overdue or job.wait == 0:
+                waiting = True
+
+    edges = np.unique([*periods.edges, _AT_ONCE * periods.edges[1], periods.soon])
+    entries, of_doubted = forecast_entries([trusted, doubted], edges, progress)
+    entries[..., 1:] += of_doubted[..., 1:]
+    starts = np.searchsorted(edges, periods.edges[:-1])
+    starts[0] = 1 if waiting else 0
+    by_period = np.add.reduceat(entries, starts, axis=2)
+    return Budget(
+        periods=tuple(work_of(by_period[..., period]) for period in range(starts.size)),
+        backlog=work_of(entries[..., 0]) if waiting else None,
+        total=work_of(entries.sum(axis=2)),
+        soon=work_of(entries[..., : np.searchsorted(edges, periods.soon)].sum(axis=2)),
+        doubtful=work_of(of_doubted[..., 0]) if doubtful_jobs else None,
+        doubtful_jobs=doubtful_jobs,
+    )
+
+
+def _in_doubt(job: NextJob, since: float) -> bool:
+    """Whether its last reading looks wrong, or is overdue and so old that the unit may well have failed since."""
+    return job.read_again or (job.overdue and not job.failed and since > job.remaining_life_low)
