@@ -10,6 +10,7 @@ from simcbm.advice.periods import Periods
 from simcbm.advice.result import Advice, NextJob, Standing
 from simcbm.progress import Progress
 from simcbm.scenario.unit import UnitProblem
+from simcbm.simulation.diary import COLUMNS
 
 # As a share of the first period. Work that comes sooner is waiting already.
 _AT_ONCE = 1e-6
@@ -32,22 +33,32 @@ class Budget:
 def budget_of(parts: Sequence[tuple[UnitProblem, Advice]], periods: Periods, progress: Progress) -> Budget:
     """Every part must have its `standing`."""
     trusted, doubted = list[tuple[UnitProblem, Standing]](), list[tuple[UnitProblem, Standing]]()
-    doubtful_jobs, waiting = [], False
+    doubtful_jobs, waiting, owed = [], False, list[float]()
     for problem, advice in parts:
         assert advice.standing
         doubts = list(map(_in_doubt, advice.jobs, advice.standing.since.tolist()))
         for side, units in (trusted, np.flatnonzero(np.logical_not(doubts))), (doubted, np.flatnonzero(doubts)):
             if units.size:
                 side.append((problem, advice.standing.part(units)))
-        for job, doubt in zip(advice.jobs, doubts, strict=True):
+        usual = np.full(len(doubts), advice.standing.replay.system.maintenance.preventive_cost)
+        costs = advice.standing.own.get("preventive_cost", usual)
+        for job, doubt, cost in zip(advice.jobs, doubts, costs, strict=True):
             if doubt:
                 doubtful_jobs.append(job)
+                if job.action == "replace" and not job.read_again:
+                    owed.append(cost)
+                    waiting = True
             elif job.overdue or job.wait == 0:
                 waiting = True
 
     edges = np.unique([*periods.edges, _AT_ONCE * periods.edges[1], periods.soon])
     entries, of_doubted = forecast_entries([trusted, doubted], edges, progress)
     entries[..., 1:] += of_doubted[..., 1:]
+    # An overdue replacement is backlog however old the reading. Only that the unit has failed since is in doubt.
+    for name, known in ("planned_replacements", len(owed)), ("spare_parts", len(owed)), ("budget", sum(owed)):
+        column = COLUMNS.index(name)
+        entries[column, :, 0] += known
+        of_doubted[column, :, 0] = np.maximum(of_doubted[column, :, 0] - known, 0)
     starts = np.searchsorted(edges, periods.edges[:-1])
     starts[0] = 1 if waiting else 0
     by_period = np.add.reduceat(entries, starts, axis=2)

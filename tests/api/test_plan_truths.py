@@ -103,7 +103,9 @@ def test_urgent_means_riskiest_within_the_window_and_its_end_is_marked(plan, pag
     assert plan.unit.tolist() == ["burst", "stale", "risky", "late", "worn", "sound"]
     assert plan.action_time[3] < plan.action_time[2] and plan.chance_of_failure[2] > 0.5 > plan.chance_of_failure[3]
     assert page.index('<td class="left">worn<') < page.index("Later jobs") < page.index('<td class="left">sound<')
-    assert pd.read_excel(folder / "plan.xlsx", "Work list")["Due within 1 year"].tolist() == [True] * 5 + [False]
+    assert pd.read_excel(folder / "plan.xlsx", "Work list", engine="calamine")["Due within 1 year"].tolist() == [
+        True
+    ] * 5 + [False]
 
 
 def test_the_headline_names_the_replacements(plan):
@@ -120,8 +122,8 @@ def test_it_leads_with_the_next_12_months_and_labels_the_long_run(plan):
 
 def test_backlog_and_stale_readings_stand_apart_from_the_forecast(plan):
     rows = {row["period"]: row for row in plan.attrs["forecast"]}
-    # The failed unit, and one inspection. The risky one is replaced, and may have failed in the six months since.
-    assert 50_000 + 1000 + 10 <= rows["backlog"]["budget"] < 2 * 50_000 + 20
+    # The failed unit, and one inspection. The risky one is replaced. That it may have failed since is in doubt.
+    assert rows["backlog"]["budget"] == 50_000 + 1000 + 10
     assert rows["backlog"]["failures_low"] == 1 and rows["rest of 2024"]["budget"] < 2000
     (doubtful,) = plan.attrs["doubtful"]
     assert "stale" in doubtful["units"] and doubtful["budget"] >= 50_000
@@ -129,7 +131,7 @@ def test_backlog_and_stale_readings_stand_apart_from_the_forecast(plan):
 
 
 def test_long_lives_are_in_years(plan, page, folder):
-    book = pd.read_excel(folder / "plan.xlsx", "Work list")
+    book = pd.read_excel(folder / "plan.xlsx", "Work list", engine="calamine")
     assert book["Life from last reading, median (years)"].iloc[-1] == pytest.approx(20, rel=0.03)
     assert plan.remaining_life.iloc[-1] == pytest.approx(20 * 365.25, rel=0.03)
     assert re.search(r"lasts about [\d.]+ years", page)
@@ -167,7 +169,7 @@ def test_dates_beyond_the_calendar_read_as_far_off(tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert plan.action_time.max().year == 9999 and "beyond 100 years" in page and "9999-" not in page
     assert "could not be drawn" not in page
-    assert "beyond 100 years" in pd.read_excel(tmp_path / "plan.xlsx", "Work list")["Due"].tolist()
+    assert "beyond 100 years" in pd.read_excel(tmp_path / "plan.xlsx", "Work list", engine="calamine")["Due"].tolist()
 
 
 def test_a_plot_that_fails_costs_only_the_plot():

@@ -101,10 +101,11 @@ def _forecast(plan: Plan) -> list[Section]:
     ]
     sections = [Section("The work ahead", text, tables.forecast_table(plan), pictures)]
     if doubtful := forecast.doubtful:
+        units = ", ".join(job.unit for job in forecast.doubtful_jobs[:200])
         text = (
             "These units' last readings look wrong, or are so old that the units may have failed since. If so, "
             f"{words.Money.of(plan).sum(doubtful.budget.mean)}{words.range_of(doubtful.budget)} falls due at once. "
-            f"That is in no figure above. Read them first: {', '.join(job.unit for job in forecast.doubtful_jobs[:200])}."
+            f"That is in no figure above. Read them first: {units}."
         )
         sections.append(Section("What rests on doubtful or stale readings", text))
     return sections
