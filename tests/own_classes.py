@@ -19,6 +19,16 @@ class Creep(simcbm.SteppedDegradation):
         return level + 0.4 * growth(shock)
 
 
+class Pitting(simcbm.SteppedDegradation):
+    """The manual's example."""
+
+    speed: float
+    spread: float = 0.8
+
+    def grow(self, level, shock):
+        return level + self.step * self.speed * np.exp(self.spread * shock) / np.sqrt(1 + level)
+
+
 class Troubled(simcbm.Policy):
     """Replaces at a fixed age, and makes the trouble that it is asked to."""
 

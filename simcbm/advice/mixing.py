@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simcbm.advice.answers import follow_draws
 from simcbm.advice.health import IndexEnsemble
 from simcbm.advice.replay import Replay, least_reading
 from simcbm.arrays import Bools, Floats
 from simcbm.errors import Notice
 from simcbm.estimation.forecast import Ensemble, Forecast, Histories, History
+from simcbm.estimation.general import Assumed, can_follow
+from simcbm.estimation.general_mixture import updated_generally
 from simcbm.estimation.prognosis import prognosis_for
 from simcbm.estimation.updating import Track, Update, updated
 from simcbm.formatting import percent
 from simcbm.models.laws import Laws
-from simcbm.models.processes import Gamma, Process
-from simcbm.models.sensors import Discrete, Gaussian, Perfect, Sensor
+from simcbm.models.processes import Process
+from simcbm.models.sensors import Gaussian, Perfect, Sensor
 from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.system import System
 from simcbm.scenario.fitted import INSPECTION, Fitted
@@ -38,14 +39,19 @@ def ensemble_of(problem: UnitProblem, replay: Replay, histories: Histories) -> t
     single = (inspection is not None or not system.inspections) and all(x.inspection is None for x in histories.lives)
     plain = single and type(sensor) in (Gaussian, Perfect)
     if problem.draws and fitted.posterior:
-        worded = isinstance(sensor, Discrete) and all(type(draw.model) is Gamma for draw in problem.draws)
-        if not (plain or (single and worded)):
+        general = single and not sensor.exact and all(can_follow(type(draw.model)) for draw in problem.draws)
+        if not (plain or general):
             text = (
                 "The fit's draws cannot follow the readings of these inspections, so the best model was taken as true"
             )
             return replay, [Notice("best-model-only", text)]
         recorded = inspection is not None and system.inspection_names[inspection] == INSPECTION
-        draws = [draw if recorded else replace(draw, noise_sd=sensor.noise, edges=()) for draw in problem.draws]
+        draws = [
+            draw
+            if recorded
+            else replace(draw, noise_sd=sensor.noise if plain else vars(sensor).get("noise_sd", 0.0), sensor_keys=())
+            for draw in problem.draws
+        ]
         return WearEnsemble(draws, sensor, fitted.posterior, problem, replay.system), []
     coarse = _coarse_paces(system)
     if not (plain and isinstance(model, Process | SteppedDegradation) and (coarse or histories.conditions)):
@@ -71,12 +77,15 @@ class WearEnsemble:
         draws, stored, units = self.draws, self.stored, len(histories.lives)
         least = least_reading(self.problem.system.degradation, self.sensor)
         tracks = [self._track(life, least) for life in (*histories.lives, *histories.past)]
-        if isinstance(self.sensor, Discrete):
-            update = follow_draws(draws, self.sensor, tracks, stored.new_level, self.span)
-        else:
+        laws, weights = laws_of(draws, stored.rounding), np.array([draw.weight for draw in draws])
+        if self.sensor.additive_gaussian:
             follow = _updated_cheaply if units > _LARGE_FLEET else updated
-            laws, weights = laws_of(draws, stored.rounding), np.array([draw.weight for draw in draws])
             update = follow(laws, weights, tracks, self._factors(histories))
+        else:
+            assumed = [
+                Assumed.of(draw.model, draw.sensor(self.sensor), laws[place]) for place, draw in enumerate(draws)
+            ]
+            update = updated_generally(assumed, laws, weights, tracks, self._factors(histories))
         worn = update.mixture.part(slice(units))
         return replace(worn, new_level=stored.new_level, span=self.span, counted=update.counted).within(self.planned)
 

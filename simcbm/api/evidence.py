@@ -11,9 +11,8 @@ from simcbm.errors import InputError, Notice, blamed
 from simcbm.fitting.analysis import analyse
 from simcbm.fitting.design import design_of
 from simcbm.fitting.fit import Fit
-from simcbm.fitting.grades.analysis import analyse_answers
+from simcbm.fitting.grades.analysis import Asked, analyse_answers, grades_in
 from simcbm.fitting.grades.findings import Method, analyse_findings
-from simcbm.fitting.grades.grader import grader_for
 from simcbm.fitting.grades.result import GradedFit
 from simcbm.fitting.health.analysis import analyse_health
 from simcbm.fitting.health.result import HealthFit
@@ -37,6 +36,8 @@ class FitChoices:
     """A number, or else a grade."""
     initial_level: float | None = None
     models: Sequence[str] | None = None
+    sensor: object = None
+    """A name, or a user's own class."""
     every: int | None = None
     backtest: bool = False
     expected_life: Sequence[float] | None = None
@@ -56,6 +57,10 @@ class FitChoices:
     def method(self) -> Method:
         """Of the test that gave findings."""
         return Method.checked(self.pf_interval, self.detection, self.level, self.false_alarm)
+
+    def asked(self) -> Asked:
+        """Of a fit to answers."""
+        return Asked(self.models, self.expected_life, conditions_in(self.at), self.backtest)
 
     def refuse(self, reason: str, *names: str) -> None:
         for name in names:
@@ -89,6 +94,7 @@ class Measurements(Evidence):
             with_failure_level(self.records, choices.level)[1],
             initial_level=choices.initial_level,
             models=choices.models,
+            sensor=choices.sensor,
             every=choices.every,
             expected_life=choices.expected_life,
             at=conditions_in(choices.at),
@@ -103,7 +109,7 @@ class Ages(Evidence):
 
     def checked(self) -> Records:
         records = self.records
-        for name in ("failure_level", "initial_level", "every"):
+        for name in ("failure_level", "initial_level", "every", "sensor"):
             if getattr(self.choices, name) is not None:
                 raise InputError(
                     f"{flag(name)} is for readings, and {records.origin} is fitted as lifetimes. Leave "
@@ -141,6 +147,7 @@ class Channels(Evidence):
         if records.covariates:
             raise InputError("--covariate needs one --reading and its --failure-level. Or fit each kind, with --where")
         self.choices.refuse("the lives are in the records", "expected_life")
+        self.choices.refuse("where the failure level is learned, noise is taken as Gaussian", "sensor")
         if records.channels:
             self.choices.refuse("a health index learns its own levels", "failure_level", "initial_level")
         return records
@@ -158,7 +165,7 @@ class Findings(Evidence):
         return self.records
 
     def analyse(self, progress: Progress) -> Fit:
-        fit = analyse_findings(self.records, self.choices.method(), self.choices.expected_life, progress)
+        fit = analyse_findings(self.records, self.choices.method(), self.choices.asked(), progress)
         return _without_backtest(
             GradedFit(fit), self.choices, "findings, which do not show how long a unit lasts after one"
         )
@@ -173,13 +180,12 @@ class Gradings(Evidence):
         _require_answerable(records, self.choices)
         if records.marks_failures:
             raise InputError("--event: with grades, a failure is a grade, which --failure-level names. Leave it out")
-        doubts = grader_for(records, self.scale, self.choices.failure_level)[1]
-        return replace(records, warnings=records.warnings + doubts)
+        doubts = grades_in(records, self.scale, self.choices.failure_level)[1]
+        return replace(records, warnings=[*records.warnings, *doubts])
 
     def analyse(self, progress: Progress) -> Fit:
-        grader = grader_for(self.records, self.scale, self.choices.failure_level)[0]
-        choices = self.choices
-        return GradedFit(analyse_answers(self.records, grader, choices.expected_life, choices.backtest, progress))
+        grades = grades_in(self.records, self.scale, self.choices.failure_level)[0]
+        return GradedFit(analyse_answers(self.records, grades, self.choices.asked(), progress))
 
 
 def _without_backtest(fit: Fit, choices: FitChoices, kind: str) -> Fit:
@@ -191,8 +197,7 @@ def _without_backtest(fit: Fit, choices: FitChoices, kind: str) -> Fit:
 def _require_answerable(records: Records, choices: FitChoices) -> None:
     choices.refuse("with grades or findings, a new unit is at level 0", "initial_level")
     choices.refuse("all grades and findings are fitted", "every")
-    if choices.models and "gamma" not in choices.models:
-        raise InputError("--model: grades and findings have the gamma model only. Leave it out")
+    choices.refuse("the grades or findings say what the sensor is", "sensor")
     if records.ran_to_failure:
         raise InputError("--ran-to-failure: with grades, --failure-level names the failure. Leave it out")
 

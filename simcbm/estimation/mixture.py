@@ -141,11 +141,13 @@ class Mixture(Forecast):
         """
         draw, wear, pace = (values[0] for values in self.part(np.array([unit])).cloud())
         law, random, bands = self.law(unit, draw), np.random.default_rng(0), []
-        noise = np.sqrt(law.noise_variance) * LIFE_SCORES[: draw.size] * read
         for before, wait in zip([0.0, *waits], waits, strict=False):
             wear = law.grown(self.age[unit] + before, wait - before, wear, pace, random)
-            bands.append(wear + noise)
+            bands.append(self._read(law, wear) if read else wear)
         return self.level_at(np.quantile(bands, probabilities, axis=1).T)
+
+    def _read(self, law: Laws, wear: Floats) -> Floats:
+        return np.asarray(wear + np.sqrt(law.noise_variance) * LIFE_SCORES[: wear.size])
 
     def cloud(self) -> Cloud:
         """Evenly spread, as (units, particles). All units share the scores, so that their advice differs smoothly."""

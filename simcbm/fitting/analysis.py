@@ -8,7 +8,7 @@ import numpy as np
 
 from simcbm.errors import InputError
 from simcbm.fitting.backtest import Backtest, backtest
-from simcbm.fitting.comparison import families_of
+from simcbm.fitting.comparison import families_of, sensors_of
 from simcbm.fitting.design import design_of
 from simcbm.fitting.doubts import doubts, impossible_lives, rival_lives
 from simcbm.fitting.effects import FittedEffects, idle_conditions
@@ -77,6 +77,7 @@ def analyse(
     *,
     initial_level: float | None = None,
     models: Sequence[object] | None = None,
+    sensor: object = None,
     every: int | None = None,
     expected_life: Sequence[float] | None = None,
     at: Mapping[str, object] | None = None,
@@ -86,11 +87,11 @@ def analyse(
     if every is not None and (type(every) is not int or every < 1):
         raise InputError(f"--every: must be a whole number, 1 or more, not {every!r}")
     families, share = families_of(models), 0.5 if with_backtest else 1.0
-    expected = life_range(expected_life)
+    expected, sensors = life_range(expected_life), sensors_of(sensor)
     try:
         sample, notes, assumed = sample_of(records, failure_level, initial_level)
         design = design_of(records, np.array([path.life for path in sample.paths]), at or {})
-        sample = replace(sample, design=design)
+        sample = replace(sample, design=design, sensors=sensors)
         estimates, left_out = compare_at_spacing(every, sample, families, portion(progress, 0, 0.7 * share))
         trends = Trends.of(sample.equivalent(estimates[0].coefficients))
         impossible = impossible_lives([found.life for found in estimates], trends)

@@ -8,10 +8,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from simcbm.errors import InputError, suggest
+from simcbm.estimation.general import can_follow
 from simcbm.fitting.candidate import EXACT, NOISY, Candidate
 from simcbm.fitting.estimate import Estimate, estimate
 from simcbm.fitting.sample import Sample
 from simcbm.models.degradation import Degradation
+from simcbm.models.sensors import SENSORS, Discrete, Sensor, sensor_named
 from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.system import MODELS, model_named
 from simcbm.progress import Progress
@@ -34,6 +36,21 @@ def families_of(models: Sequence[object] | None) -> list[type[Degradation]]:
     return [family for family in dict.fromkeys([*MODELS.values(), *families]) if family in families]
 
 
+def sensors_of(sensor: object) -> tuple[Sensor, ...]:
+    """The kind of gauge that was asked for, by name or as a user's own class, as `Sample.sensors` has it."""
+    if sensor is None:
+        return ()
+    kind = sensor if isinstance(sensor, type) and issubclass(sensor, Sensor) else sensor_named(sensor)
+    if kind is None:
+        gauges = [name for name, each in SENSORS.items() if not issubclass(each, Discrete)]
+        raise InputError(f"--sensor: there is no sensor '{sensor}'. {suggest(str(sensor), gauges)}")
+    if issubclass(kind, Discrete):
+        raise InputError("--sensor is for measurements. For grades give --grades, and for findings --pf-interval")
+    if missing := sorted(kind.__abstractmethods__):
+        raise InputError(f"--sensor: {kind.named()} must define {' and '.join(missing)}")
+    return (kind.to_be_fitted(),)
+
+
 def variants(sample: Sample, family: type[Degradation], step: float) -> Iterator[Candidate]:
     """Simplest first."""
     powers = (False, True) if "time_exponent" in family.model_fields else (False,)
@@ -50,7 +67,7 @@ def compare(
     for number, family in enumerate(families):
         progress(f"Fitting {family.named()}", number / len(families))
         fitted: list[Estimate] = []
-        for candidate in variants(sample, family, _step_for(family, sample)):
+        for candidate in variants(sample, family, step_for(family, sample)):
             if not (reason := _obstacle(candidate, sample)):
                 fitted.append(estimate(candidate, sample, guesses_for(candidate, sample, fitted)))
                 reason = _fault(fitted[-1])
@@ -79,6 +96,8 @@ def contradiction(candidate: Candidate, sample: Sample) -> str:
     """Why the candidate cannot have given these readings, if it cannot."""
     if candidate.scales.step and sample.failure_reading > sample.new_reading and sample.starts_stated_apart:
         return "growth that depends on the level, as units start from different ones"
+    if not (candidate.sensor.additive_gaussian or can_follow(candidate.family)):
+        return "this sensor, as the model has a hidden state that only the Gaussian filter follows"
     if candidate.sensor_noise:
         return ""
     if (sample.age == sample.age_before).any():
@@ -117,7 +136,7 @@ def guesses_for(candidate: Candidate, sample: Sample, simpler: list[Estimate]) -
     return guesses
 
 
-def _step_for(family: type[Degradation], sample: Sample) -> float:
+def step_for(family: type[Degradation], sample: Sample) -> float:
     """About a fiftieth of a life, and a whole multiple or fraction of the usual time between readings.
 
     A user's class may set its own instead.

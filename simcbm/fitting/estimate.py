@@ -10,6 +10,7 @@ from simcbm.arrays import Bools, Floats
 from simcbm.fitting.candidate import Candidate
 from simcbm.fitting.design import equivalent_life
 from simcbm.fitting.forecast import Band, life_of_new_unit
+from simcbm.fitting.general import GeneralLikelihood, likelihood_of
 from simcbm.fitting.likelihood import Likelihood
 from simcbm.fitting.sample import Sample
 from simcbm.inference.optimise import Optimum, maximise
@@ -81,7 +82,7 @@ class Estimate:
     def residuals(self, lives: slice = slice(None)) -> list[Floats]:
         """As `Likelihood.residuals`, for these paths."""
         part = replace(self.sample, paths=self.sample.paths[lives])
-        return Likelihood(self.candidate, part).residuals(self.optimum.point)
+        return likelihood_of(self.candidate, part).residuals(self.optimum.point)
 
     @cached_property
     def paces(self) -> Floats:
@@ -146,6 +147,8 @@ def estimate(candidate: Candidate, sample: Sample, guesses: list[dict[str, float
     """The maximum likelihood, from the likeliest of the guesses."""
     pilot, share = _part(sample, _PILOT_LIVES)
     starts = np.array([candidate.point(guess) for guess in guesses])
+    if not candidate.sensor.additive_gaussian:
+        return Estimate(candidate, sample, GeneralLikelihood(candidate, sample).map_estimate(starts))
     optimum = maximise(Likelihood(candidate, pilot), starts, prior=False).measured()
     curvature = optimum.curvature / share
     if share < 1:

@@ -4,6 +4,7 @@ Each candidate is optimised again, now under the prior, and `inference.importanc
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -14,6 +15,7 @@ from simcbm.arrays import Floats, Ints
 from simcbm.fitting.candidate import Candidate
 from simcbm.fitting.comparison import contradiction, guesses_for, variants
 from simcbm.fitting.estimate import Estimate
+from simcbm.fitting.general import GeneralLikelihood, likelihood_of
 from simcbm.fitting.likelihood import Likelihood
 from simcbm.fitting.priors import Prior
 from simcbm.fitting.sample import Sample
@@ -25,6 +27,9 @@ DRAWS = 256
 _FIRST_POINTS, _MOST_POINTS = 600, 8000
 # With this many lives and readings, the posterior is normal, and too narrow to need many draws.
 _MANY_LIVES, _MANY_READINGS, _FEW_DRAWS = 200, 2000, 48
+# By the general filter: the effective sample; about how many readings it may follow for that; and the standard
+# deviation that no coordinate may exceed, for a large sample's posterior to be taken as normal.
+_GENERAL_EFFECTIVE, _MOST_FOLLOWED, _SURE = 200, 12_000_000, 0.25
 # No direction is flatter than the widest prior.
 _FLATTEST = 0.25
 
@@ -38,6 +43,19 @@ class Point(NamedTuple):
 @dataclass(frozen=True)
 class WearPosterior(Posterior[Candidate]):
     sample: Sample
+
+    @classmethod
+    def about(cls, optima: Mapping[Candidate, Optimum], sample: Sample) -> Self:
+        """Sampled about these MAP estimates. The general filter is the slower, and gets fewer points."""
+        if all(candidate.sensor.additive_gaussian for candidate in optima):
+            return cls(Posterior.around(optima, _FIRST_POINTS, is_large(sample)).pools, sample).refined(
+                most=_MOST_POINTS
+            )
+        likeliest = max(optima.values(), key=lambda optimum: optimum.log_evidence)
+        normal = is_large(sample) and np.linalg.inv(likeliest.curvature).diagonal().max() < _SURE**2
+        most = _MOST_POINTS // 2 if normal else min(_MOST_FOLLOWED // sample.age.size, _MOST_POINTS // 2)
+        first = Posterior.around(optima, min(2 * _GENERAL_EFFECTIVE, most), normal)
+        return cls(first.pools, sample).refined(_GENERAL_EFFECTIVE, most)
 
     @cached_property
     def draws(self) -> list[Point]:
@@ -86,12 +104,10 @@ def posterior_of(estimates: list[Estimate], prior: Prior) -> WearPosterior:
         # No evidence is above the likelihood's maximum.
         if found is None or found.optimum.log_likelihood + prior.log_chance(candidate) > best - NEGLIGIBLE:
             optima[candidate] = _map_estimate(
-                Likelihood(candidate, sample, prior), found or nearest(candidate, estimates)
+                likelihood_of(candidate, sample, prior), found or nearest(candidate, estimates)
             )
             best = max(best, optima[candidate].log_evidence)
-    return WearPosterior(Posterior.around(optima, _FIRST_POINTS, is_large(sample)).pools, sample).refined(
-        most=_MOST_POINTS
-    )
+    return WearPosterior.about(optima, sample)
 
 
 def nearest(candidate: Candidate, estimates: list[Estimate]) -> Estimate:
@@ -120,4 +136,6 @@ def _map_estimate(target: Likelihood, near: Estimate) -> Optimum:
     starts = [candidate.point(guess) for guess in guesses_for(candidate, sample, [near])]
     known = near.optimum.curvature + np.eye(len(candidate.free)) if same else None
     start = np.array([near.optimum.point, *starts] if same else starts)
+    if isinstance(target, GeneralLikelihood):
+        return near.optimum if same and not target.prior.expected_life else target.map_estimate(start)
     return maximise(target, start, curvature=known, tolerance=0.05).measured(_FLATTEST)

@@ -71,6 +71,9 @@ def wear_scenario(
     def cost(name: str, key: str = "") -> str:
         return line(key or name, costs[name], "" if name in given else "PLACEHOLDER")
 
+    sensor_keys = found.sensor.with_keys(_of_sensor(found, estimates)).model_dump(
+        exclude={"cost", *found.sensor.ignores}
+    )
     shifted = mapping.readings_fall or mapping.reading_at_zero
     level_name = f"change in {records.reading_name}" if shifted else records.reading_name
     lines = [
@@ -90,9 +93,9 @@ def wear_scenario(
         *(hazard_lines(analysis.sudden) if analysis.sudden else []),
         *effect_lines(effects_in(analysis)),
         f"\n[inspection.{INSPECTION}]",
-        line("sensor", found.sensor.name),
-        *(estimated(name) for name in estimates if name == "noise_sd"),
-        *(_answer_lines(found.sensor) if isinstance(found.sensor, Discrete) else []),
+        line("sensor", found.sensor.named()),
+        *(estimated(name) for name in sensor_keys if name in estimates),
+        *(line(name, _listed(value)) for name, value in sensor_keys.items() if name not in estimates),
         cost("inspection_cost", "cost"),
         "\n[maintenance]",
         line("on_failure", "next_visit", 'or "immediate", where a failure is seen and put right at once'),
@@ -118,9 +121,12 @@ def wear_scenario(
     return "\n".join(lines) + "\n\n"
 
 
-def _answer_lines(sensor: Discrete) -> list[str]:
-    keys = sensor.model_dump(exclude={"cost", "noise_sd"})
-    return [line(key, list(value) if isinstance(value, tuple) else value) for key, value in keys.items()]
+def _of_sensor(found: Estimate, estimates: Mapping[str, float]) -> dict[str, float]:
+    return {name: estimates[name] for name in found.candidate.sensor.fitted_keys(found.values, found.candidate.scales)}
+
+
+def _listed(value: object) -> object:
+    return list(value) if isinstance(value, tuple) else value
 
 
 def _range(life: Band) -> str:

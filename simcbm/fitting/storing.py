@@ -37,7 +37,7 @@ def stored(
             fixed = _fixed(model) | {
                 "initial_level": candidate.family.level_of_new(scales) if scales.step else new_level
             }
-            kind = model.named(), "" if sensor.additive_gaussian else sensor.name
+            kind = model.named(), "" if sensor.additive_gaussian else sensor.named()
             family = Family(model=kind[0], sensor=kind[1], fixed=fixed, columns=list(row), draws=[])
             family = families.setdefault(kind, family)
             family.draws.append([float(f"{value:.6g}") for value in row.values()])

@@ -70,9 +70,9 @@ class WearFit(Fit):
     def assurance(self) -> str:
         if (tested := self.analysis.backtest) is None:
             return "No backtest was run, so the forecasts are untested."
-        for score, what in zip(tested.scores, ("later readings", "remaining lives"), strict=True):
-            if score.forecasts:
-                return f"In a backtest, 90% forecasts held {percent(score.coverage, 0)} of {what}."
+        readings, *times = (each.sentence() if each.score.forecasts else "" for each in tested.scored)
+        if found := [sentence for sentence in (readings, next(filter(None, times), "")) if sentence]:
+            return f"In a backtest, 90% forecasts held {'. They held '.join(found)}."
         return "The records are too few to test the forecasts on."
 
     @property
@@ -135,15 +135,23 @@ class WearFit(Fit):
     def _backtest(self) -> list[Section]:
         if not ((tested := self.analysis.backtest) and tested.readings):
             return []
-        scores = [score for score in tested.scores if score.forecasts]
+        scored = [each for each in tested.scored if each.score.forecasts]
+        scores = [each.score for each in scored]
         columns = [
-            Column("Forecast of", ["later readings", "remaining life"][: len(scores)]),
+            Column("Forecast of", [each.what for each in scored]),
             Column("Forecasts", [score.forecasts for score in scores]),
             Column("90% interval\nheld", [score.coverage for score in scores], percent),
+            Column("Unsafe\nmisses", [score.unsafe_misses for score in scores], percent),
+            Column("Mean\nwidth", [score.interval_width for score in scores]),
+            Column("Interval\nscore", [score.interval_score for score in scores]),
             Column("Mean error\nof the median", [score.forecast_error for score in scores]),
             Column("Bias", [score.forecast_bias for score in scores]),
         ]
-        text = "Each unit was forecast from its early readings, by a fit to the other units."
+        text = (
+            "Each unit was forecast from its early readings, by a fit to the other units. An unsafe miss was more "
+            "worn, or sooner, than its interval, as 5% should be. The interval score adds 20 times each miss to the "
+            "width."
+        )
         return [Section("Backtest", text, Table(columns), self._backtest_pictures())]
 
     def _backtest_pictures(self) -> list[Picture]:
@@ -175,8 +183,7 @@ class WearFit(Fit):
 
     def _wear_rows(self) -> list[dict[str, Any]]:
         analysis = self.analysis
-        scores = zip(("", "life_"), analysis.backtest.scores if analysis.backtest else (), strict=False)
-        tested = {prefix + key: value for prefix, score in scores for key, value in score._asdict().items()}
+        tested = analysis.backtest.columns() if analysis.backtest else {}
         return [
             {
                 "model": found.candidate.name,

@@ -1,21 +1,94 @@
-"""The forward algorithm for gamma wear on a lattice, read through any table of chances.
+"""The forward algorithm on a lattice of wear, for any growth and any table of likelihoods.
 
-A life's state is its chance at each pace and node. The last node stands for all wear beyond it.
+A life's state is its chance at each relative wear rate and node, in one flat array. The first and the last node stand
+for all wear beyond them. Each rate keeps the range of nodes that hold any chance, and the work is done within that.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy import float32, int32, uint64
 
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.kernels.jit import inline, vector_kernel
+from simcbm.kernels.simd import BLOCK, add_rows
 
-# Wear is a node's number over CELLS. The nodes go on past failure, as records do.
-CELLS, NODES = 56, 80
-# The axes of the table of growth: the first logarithm, the step and the count. Means are in cells.
-MEANS, SHAPES = (-6.0, 0.05, 252), (-7.0, 0.35, 42)
+# The axes of the table of increments: the first logarithm, the step and the count. Means are in cells.
+MEANS, SHAPES = (-6.0, 0.05, 292), (-7.0, 0.35, 42)
 # So much of a life's chance is shaved from each node, which empties most of them and keeps the likelihood continuous.
-_SHAVED = np.float32(2e-7)
+_SHAVED = float32(2e-7)
+_NEGLIGIBLE = float32(1e-8)
+
+
+class Increments(NamedTuple):
+    """Growth that does not depend on the level. Its mean and its shape, mean² / variance, set its distribution."""
+
+    table: Floats
+    """The chance of each growth in nodes, as (shapes, means, growths), from a fall of `back`."""
+    ranges: Ints
+    """Of the growths that have any chance, as (shapes, means, 2)."""
+    back: int
+    log_means: Floats
+    log_shapes: Floats
+    """Both as (visits, rates)."""
+
+
+class Steps(NamedTuple):
+    """Growth in whole steps, from a quadrature over the shock."""
+
+    ends: Floats
+    """The position that a step reaches, as (rates, nodes, shocks + 1), at the edges of the shocks' intervals."""
+    shares: Floats
+    """The chance of each interval."""
+    zero: int
+    """The node of a new unit. Nothing at it or above it goes below."""
+
+
+class Legs(NamedTuple):
+    """One entry for each visit. A life is a run of them, from one of `bounds` to the next."""
+
+    clock: Floats
+    """Since the visit before. For `Steps`, in steps."""
+    row: Ints
+    """Of the table of likelihoods."""
+    afresh: Bools
+    """Where nothing but the reading is known of the wear."""
+    bounds: Ints
+
+
+class Priors(NamedTuple):
+    log_rates: Floats
+    shares: Floats
+    starts: Floats
+    """The chance of each node at age 0, as (lives, nodes), or one row for all."""
+    start_ranges: Ints
+    kept: Floats
+    """The chance, by node, that a unit is still there at its first visit."""
+    anywhere: Floats
+    """An even spread over the nodes."""
+    jump: float
+    """The chance that the wear is anywhere by the next visit, whatever the model says."""
+
+
+@inline
+def _blocks(low: int, high: int) -> tuple[int, int]:
+    """The whole blocks around a range."""
+    return low & -BLOCK, (high + BLOCK - 1) & -BLOCK
+
+
+@inline
+def _fill(values: Floats, low: int, high: int, value: float) -> None:
+    for place in range(uint64(low), uint64(high)):  # with no sign, there is no test for a negative index
+        values[place] = value
+
+
+@inline
+def _sum(values: Floats, low: int, high: int) -> float:
+    total = float32(0)
+    for place in range(uint64(low), uint64(high)):
+        total += values[place]
+    return float(total)
 
 
 @inline
@@ -27,116 +100,177 @@ def _spline(logarithm: float, axis: tuple[float, float, int]) -> tuple[int, tupl
     return middle - 1, ((0.5 - off) ** 2 / 2, 0.75 - off**2, (0.5 + off) ** 2 / 2)
 
 
-@vector_kernel
-def _look_up(table: Floats, log_mean: float, log_shape: float, growth: Floats) -> None:
-    (row, by_mean), (column, by_shape) = _spline(log_mean, MEANS), _spline(log_shape, SHAPES)
-    growth[:] = 0
+@inline
+def _look_up(law: Increments, visit: int, rate: int, weights: Floats, growth: Floats) -> tuple[int, int]:
+    """Add the chance of each growth to `growth`, after a block of zeros. Returns their range."""
+    row, by_mean = _spline(law.log_means[visit, rate], MEANS)
+    column, by_shape = _spline(law.log_shapes[visit, rate], SHAPES)
+    low, high, width = law.ranges[column + 1, row + 1, 0], law.ranges[column + 1, row + 1, 1], law.table.shape[2]
     for i in range(3):
-        rows = table[column + i]
-        a, b, c = rows[row], rows[row + 1], rows[row + 2]
-        x, y, z = (
-            np.float32(by_shape[i] * by_mean[0]),
-            np.float32(by_shape[i] * by_mean[1]),
-            np.float32(by_shape[i] * by_mean[2]),
-        )
-        for node in range(NODES):
-            growth[node] += x * a[node] + y * b[node] + z * c[node]
+        for j in range(3):
+            weights[3 * i + j] = by_shape[i] * by_mean[j]
+    for block in range(low & -BLOCK, high, BLOCK):
+        for i in range(3):
+            start = ((column + i) * MEANS[2] + row - 3 * i) * width + block
+            add_rows(growth, BLOCK + block, weights, 3 * i, 3 * i + 3, law.table, start, width)
+    return low, high
+
+
+@inline
+def _take_in(moved: Floats, low: int, high: int, back: int, state: Floats, at: int, nodes: int) -> tuple[int, int]:
+    """Empty these blocks of `moved`, whose node 0 is at `back`, into a state. Returns their range there."""
+    first, last = min(max(low, back), back + nodes - BLOCK), max(min(high, back + nodes), back + BLOCK)
+    for place in range(uint64(last - first)):
+        state[uint64(at + first - back) + place] = moved[uint64(first) + place]
+    state[at] += _sum(moved, low, first)
+    state[at + nodes - 1] += _sum(moved, last, high)
+    _fill(moved, low, high, 0)
+    return first - back, last - back
 
 
 @vector_kernel
-def _grow(state: Floats, padded: Floats, moved: Floats) -> None:
-    """`padded` holds the chance of each growth, after as many zeros."""
-    moved[:] = 0
-    beyond, reaching = np.float32(0), np.float32(0)
-    for first in range(0, NODES, 4):
-        a, b, c, d = state[first], state[first + 1], state[first + 2], state[first + 3]
-        end = 2 * NODES - 1 - first
-        past_a = reaching + padded[end]
-        past_b = past_a + padded[end - 1]
-        past_c = past_b + padded[end - 2]
-        reaching = past_c + padded[end - 3]
-        if a + b + c + d > 0:
-            beyond += a * past_a + b * past_b + c * past_c + d * reaching
-            shifted = padded[NODES - first - 3 :]
-            for node in range(NODES):
-                moved[node] += a * shifted[node + 3] + b * shifted[node + 2] + c * shifted[node + 1] + d * shifted[node]
-    moved[NODES - 1] = beyond
-    for node in range(NODES):
-        state[node] = moved[node]
+def _fill_row(law: Steps, rate: int, node: int, matrix: Floats, ranges: Ints) -> None:
+    """Where one step leads from a node. Cubic weights add no variance, as sharing between two nodes would."""
+    ends, row, nodes = law.ends[rate, node], matrix[rate, node], matrix.shape[1]
+    lowest = law.zero if node >= law.zero else 0
+    _fill(row, 0, nodes, 0)
+    for shock, share in enumerate(law.shares):
+        width = ends[shock + 1] - ends[shock]
+        pieces = int(width) + 1
+        for piece in range(pieces):
+            position = ends[shock] + width * (piece + 0.5) / pieces
+            first = min(max(int(position) - 1, lowest), nodes - 4)
+            t, part = position - first, share / pieces
+            row[first] -= part * (t - 1) * (t - 2) * (t - 3) / 6
+            row[first + 1] += part * t * (t - 2) * (t - 3) / 2
+            row[first + 2] -= part * t * (t - 1) * (t - 3) / 2
+            row[first + 3] += part * t * (t - 1) * (t - 2) / 6
+    ranges[rate, node, 0] = min(max(int(ends[0]) - 1, lowest), nodes - 4)
+    ranges[rate, node, 1] = min(int(ends[-1]) + 4, nodes)
 
 
 @vector_kernel
-def _total(state: Floats, weights: Floats) -> float:
-    total = 0.0
-    for pace in range(state.shape[0]):
-        own, part = state[pace], np.float32(0)
-        for node in range(NODES):
-            part += own[node] * weights[node]
-        total += np.float64(part)
-    return total
+def _take_steps(
+    law: Steps, count: float, rate: int, low: int, high: int, own: Floats, moved: Floats, matrix: Floats, ranges: Ints
+) -> tuple[int, int]:
+    """Rows of the matrix are filled as they are first needed. A part of a step is taken with that chance."""
+    nodes, before = own.size, _sum(own, low, high)
+    while count > 1e-6 and low < nodes - 1:
+        first, last, part = low, high, float32(min(count, 1.0))
+        for node in range(low, high):
+            if not ranges[rate, node, 1]:
+                _fill_row(law, rate, node, matrix, ranges)
+            first, last = min(first, ranges[rate, node, 0]), max(last, ranges[rate, node, 1])
+        for block in range(first & -BLOCK, last, BLOCK):
+            add_rows(moved, block, own, low, min(high, block + BLOCK + 3), matrix, rate * nodes**2 + block, nodes)
+        low, high = nodes, 0
+        for node in range(uint64(first), uint64(last)):
+            value = own[node] + part * (moved[node] - own[node])
+            held = abs(value) > _NEGLIGIBLE
+            own[node], moved[node] = value if held else float32(0), 0
+            low, high = min(low, int(int32(node)) if held else nodes), max(high, int(int32(node)) + 1 if held else 0)
+        count -= 1
+    for node in range(low, high):
+        own[node] = max(own[node], float32(0))
+    scale = before / (_sum(own, low, high) + 1e-30)
+    for node in range(low, high):
+        own[node] *= scale
+    return low, high
+
+
+@inline
+def _total(state: Floats, ranges: Ints, table: Floats, row: int) -> tuple[float, float]:
+    """The sum of the state, and of its product with a row of the table."""
+    whole, total, nodes = 0.0, 0.0, table.shape[1]
+    for rate in range(ranges.shape[0]):
+        (low, high), at = _blocks(ranges[rate, 0], ranges[rate, 1]), uint64(rate * nodes)
+        plain, weighed = float32(0), float32(0)
+        for node in range(uint64(low), uint64(high)):
+            plain += state[at + node]
+            weighed += state[at + node] * table[uint64(row), node]
+        whole, total = whole + float(plain), total + float(weighed)
+    return whole, total
+
+
+@inline
+def _weigh(state: Floats, ranges: Ints, table: Floats, row: int, scale: float) -> None:
+    nodes = table.shape[1]
+    for rate in range(ranges.shape[0]):
+        (low, high), at = _blocks(ranges[rate, 0], ranges[rate, 1]), uint64(rate * nodes)
+        first, last = int32(nodes), int32(0)
+        for node in range(uint64(low), uint64(high)):
+            value = max(state[at + node] * table[uint64(row), node] * float32(scale) - _SHAVED, float32(0))
+            state[at + node] = value
+            first = int32(min(first, int32(node) if value > 0 else int32(nodes)))
+            last = int32(max(last, int32(node + uint64(1)) if value > 0 else int32(0)))
+        ranges[rate, 0], ranges[rate, 1] = min(first, last), last
 
 
 @vector_kernel
-def _weigh(state: Floats, weights: Floats) -> float:
-    """Bayes' rule. Returns the chance of what was seen."""
-    total = _total(state, weights)
-    scale = np.float32(1 / total)
-    for pace in range(state.shape[0]):
-        own = state[pace]
-        for node in range(NODES):
-            own[node] = max(own[node] * weights[node] * scale - _SHAVED, np.float32(0))
-    return total
+def _scatter(state: Floats, ranges: Ints, priors: Priors, chance: float, tilt: float) -> None:
+    """With this chance the wear is anywhere, and each rate then weighs as itself to the power `tilt`."""
+    nodes = priors.anywhere.size
+    for rate in range(ranges.shape[0]):
+        whole = _sum(state, rate * nodes, (rate + 1) * nodes) * math.exp(tilt * priors.log_rates[rate])
+        for node in range(nodes if whole > 0 else 0):
+            state[rate * nodes + node] += chance * (whole * priors.anywhere[node] - state[rate * nodes + node])
+            ranges[rate, 0], ranges[rate, 1] = 0, nodes
 
 
 @vector_kernel
-def follow_answers(
-    table: Floats,
-    law: tuple[float, float],
-    log_paces: Floats,
-    shares: Floats,
-    chances: Floats,
-    kept: Floats,
-    legs: tuple[Floats, Ints, Bools, Ints],
-    foreseen: Floats,
-    ends: Floats,
+def forward(
+    increments: Increments, steps: Steps, priors: Priors, legs: Legs, table: Floats, foreseen: Floats, ends: Floats
 ) -> Floats:
-    """The log chance of each answer, given those before it in its life.
+    """The log likelihood of each reading, given those before it in its life. One of the two kinds of growth is empty.
 
-    `law` is the mean growth in cells and the gamma shape, for each unit of the clock. `legs` holds each visit's
-    elapsed clock, its answer and whether the wear starts afresh there, and then where each life begins. `kept` is the
-    chance, by node, that a unit is still there at its first visit. Unless they are empty, `foreseen` gets the chance
-    of every answer at each visit, and `ends` each life's last state, times the log pace to the powers 0, 1 and 2.
+    Unless they are empty, `foreseen` gets the chance of every row of the table at each visit, and `ends` each life's
+    last state, times the log rate to the powers 0, 1 and 2.
     """
-    clock, answer, afresh, bounds = legs
-    scores, state = np.zeros(clock.size), np.empty((shares.size, NODES), np.float32)
-    padded, moved, ones = np.zeros(2 * NODES, np.float32), np.empty(NODES, np.float32), np.ones(NODES, np.float32)
-    growth = padded[NODES:]
-    for life in range(bounds.size - 1):
-        state[:] = 0
-        state[:, 0] = shares
-        for leg in range(bounds[life], bounds[life + 1]):
-            first = leg == bounds[life]
-            log_mean, log_shape = math.log(law[0] * clock[leg] + 1e-300), math.log(law[1] * clock[leg] + 1e-300)
-            for pace in range(shares.size):
-                own = state[pace]
-                if afresh[leg]:  # a slow unit is the likelier to be met part of the way through its life
-                    own[:] = own.sum() * (math.exp(-log_paces[pace]) if first else 1.0) / NODES
-                    own[0] /= 2
-                elif clock[leg] > 0 and first:
-                    _look_up(table, log_mean + log_paces[pace], log_shape, own)
-                    for node in range(NODES):
-                        own[node] *= shares[pace] * kept[node]
-                elif clock[leg] > 0 and own.sum() > 0:
-                    _look_up(table, log_mean + log_paces[pace], log_shape, growth)
-                    _grow(own, padded, moved)
-            whole = _total(state, ones)
+    rates, nodes, width, back = priors.shares.size, table.shape[1], increments.table.shape[2], increments.back
+    scores, state, ranges = np.zeros(legs.row.size), np.zeros(rates * nodes, float32), np.zeros((rates, 2), np.int64)
+    growth, moved = np.zeros(width + 2 * BLOCK, float32), np.zeros(nodes + width + BLOCK, float32)
+    weights, by_rate = np.empty(9, float32), state.reshape(rates, nodes)
+    matrix, filled = np.empty((len(steps.ends), nodes, nodes), float32), np.zeros((len(steps.ends), nodes, 2), np.int64)
+    for life in range(legs.bounds.size - 1):
+        start = min(life, len(priors.starts) - 1)
+        _fill(state, 0, state.size, 0)
+        for rate in range(rates):
+            ranges[rate, 0], ranges[rate, 1] = priors.start_ranges[start, 0], priors.start_ranges[start, 1]
+            for node in range(ranges[rate, 0], ranges[rate, 1]):
+                by_rate[rate, node] = priors.shares[rate] * priors.starts[start, node]
+        for visit in range(legs.bounds[life], legs.bounds[life + 1]):
+            first, row = visit == legs.bounds[life], legs.row[visit]
+            if legs.afresh[visit]:  # a slow unit is the likelier to be met part of the way through its life
+                _scatter(state, ranges, priors, 1.0, -1.0 if first else 0.0)
+            for rate in range(rates if legs.clock[visit] > 0 and not legs.afresh[visit] else 0):
+                low, high, at = ranges[rate, 0], ranges[rate, 1], rate * nodes
+                if low < high and matrix.size:
+                    low, high = _take_steps(
+                        steps, legs.clock[visit], rate, low, high, by_rate[rate], moved, matrix, filled
+                    )
+                elif low < high:
+                    least, most = _look_up(increments, visit, rate, weights, growth)
+                    begin, end = _blocks(low + least, high + most - 1)
+                    for block in range(begin, end, BLOCK):
+                        sources = at + max(low, block - most + 1), at + min(high, block + BLOCK - least)
+                        add_rows(moved, block, state, sources[0], sources[1], growth, BLOCK + block + at, -1)
+                    _fill(growth, BLOCK + (least & -BLOCK), BLOCK + _blocks(least, most)[1], 0)
+                    _fill(state, at + (low & -BLOCK), at + _blocks(low, high)[1], 0)
+                    low, high = _take_in(moved, begin, end, back, state, at, nodes)
+                for node in range(uint64(low), uint64(high if first else low)):
+                    state[uint64(at) + node] *= priors.kept[node]
+                ranges[rate, 0], ranges[rate, 1] = min(low, high), high
+            whole, total = _total(state, ranges, table, row)
+            if priors.jump * whole > 10 * _SHAVED * total:  # or it would be shaved off again
+                _scatter(state, ranges, priors, priors.jump, 0.0)
+                whole, total = _total(state, ranges, table, row)
             for each in range(foreseen.shape[1]):
-                foreseen[leg, each] = _total(state, chances[each]) / whole
-            chance = _weigh(state, chances[answer[leg]]) / whole
-            scores[leg] = 0.0 if afresh[leg] else math.log(chance)
+                foreseen[visit, each] = _total(state, ranges, table, each)[1] / whole
+            _weigh(state, ranges, table, row, 1 / total)
+            scores[visit] = 0.0 if legs.afresh[visit] else math.log(total / whole)
         for power in range(ends.shape[1]):
-            for pace in range(shares.size):
-                own, end, factor = state[pace], ends[life, power], np.float32(log_paces[pace] ** power)
-                for node in range(NODES):
-                    end[node] += factor * own[node]
+            for rate in range(rates):
+                factor = float32(priors.log_rates[rate] ** power)
+                for node in range(uint64(ranges[rate, 0]), uint64(ranges[rate, 1])):
+                    ends[life, power, node] += factor * by_rate[rate, node]
     return scores

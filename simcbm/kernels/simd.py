@@ -4,9 +4,11 @@ from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 8
+BLOCK = 4 * LANES
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
 
@@ -81,3 +83,30 @@ def add_patches(context: Any, totals: Any, first: Any, table: Any, cells: Any, a
         return context.get_dummy_value()
 
     return numba.void(totals, numba.int64, table, cells, across, down), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_rows(
+    context: Any, totals: Any, at: Any, weights: Any, low: Any, high: Any, rows: Any, start: Any, step: Any
+) -> Any:
+    """For each i from `low` to `high`, totals[at:][:BLOCK] += weights[i] * rows[start + i * step :][:BLOCK].
+
+    The sums stay in registers. A step of -1 makes this a convolution, and a row's length a product with a matrix.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def vector(argument: int, index: Any, lanes: int = BLOCK) -> Any:
+            return _vector_at(context, builder, signature.args[argument], arguments[argument], index, lanes)
+
+        _, at, _, low, high, _, start, step = arguments
+        sums = cgutils.alloca_once_value(builder, builder.load(vector(0, at), align=4))
+        with cgutils.for_range(builder, high, start=low) as loop:
+            weight = builder.load(vector(2, loop.index, 1), align=4)
+            row = builder.load(vector(5, builder.add(start, builder.mul(loop.index, step))), align=4)
+            product = builder.fmul(_shuffled(builder, weight, weight, [0] * BLOCK), row, flags=["contract"])
+            builder.store(builder.fadd(builder.load(sums), product, flags=["contract"]), sums)
+        builder.store(builder.load(sums), vector(0, at), align=4)
+        return context.get_dummy_value()
+
+    whole = numba.int64
+    return numba.void(totals, whole, weights, whole, whole, rows, whole, whole), generate

@@ -19,7 +19,7 @@ from simcbm.estimation.widening import spread_of, stand_in
 from simcbm.inference.weighted import even_points
 from simcbm.kernels.streams import Purpose
 from simcbm.models.laws import Laws
-from simcbm.models.sensors import Detection, Gaussian, Grades, Sensor
+from simcbm.models.sensors import Detection, Grades, Sensor
 from simcbm.models.system import System
 from simcbm.policies.base import Policy
 from simcbm.scenario.document import Document
@@ -71,7 +71,7 @@ class PosteriorProblem(UnitProblem):
         """A row for each draw, where the records are answers."""
         if not isinstance(sensor := self._recorder, Grades | Detection):
             return None
-        return np.array([draw.all_edges(sensor) for draw in self.draws])
+        return np.array([sensor.with_keys(dict(draw.sensor_keys)).edges for draw in self.draws])
 
     @cached_property
     def widened(self) -> System:
@@ -95,12 +95,9 @@ class PosteriorProblem(UnitProblem):
 
     def _mean_of(self, recorded: Sensor, weights: Floats) -> Sensor:
         noise_sd = float(np.sqrt(np.average([draw.noise_sd**2 for draw in self.draws], weights=weights)))
-        if self.edges is None:
-            return Gaussian(noise_sd=noise_sd, cost=recorded.cost)
-        edges = np.average(self.edges, axis=0, weights=weights).round(9)
-        if isinstance(recorded, Detection):
-            return recorded.with_edges(*edges.tolist())
-        return Grades.model_validate(recorded.model_dump() | {"edges": edges, "noise_sd": noise_sd})
+        values = np.average([[value for _, value in draw.sensor_keys] for draw in self.draws], axis=0, weights=weights)
+        keys = tuple(zip(dict(self.draws[0].sensor_keys), values.round(9).tolist(), strict=True))
+        return replace(self.draws[0], noise_sd=noise_sd, sensor_keys=keys).sensor(recorded)
 
     def system_for(self, policy: Policy) -> System:
         """A policy that cannot take the widened model, as P cannot take units that differ, believes the best fit."""

@@ -10,7 +10,7 @@ from simcbm.arrays import Floats, Values
 from simcbm.errors import Notice
 from simcbm.models.conditions import Cause
 from simcbm.models.hazards import Hazard
-from simcbm.models.sensors import Detection, Gaussian, Grades, Perfect, Sensor
+from simcbm.models.sensors import Detection, Grades, Sensor
 from simcbm.models.system import System
 from simcbm.models.table import Real, Table
 from simcbm.scenario.health_index import StoredIndex
@@ -102,8 +102,11 @@ class Fitted(Table):
         if isinstance(sensor, Grades):
             same = list(sensor.edges[: len(edges) + 1]) == [*edges, 1.0]
         else:
-            same = type(sensor) in (Gaussian, Perfect) and not edges
-        return same and sensor.noise == self.estimates.get("noise_sd", 0.0)
+            kinds = {family.sensor for family in self.posterior.family} if self.posterior else set()
+            same = kinds == {"" if sensor.additive_gaussian else sensor.named()} and not edges
+        keys = {"noise_sd": 0.0} | self.estimates
+        given = {"noise_sd": sensor.noise} if sensor.additive_gaussian else vars(sensor)
+        return same and all(value == keys[key] for key, value in given.items() if key in keys)
 
     def warnings(self, system: System) -> list[str]:
         return self._of_edits(system) + _warning_of(self.placeholders(system))

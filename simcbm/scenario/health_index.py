@@ -91,9 +91,8 @@ class StoredIndex(Table):
         *columns, weights = (np.array([getattr(each, key) for each in self.channel]) for key in keys)
         noise, wander, mean, covariance = map(np.array, (self.noise, self.wander, self.mean, self.covariance))
         curves = Curves(self.power, noise, wander, mean, covariance, self.freedom, self.widening)
-        return HealthIndex(
-            Blend(Channels(self.names, *columns), weights), curves, self.raw, self.pattern and self.pattern.pattern()
-        )
+        pattern = self.pattern.pattern() if self.pattern else None
+        return HealthIndex(Blend(Channels(self.names, *columns), weights), curves, self.raw, pattern)
 
 
 def _is_covariance(rows: list[list[float]]) -> bool:

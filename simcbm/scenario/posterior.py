@@ -12,15 +12,14 @@ from simcbm.errors import InputError
 from simcbm.models.degradation import Degradation
 from simcbm.models.hazards import HAZARDS, Hazard
 from simcbm.models.laws import Laws
-from simcbm.models.sensors import SENSORS, Detection, Gaussian, Grades, Sensor
+from simcbm.models.sensors import Gaussian, Sensor, sensor_named
+from simcbm.models.sensors.grades import EDGE
 from simcbm.models.system import model_named
 from simcbm.models.table import Count, NonNegative, Positive, Real, Table
 from simcbm.scenario.checking import checked
 
 # Of a unit's name, this much is kept.
 LONGEST_NAME = 80
-# With a number after it, this names an estimated edge between two grades.
-EDGE = "edge_"
 # How the names begin of the levels at which a sensor's answer turns.
 EDGES = EDGE, "a50", "a90"
 # The columns of a draw's as-new level: how far it lies above the fixed one, and its spread between units.
@@ -35,27 +34,19 @@ class Draw:
     model: Degradation
     noise_sd: float
     """Of the inspection that took the records."""
-    edges: tuple[float, ...] = ()
-    """Likewise, where it gives answers: those that were estimated."""
     start: float = 0.0
     """How far the model's initial level lies above the one from which all the draws measure wear."""
     start_sd: float = 0.0
     """Of the true levels of new units."""
-    sensor_name: str = ""
     sensor_keys: tuple[tuple[str, float], ...] = ()
     """What was estimated of that inspection, beside `noise_sd`."""
 
     def sensor(self, recorded: Sensor) -> Sensor:
         """As this draw has the scenario's inspection that took the records. It is not yet mounted."""
-        if not self.sensor_keys and not self.sensor_name and recorded.additive_gaussian:
+        if recorded.additive_gaussian:
             return Gaussian(noise_sd=self.noise_sd, cost=recorded.cost)
-        if self.sensor_name not in ("", recorded.name):
-            recorded = SENSORS[self.sensor_name].to_be_fitted().model_copy(update={"cost": recorded.cost})
         noise = {"noise_sd": self.noise_sd} if "noise_sd" in type(recorded).model_fields else {}
         return recorded.with_keys(noise | dict(self.sensor_keys))
-
-    def all_edges(self, sensor: Grades | Detection) -> tuple[float, ...]:
-        return self.edges + sensor.edges[len(self.edges) :]
 
 
 def laws_of(draws: Sequence[Draw], rounding: float = 0.0) -> Laws:
@@ -108,8 +99,8 @@ class Family(Drawn):
     def _is_whole(self) -> Self:
         if model_named(self.model) is None:
             raise ValueError(f"there is no model '{self.model}'. If it is your own, define its class first")
-        if self.sensor and self.sensor not in SENSORS:
-            raise ValueError(f"there is no sensor '{self.sensor}'. Fit again")
+        if self.sensor and sensor_named(self.sensor) is None:
+            raise ValueError(f"there is no sensor '{self.sensor}'. If it is your own, define its class first")
         if "weight" not in self.columns or any(len(draw) != len(self.columns) for draw in self.draws):
             raise ValueError("every draw must have one number for each column, and one column is weight. Fit again")
         sizes = [place for place, name in enumerate(self.columns) if name in ("weight", "noise_sd", START_SD)]
@@ -154,12 +145,11 @@ class StoredPosterior(Table):
                 weight, noise_sd, start = table.pop("weight"), table.pop("noise_sd", 0.0), table.pop(START, 0.0)
                 start_sd = table.pop(START_SD, max(self.start_sd**2 - noise_sd**2, 0.0) ** 0.5)
                 own = [name for name in family.columns if name.startswith((*EDGES, SENSOR))]
-                edges = tuple(table[name] for name in own if not name.startswith(SENSOR))
                 keys = tuple((name.removeprefix(SENSOR), table.pop(name)) for name in own)
                 table |= {"initial_level": new + start, "failure_level": failure_level + new - self.new_level}
                 model = checked(kind, table, f"fit.posterior.family.{place}")
                 if weight:
-                    draws.append(Draw(weight, model, noise_sd, edges, start, start_sd, family.sensor, keys))
+                    draws.append(Draw(weight, model, noise_sd, start, start_sd, keys))
         total = sum(draw.weight for draw in draws)
         return tuple(replace(draw, weight=draw.weight / total) for draw in draws)
 

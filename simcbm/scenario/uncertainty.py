@@ -43,7 +43,7 @@ def _worlds(fitted: Fitted | None, system: System, seed: int) -> list[System]:
         raise InputError("the scenario holds no fit's uncertainty. Write one with `simcbm fit RECORDS --scenario OUT`")
     model = system.degradation
     for name, value in ({"model": fitted.model} | fitted.estimates).items():
-        if name != "noise_sd" and getattr(model, "name" if name == "model" else name, None) != value:
+        if name in ("model", *type(model).model_fields) and (vars(model) | {"model": model.named()})[name] != value:
             raise InputError(
                 f"degradation.{name}: this was fitted as {value}, so the fit's uncertainty no longer applies. "
                 "Put that back, or fit again"
@@ -72,6 +72,7 @@ def _world(fitted: Fitted, system: System, errors: list[float]) -> System:
         if name == INSPECTION and inspections[index].noise == fitted.estimates.get("noise_sd"):
             inspections[index] = inspections[index].with_noise(noise)
     kind = type(system.degradation)
+    drawn = {name: value for name, value in drawn.items() if name in kind.model_fields}
     for name in drawn:
         for limit in kind.model_fields[name].metadata:
             drawn[name] = min(max(drawn[name], getattr(limit, "ge", -math.inf)), getattr(limit, "le", math.inf))

@@ -64,7 +64,7 @@ def test_records_that_go_against_the_interval_get_a_warning():
         ({"pf_interval": PF, "detection": 2, "failure_level": 20}, "--detection: give two sizes"),
         ({"pf_interval": PF, "false_alarm": 5}, "--false-alarm"),
         ({"pf_interval": PF, "grades": True}, "--grades is not"),
-        ({"pf_interval": PF, "models": "paris"}, "--model: .* gamma model only"),
+        ({"pf_interval": PF, "models": "paris"}, "--model: .* never show a flaw"),
         ({"pf_interval": PF, "where": {"result": "clear"}}, "no flaw was found"),
     ],
 )

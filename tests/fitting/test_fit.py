@@ -254,11 +254,11 @@ def test_the_backtest_does_not_see_the_unit_that_it_forecasts(monkeypatch):
     surged[0, -1] += 1.0
     growth = {"u0": [], "u1": []}
 
-    def mean_growth(posterior, unseen, *_):
-        if unseen.units[0] in growth:
-            growth[unseen.units[0]].append(100 * posterior.weights @ posterior.laws.rate)
+    def mean_growth(sample, known, mixture, *_):
+        if (unit := sample.paths[known[0].life].unit) in growth:
+            growth[unit].append(100 * mixture.common @ mixture.laws.rate)
 
-    monkeypatch.setattr("simcbm.fitting.backtest._forecast", mean_growth)
+    monkeypatch.setattr("simcbm.fitting.backtest._score", mean_growth)
     for values in (readings, surged):
         analyse(records_of(values), 100.0, models=["wiener"], with_backtest=True)
     assert growth["u0"][1] == pytest.approx(growth["u0"][0], abs=0.02)

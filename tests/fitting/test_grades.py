@@ -106,7 +106,6 @@ def test_advice_reads_the_grades_with_no_flag_and_learns_from_each_history(fitte
         ({"failure_level": "very good"}, "is the best of the grades"),
         ({"failure_level": "gone", "grade_order": [*WORDS, "gone"]}, "no unit .* reached 'gone'.*'critical'"),
         ({"initial_level": 0}, "--initial-level"),
-        ({"models": "paris"}, "gamma model only"),
         ({"where": {"bridge": "B-101"}, "grade_order": WORDS}, "needs 8 readings"),
     ],
 )

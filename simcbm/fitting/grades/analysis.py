@@ -1,57 +1,71 @@
-"""The whole job of fitting answers. Its result is an `Analysis`, so a plan goes on from it as from any other."""
+"""The whole job of fitting answers. Its result is an `Analysis`, so a plan goes on from it as from any other.
+
+Only the gamma process is tried unless others are asked for. Free edges can stretch the scale in any way, so grades
+tell little of the family.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import softmax
 
 from simcbm.arrays import Floats
-from simcbm.errors import InputError, blamed
-from simcbm.estimation.answers import begin_worn
+from simcbm.errors import InputError, Notice, blamed
+from simcbm.estimation.general import Readings
 from simcbm.fitting.analysis import Analysis
 from simcbm.fitting.candidate import Candidate
+from simcbm.fitting.comparison import families_of, guesses_for, step_for, variants
+from simcbm.fitting.design import design_of
 from simcbm.fitting.doubts import impossible_lives, rival_lives
+from simcbm.fitting.effects import idle_conditions
 from simcbm.fitting.estimate import Estimate
-from simcbm.fitting.forecast import weighted_quantiles
-from simcbm.fitting.grades.checking import Moves, backtest
-from simcbm.fitting.grades.estimating import peaks_of, posterior_from
-from simcbm.fitting.grades.inspector import Inspector
-from simcbm.fitting.grades.variant import AnswerSample, Variant
-from simcbm.fitting.outlook import Outlook, contradicted, poor_sample
+from simcbm.fitting.general import GeneralLikelihood
+from simcbm.fitting.grades.checking import Moves, backtest, expected_answers
+from simcbm.fitting.outlook import Outlook, contradicted, effects_of, poor_sample
 from simcbm.fitting.posterior import WearPosterior, is_large
 from simcbm.fitting.priors import Prior, life_range
-from simcbm.fitting.sample import Path, until_repair
+from simcbm.fitting.sample import Path, Sample, until_repair
 from simcbm.fitting.trends import Trends
 from simcbm.formatting import percent
 from simcbm.inference.importance import Pool
-from simcbm.models.processes import Gamma
-from simcbm.models.sensors import Discrete
+from simcbm.inference.weighted import weighted_quantiles
+from simcbm.models.degradation import Degradation
+from simcbm.models.parameters import Parameter
+from simcbm.models.sensors import Discrete, Grades
 from simcbm.progress import Progress, portion, quietly
-from simcbm.records.history import Life, Records
+from simcbm.records.history import Records
+from simcbm.records.scale import Scale
+from simcbm.records.values.grades import reading_of
+from simcbm.records.values.text import name_of
 
 _FEWEST_READINGS, _FEW_READINGS, _FEW_FAILED = 8, 60, 5
 _ENDS = 0.025, 0.975
 _LIKELY = 0.75
+# The wear for which failed units linger in the records.
+_LINGER = Parameter("linger", 1e-3, 1e3, 0.2, (math.exp(-2.5), 1.5))
+# If a smaller share of the units would have failed by their first visit, it does not matter what became of them.
+_FEW_LOST = 0.003
+# In logarithms: a candidate whose evidence is this far below the best is not simplified.
+_BEATEN = 2.5
+
+
+@dataclass(frozen=True)
+class LeftTruncated(Candidate):
+    """Units that failed before their first visit may be missing from the records."""
+
+    @classmethod
+    def like(cls, candidate: Candidate) -> Self:
+        same = {field.name: getattr(candidate, field.name) for field in fields(candidate)}
+        return replace(cls(**same), free=(_LINGER, *candidate.free))
 
 
 @dataclass(frozen=True)
 class GradedEstimate(Estimate):
-    """At the posterior's mode: few grades seldom give the likelihood a peak of its own."""
-
-    candidate: Variant
-    sample: AnswerSample
     posterior: WearPosterior
-
-    @property
-    def log_likelihood(self) -> float:
-        return self.optimum.log_likelihood
-
-    @cached_property
-    def sensor(self) -> Discrete:
-        return self.candidate.inspector.sensor(self.values).on(self.degradation)
 
     def covariance(self, ridge: float = 0.0) -> Floats:
         """With a ridge, it is asked for a scenario, which cannot draw edges from it."""
@@ -68,68 +82,105 @@ class GradedEstimate(Estimate):
             return own
         if not is_large(self.sample):
             own |= self._middle({self.candidate: pools[self.candidate]}, list(own))
-        for name, ends in self._middle(pools, [name for name in own if name not in Gamma.model_fields]).items():
+        for name, ends in self._middle(
+            pools, self.candidate.sensor.fitted_keys(self.values, self.candidate.scales)
+        ).items():
             own[name] = [min(both := ends + (own[name] or [])), max(both)]
         return own
 
-    def _middle(self, pools: Mapping[Candidate, Pool], names: list[str]) -> dict[str, list[float]]:
+    def _middle(self, pools: Mapping[Candidate, Pool], names: Iterable[str]) -> dict[str, list[float]]:
         weights = softmax(np.concatenate([pool.log_weights for pool in pools.values()]))
         points = [(candidate, point) for candidate, pool in pools.items() for point in pool.points]
         held = np.flatnonzero(weights > 1e-9)
         drawn = [points[place][0].parameters(self.sample, points[place][1]) for place in held]
         return {
-            name: weighted_quantiles(np.array([each[name] for each in drawn]), weights[held], _ENDS) for name in names
+            name: weighted_quantiles(np.array([each[name] for each in drawn]), weights[held], _ENDS).tolist()
+            for name in names
         }
 
 
 @dataclass(frozen=True, kw_only=True)
 class GradedAnalysis(Analysis):
-    graded: GradedEstimate
-    """The best."""
     moves: Moves
 
 
-def analyse_answers(
-    records: Records,
-    inspector: Inspector,
-    expected_life: Sequence[float] | None = None,
-    with_backtest: bool = False,
-    progress: Progress = quietly,
-) -> GradedAnalysis:
-    prior, unchecked = Prior(expected := life_range(expected_life)), Trends(0.0, math.inf)
+@dataclass(frozen=True)
+class Asked:
+    """What the user says of a fit to answers, beside the sensor."""
+
+    models: Sequence[object] | None = None
+    expected_life: Sequence[float] | None = None
+    at: Mapping[str, object] | None = None
+    backtest: bool = False
+
+
+def grades_in(records: Records, scale: Scale, failure: float | str | None) -> tuple[Grades, list[Notice]]:
+    """The sensor to be fitted, with a warning where no failure grade was named."""
+    given = [life.reading[: min(life.repairs, default=None)].max(initial=scale.first) for life in records.lives]
+    worst = scale.label(max(given))
+    try:
+        working = int(reading_of(worst if failure is None else failure, scale)) - scale.first
+    except InputError:
+        raise InputError(
+            f"--failure-level: '{name_of(failure)}' is not among the grades in {records.origin}, which are {scale}. "
+            "Name the first grade at which a unit has failed. Some units must have reached it"
+        ) from None
+    if max(given) == scale.first:
+        raise InputError(f"{records.origin}: every grade is '{worst}', so the records show no wear")
+    if not working:
+        raise InputError(
+            f"--failure-level: '{scale.labels[0]}' is the best of the grades {scale}. Name the first at which a unit "
+            "has failed. If they run the other way, give --grade-order"
+        )
+    if working > max(given) - scale.first:
+        raise InputError(
+            f"--failure-level: no unit in {records.origin} reached '{scale.labels[working]}', and grades have no scale "
+            f"by which to say how far off it is. Plan for the worst that was given, with --failure-level '{worst}'"
+        )
+    taken = f"a unit is taken to have failed at '{worst}', the worst grade given. If not, give --failure-level GRADE"
+    return Grades.evenly(scale.labels, working), [Notice("failure-grade-assumed", taken)] if failure is None else []
+
+
+def analyse_answers(records: Records, sensor: Discrete, asked: Asked, progress: Progress = quietly) -> GradedAnalysis:
+    expected, families = life_range(asked.expected_life), families_of(asked.models or ["gamma"])
+    unchecked = Trends(0.0, math.inf)
     with blamed(records.origin):
-        sample, notes = _sample_of(records, inspector)
-        peaks = peaks_of(inspector, sample, prior, portion(progress, 0, 0.6))
+        sample, begin_worn, notes = _sample_of(records, sensor)
+        design = design_of(records, np.array([path.life for path in sample.paths]), asked.at or {})
+        sample = replace(sample, design=design)
+        found = _estimates(sample, families, begin_worn, Prior(expected), portion(progress, 0, 0.6))
         progress("Weighing the models", 0.6)
-        posterior = posterior_from(peaks, sample, prior)
-        thinned = sum(share for each, share in posterior.shares.items() if isinstance(each, Variant) and each.survivors)
-        shown = [peak for peak in peaks if peak.variant.survivors == (thinned > 0.5)]
-        fits = (GradedEstimate(each.variant, sample, each.optimum, posterior) for each in shown)
-        best, *rest = sorted(fits, key=lambda found: found.aic)
-        estimates: list[Estimate] = [best, *rest]
-        warnings = impossible_lives([found.life for found in estimates], unchecked)
-    outlook, moves = Outlook.of(posterior), Moves.of(best.candidate, sample, best.optimum.point)
-    warnings += _doubts(best) + moves.doubts(best.sensor.answers) + rival_lives(estimates) + poor_sample(posterior)
+        posterior = _posterior(found)
+        truncated = sum(share for each, share in posterior.shares.items() if isinstance(each, LeftTruncated))
+        shown = [each for each in found if isinstance(each.candidate, LeftTruncated) == (truncated > 0.5)]
+        graded = (GradedEstimate(each.candidate, sample, each.optimum, posterior) for each in shown)
+        estimates: list[Estimate] = sorted(graded, key=lambda each: each.aic)
+        warnings = impossible_lives([each.life for each in estimates], unchecked)
+    outlook, moves = Outlook.of(posterior), Moves.of(estimates[0])
+    warnings += [*_doubts(estimates[0], begin_worn), *moves.doubts(), *rival_lives(estimates)]
+    warnings += poor_sample(posterior)
     if expected:
-        alone = posterior_from(peaks_of(inspector, sample, Prior(), quietly), sample, Prior())
+        alone = _posterior(_estimates(sample, families, begin_worn, Prior(), quietly))
         warnings += contradicted(expected, Outlook.of(alone), outlook)
-    if thinned > _LIKELY:
+    if truncated > _LIKELY:
         notes.append(
             "few units were long failed at their first inspection, as when failed ones have gone before the records "
-            f"began. The fit allows for that, with {percent(thinned, 0)} of the weight"
+            f"began (left truncation). The fit allows for that, with {percent(truncated, 0)} of the weight"
         )
     progress("Checking the fit", 0.9)
-    tested = backtest(posterior, sample) if with_backtest else None
+    tested = backtest(posterior) if asked.backtest else None
     warnings += tested.doubts() if tested else []
-    found = records, estimates, posterior, outlook, unchecked, tested, notes, warnings
-    return GradedAnalysis(*found, graded=best, moves=moves)
+    if effects := effects_of(posterior):
+        notes, warnings = notes + effects.design.notes, warnings + effects.design.warnings + idle_conditions([effects])
+    results = records, estimates, posterior, outlook, unchecked, tested, notes, warnings
+    return GradedAnalysis(*results, effects=effects, moves=moves)
 
 
-def time_scale_of(lives: Iterable[Life]) -> float:
-    return float(np.median([life.age[-1] for life in lives if life.age.any()]))
+def _sample_of(records: Records, sensor: Discrete) -> tuple[Sample, bool, list[str]]:
+    """Each answer stands as the middle of an even band of wear, from which a search can start.
 
-
-def _sample_of(records: Records, inspector: Inspector) -> tuple[AnswerSample, list[str]]:
+    With the sample comes whether its ages count from each unit's first visit, and the notes.
+    """
     lives = {place: early for place, life in enumerate(records.lives) if (early := until_repair(life)).age.size}
     if any(life.age[0] < 0 for life in lives.values()):
         raise InputError("a reading has a negative age. Count time from each unit's installation")
@@ -138,43 +189,82 @@ def _sample_of(records: Records, inspector: Inspector) -> tuple[AnswerSample, li
             f"a fit needs {_FEWEST_READINGS} readings after age 0 and before any repair, and there are {count}. If "
             "each unit was seen once, say when it was built, with --installed COL"
         )
-    scale = time_scale_of(lives.values())
-    paths = [
-        Path(
-            life.unit, 0.0, 0, life.age / scale, 1.0 * inspector.rows(life.reading), np.zeros(life.age.size, int), place
-        )
-        for place, life in lives.items()
-    ]
-    rows = len(inspector.chances(dict.fromkeys([*inspector.names, "noise", "rate", "exponent"], 1.0)))
-    first_age, first, last_age, last = np.transpose([(p.age[0], p.wear[0], p.age[-1], p.wear[-1]) for p in paths])
-    worn = begin_worn(first_age, first)
-    if (grown := (last - first if worn else last).sum()) <= 0:
+    lives = {place: life for place, life in lives.items() if life.age[-1] > 0}
+    scale, paths = float(np.median([life.age[-1] for life in lives.values()])), []
+    first = records.scale.first if records.scale else sensor.first
+    working = int(sensor.reading_at(1.0 + 1e-6)) - sensor.first
+    for place, life in lives.items():
+        wear, later = (np.minimum(life.reading - first, working) + 0.5) / working, life.age > 0
+        begun = (float(wear[~later][-1]), 1) if not later[0] else (0.0, 0)
+        paths.append(Path(life.unit, *begun, life.age[later] / scale, wear[later], np.zeros(later.sum(), int), place))
+    sample = Sample(paths, 0.0, 1.0, scale, 0.0, sensors=(sensor,))
+    readings = Readings.of(sample.lives.legs, sample.lives.ends - sample.lives.firsts)
+    begin_worn = replace(readings, reading=sensor.reading_at(readings.reading)).begin_worn(sensor)
+    last_age, last = sample.age[sample.bounds[1:] - 1], sample.wear[sample.bounds[1:] - 1]
+    if (sample.growth.sum() if begin_worn else (last - 0.5 / working).sum()) <= 1e-9:
         raise InputError("on the whole the grades do not get worse. Check --reading, the times and --grade-order")
-    speed = float((grown if worn else (last + 0.5).sum()) / (rows - 1) / last_age.sum())
     notes = []
-    if later := sum(life.age[min(life.repairs) :].size for life in records.lives if life.repairs):
-        notes.append(f"each unit is fitted up to its first repair, which leaves out {later:,} readings")
-    sample = AnswerSample(paths, 0.0, 1.0, scale, 0.0, speed=speed, rows=rows, worn_starts=worn)
-    return replace(sample, paths=[path for path in paths if path.age[-1] > 0]), notes
+    if later_count := sum(life.age[min(life.repairs) :].size for life in records.lives if life.repairs):
+        notes.append(f"each unit is fitted up to its first repair, which leaves out {later_count:,} readings")
+    speed = float((sample.growth if begin_worn else last).sum() / last_age.sum())
+    return replace(sample, speed=speed), begin_worn, notes
 
 
-def _doubts(best: GradedEstimate) -> list[str]:
+def _estimates(
+    sample: Sample, families: Sequence[type[Degradation]], begin_worn: bool, prior: Prior, progress: Progress
+) -> list[Estimate]:
+    """Of each family, the fullest candidate comes first, with and without left truncation. The rest start from it."""
+
+    def estimated(candidate: Candidate, guesses: Sequence[Mapping[str, float]]) -> Estimate:
+        progress("Fitting the records", min(len(found) / (5 * len(families)), 0.9))
+        starts = np.array([candidate.point(guess) for guess in guesses])
+        return Estimate(candidate, sample, GeneralLikelihood(candidate, sample, prior).map_estimate(starts))
+
+    found: list[Estimate] = []
+    bends, differ = not begin_worn and np.unique(sample.age).size > 1, len(sample.paths) > 1
+    usual = {"variation": 0.3 / sample.speed**0.5, "noise": 0.06, "pace_sd": 0.3}
+    for family in families:
+        every = variants(sample, family, step_for(family, sample))
+        *simpler, fullest = (each for each in every if each.power_time <= bends and each.unit_effects <= differ)
+        full = [estimated(fullest, [guess | usual for guess in guesses_for(fullest, sample, [])])]
+        likelihood = GeneralLikelihood(fullest, sample)
+        seen, expected = likelihood.filter.readings, expected_answers(likelihood, full[0].optimum.point)
+        if expected[seen.first & ~seen.afresh, -1].sum() > _FEW_LOST * seen.lives:
+            full.append(estimated(LeftTruncated.like(fullest), [full[0].values]))
+        best = max(each.optimum.log_evidence for each in full)
+        for start in (each for each in full if each.optimum.log_evidence > best - _BEATEN):
+            found.append(start)
+            for candidate in simpler:
+                truncated = isinstance(start.candidate, LeftTruncated)
+                found.append(estimated(LeftTruncated.like(candidate) if truncated else candidate, [start.values]))
+    return found
+
+
+def _posterior(estimates: list[Estimate]) -> WearPosterior:
+    return WearPosterior.about({each.candidate: each.optimum for each in estimates}, estimates[0].sample)
+
+
+def _doubts(best: Estimate, begin_worn: bool) -> list[Notice]:
     sample, doubts = best.sample, []
-    if sample.worn_starts:
-        doubts.append(
+    if begin_worn:
+        text = (
             "many units are already worn at age 0, so their true ages were taken as unknown, and the wear as steady. "
             "If you know when each was built, give --installed COL"
         )
-    if sample.age.size < _FEW_READINGS:
-        doubts.append(f"there are only {sample.age.size} readings, so forecasts are wide and lean on the priors")
-    if sample.age.size == len(sample.paths):
-        doubts.append(
+        doubts.append(Notice("ages-unknown", text))
+    if (count := len(sample.lives.legs)) < _FEW_READINGS:
+        text = f"there are only {count} readings, so forecasts are wide and lean on the priors"
+        doubts.append(Notice("few-readings", text))
+    if count == len(sample.paths):
+        text = (
             "no unit was seen twice, so the records cannot tell a unit that wears fast from one that had a bad spell, "
             "or from an inspector's error. The priors share that out. A second round of inspections would settle it"
         )
-    failed = sum(bool((path.wear == sample.rows - 1).any()) for path in sample.paths)
-    if best.candidate.inspector.noisy and failed < _FEW_FAILED:
-        doubts.append(f"units that reached the failure grade: only {failed}. How long the last grade lasts is a guess")
+        doubts.append(Notice("seen-once", text))
+    if best.sensor.sizes and (failed := sum(path.wear.max() > 1 for path in sample.paths)) < _FEW_FAILED:
+        text = f"units that reached the failure grade: only {failed}. How long the last grade lasts is extrapolated"
+        doubts.append(Notice("extrapolated", text))
     if not best.optimum.converged:
-        doubts.append("the fit did not settle, so its estimates are rough. Look for wrong ages and unmarked repairs")
+        text = "the fit did not settle, so its estimates are rough. Look for wrong ages and unmarked repairs"
+        doubts.append(Notice("not-converged", text))
     return doubts

@@ -1,4 +1,4 @@
-"""The whole job of fitting found and not found: what the user must say, what is fitted, and what casts doubt on it."""
+"""The whole job of fitting hit/miss inspections: what the user must say, what is fitted, and its warnings."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,14 @@ from typing import Self
 
 import numpy as np
 
-from simcbm.errors import InputError
-from simcbm.fitting.grades.analysis import GradedAnalysis, analyse_answers, time_scale_of
-from simcbm.fitting.grades.finder import Finder
+from simcbm.errors import InputError, Notice
+from simcbm.fitting.comparison import families_of
+from simcbm.fitting.grades.analysis import Asked, GradedAnalysis, analyse_answers
 from simcbm.fitting.priors import life_range
 from simcbm.fitting.sample import until_repair
 from simcbm.formatting import number, percent
+from simcbm.models.processes import Process
+from simcbm.models.sensors.detection import UnknownDetection
 from simcbm.progress import Progress
 from simcbm.records.history import Life, Records
 
@@ -21,7 +23,7 @@ ASK_FOR_PF = (
     "Give --pf-interval LOW HIGH: where you are 90% sure that the typical time lies, from when the test finds a flaw "
     "half of the time to failure. Findings cannot tell that"
 )
-# A `Finder`'s spread where no sizes are given; and the doubt about it, without sizes and with them.
+# An `UnknownDetection`'s spread where no sizes are given; and the doubt about it, without sizes and with them.
 _USUAL_SPREAD, _UNKNOWN, _KNOWN = 0.4, 0.6, 0.25
 _USUAL_FALSE_ALARM, _FEW_FINDS = 0.01, 5
 
@@ -64,9 +66,12 @@ def _spread(sizes: object, failure_level: float | None) -> float | None:
     return math.log(a90 / a50) / math.log(failure_level / a50)
 
 
-def analyse_findings(
-    records: Records, method: Method, expected_life: Sequence[float] | None, progress: Progress
-) -> GradedAnalysis:
+def analyse_findings(records: Records, method: Method, asked: Asked, progress: Progress) -> GradedAnalysis:
+    if not all(issubclass(family, Process) for family in families_of(asked.models or ["gamma"])):
+        raise InputError(
+            "--model: findings never show a flaw's size, so they cannot fit growth that depends on it. Give gamma, "
+            "inverse_gaussian or wiener"
+        )
     lives = list(map(_until_found, records.lives))
     finds = sum(bool(life.reading.any()) for life in lives)
     if not any(life.age[life.reading > 0].any() for life in lives):
@@ -74,10 +79,11 @@ def analyse_findings(
             f"{records.origin}: no flaw was found after age 0, so the records cannot tell when flaws come. State a "
             "model in a scenario, and use simcbm advise"
         )
-    spread = (_USUAL_SPREAD, _UNKNOWN) if method.spread is None else (method.spread, _KNOWN)
+    spread, spread_sd = (_USUAL_SPREAD, _UNKNOWN) if method.spread is None else (method.spread, _KNOWN)
     false_alarm = _USUAL_FALSE_ALARM if method.false_alarm is None else method.false_alarm
-    finder = Finder(method.pf_interval, time_scale_of(lives), *spread, false_alarm)
-    fit = analyse_answers(replace(records, lives=lives), finder, expected_life, False, progress)
+    known = {"spread": spread, "spread_sd": spread_sd, "false_alarm": false_alarm}
+    sensor = UnknownDetection(pf_interval=method.pf_interval, cost=0.0, **known)
+    fit = analyse_answers(replace(records, lives=lives), sensor, replace(asked, backtest=False), progress)
 
     low, high = (number(end, 3) for end in method.pf_interval)
     notes = [
@@ -91,7 +97,7 @@ def analyse_findings(
         )
     if method.false_alarm is None:
         notes.append(f"{percent(false_alarm, 0)} of sound units are taken to give a find. If not, give --false-alarm")
-    warnings = _doubts(records, method.pf_interval, finds, false_alarm * fit.graded.sample.age.size)
+    warnings: list[str] = [*_doubts(records, method.pf_interval, finds, false_alarm * fit.best.sample.age.size)]
     return replace(fit, records=records, notes=notes + fit.notes, warnings=warnings + fit.warnings)
 
 
@@ -108,31 +114,35 @@ def _until_found(life: Life) -> Life:
     )
 
 
-def _doubts(records: Records, pf_interval: tuple[float, float], finds: int, false_alarms: float) -> list[str]:
+def _doubts(records: Records, pf_interval: tuple[float, float], finds: int, false_alarms: float) -> list[Notice]:
     (low, high), doubts = pf_interval, []
     lives = [early for life in records.lives if (early := until_repair(life)).age.size]
     if finds < _FEW_FINDS + 2 * false_alarms:
-        doubts.append(
+        text = (
             f"finds: only {finds:,}, where false alarms alone would give about {false_alarms:.1f}. The records say "
             "little of when flaws come, so forecasts lean on the priors. --expected-life would help"
         )
+        doubts.append(Notice("few-finds", text))
     found = [life for life in lives if life.reading.any()]
     if outlasting := sum(life.age[-1] > life.age[life.reading.argmax()] + 2 * high for life in found):
-        doubts.append(
+        text = (
             f"units that were still in service twice the longest P-F interval after a find: {outlasting:,}. If they "
             "were fixed, mark that with --replaced or --repaired. If not, the finds were false or the P-F is longer"
         )
+        doubts.append(Notice("outlasted-find", text))
     failed = [life for life in records.lives if life.failed and not life.repairs and life.age.size]
     if sudden := sum(life.end - life.age[life.reading == 0].max(initial=-np.inf) < low / 2 for life in failed):
-        doubts.append(
+        text = (
             f"failures that came within half the shortest P-F interval of a clear result: {sudden:,} of "
             f"{len(failed):,}. Either the test misses large flaws or --pf-interval is too long, and inspections "
             "would then come too seldom"
         )
+        doubts.append(Notice("failed-soon-after-clear", text))
     gaps = np.concatenate([np.diff(np.unique(life.age)) for life in lives])
     if not records.marks_failures and gaps.size and np.median(gaps) > low:
-        doubts.append(
+        text = (
             f"inspections are about {number(float(np.median(gaps)), 3)} apart, so a flaw can run to failure between "
             "two. If any did, mark those failures with --event, or lives come out too long"
         )
+        doubts.append(Notice("failures-between-inspections", text))
     return doubts

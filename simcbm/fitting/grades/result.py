@@ -7,11 +7,13 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from simcbm.fitting.design import time_name_of
 from simcbm.fitting.grades.analysis import GradedAnalysis
 from simcbm.fitting.wear_fit import WearFit
 from simcbm.formatting import percent
+from simcbm.models.degradation import Degradation
 from simcbm.models.sensors import Grades
-from simcbm.scenario.posterior import EDGE
+from simcbm.models.sensors.grades import EDGE
 from simcbm.sections import Column, Picture, Section, Table, Where
 
 _MOST_POINTS, _VISITS_A_POINT = 12, 40
@@ -28,16 +30,23 @@ class Shares(TypedDict):
 
 
 def shares_by_age(analysis: GradedAnalysis) -> Shares:
-    moves, rows = analysis.moves, range(1, analysis.graded.sample.rows)
+    moves, rows = analysis.moves, range(1, analysis.moves.counts.size)
     count = int(np.clip(moves.age.size // _VISITS_A_POINT, 3, _MOST_POINTS))
     groups = np.array_split(np.argsort(moves.age, kind="stable"), count)
     return Shares(
-        time_name=analysis.records.time_name,
-        labels=[analysis.graded.sensor.answers[row] for row in rows],
+        time_name=time_name_of(analysis.records, analysis.best.sample.design),
+        labels=[moves.labels[row] for row in rows],
         age=[float(moves.age[group].mean()) for group in groups],
         seen=[[float((moves.answer[group] >= row).mean()) for group in groups] for row in rows],
         fitted=[[float(moves.foreseen[group, row:].sum(axis=1).mean()) for group in groups] for row in rows],
     )
+
+
+def _age_at(model: Degradation, level: float) -> float:
+    """At which half the typical units have reached the level."""
+    if level <= model.initial_level:
+        return 0.0
+    return model.model_copy(update={"failure_level": level, "unit_rate_sd": 0.0}).median_life()
 
 
 @dataclass(frozen=True)
@@ -68,15 +77,15 @@ class GradedFit(WearFit):
 
     def _grades(self) -> list[Section]:
         """The best grade has no beginning. An age is that at which half the typical units have reached a grade."""
-        best, time = self.analysis.graded, self.records.time_name
+        best, counts, time = self.analysis.best, self.analysis.moves.counts, self.records.time_name
         if not isinstance(sensor := best.sensor, Grades):
             return []
-        model, rows, edges = best.degradation, best.sample.rows, sensor.edges[: best.sample.rows - 1]
+        model, rows, edges = best.degradation, counts.size, sensor.edges[: counts.size - 1]
         last = sensor.answers[rows - 1] + (" or worse" if len(sensor.answers) > rows else "")
-        ages = model.wait_for(0.0, model.clock_to_failure(0.5, model.failure_level - np.array(edges))).tolist()
+        ages = [_age_at(model, edge) for edge in edges]
         columns = [
             Column("Grade", [*sensor.answers[: rows - 1], f"{last} (failed)"]),
-            Column("Inspections", np.bincount(best.sample.answers.answer, minlength=rows).tolist()),
+            Column("Inspections", counts.tolist()),
             Column("Begins at level", [None, *edges], short="Begins\nat level"),
             Column("95% interval", [best.intervals().get(f"{EDGE}{row}") for row in range(rows)], where=Where.TEXT),
             Column(f"Typical age then ({time})", [None, *ages], short=f"Typical age\nthen ({time})"),
@@ -85,12 +94,12 @@ class GradedFit(WearFit):
         return [Section("The grades", text, Table(columns), where=Where.ALL, sheet="Grades")]
 
     def _moves(self) -> Table:
-        moves, best = self.analysis.moves, self.analysis.graded
-        last = best.sample.rows - 1
+        moves = self.analysis.moves
+        last = moves.counts.size - 1
         rows = [row for row in range(last) if (moves.before == row).any()]
         worse, worst = ([moves.after(row, max(row + 1, least)) for row in rows] for least in (0, last))
         columns = [
-            Column("After", [best.sensor.answers[row] for row in rows]),
+            Column("After", [moves.labels[row] for row in rows]),
             Column("Inspections", [int(count) for count, _, _ in worse]),
         ]
         for name, shares in {"Worse": worse, "Failed": worst}.items() if last > 1 else [("Worse", worse)]:

@@ -11,7 +11,7 @@ from simcbm.arrays import evenly_picked
 from simcbm.errors import InputError, blamed
 from simcbm.estimation.health_index import HealthIndex
 from simcbm.fitting.analysis import Analysis, analyse
-from simcbm.fitting.backtest import Backtest, Prediction, Score
+from simcbm.fitting.backtest import Backtest, Passages, Prediction, Score
 from simcbm.fitting.health.blending import Run, Worth, pattern_of, useless
 from simcbm.fitting.health.indexing import channel_doubts, rows_of, with_index
 from simcbm.fitting.health.learning import FEWEST_AGES, FEWEST_LIVES, Learned, calibrated, held_out, learn
@@ -74,7 +74,10 @@ def analyse_health(
     notes += [failure_text(index, len(failures)), held_out_text(index, predictions)]
     warnings += channel_doubts(records, index) + _ended_short(learned) + _doubts(index)
     wear = replace(
-        wear, notes=notes + wear.notes, warnings=warnings + wear.warnings, backtest=Backtest([], predictions)
+        wear,
+        notes=notes + wear.notes,
+        warnings=warnings + wear.warnings,
+        backtest=Backtest(lives=Passages(predictions)),
     )
     return HealthAnalysis(**vars(wear), index=index, worth=learned.worth, dropped=dropped, failures=len(failures))
 

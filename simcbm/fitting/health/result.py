@@ -28,7 +28,7 @@ class HealthFit(WearFit):
 
     def _evidence(self) -> list[Section]:
         analysis, index = self.analysis, self.analysis.index
-        tested = analysis.backtest.lives if analysis.backtest else []
+        tested = analysis.backtest.lives.reached if analysis.backtest else []
         text = f"{sentence(failure_text(index, analysis.failures))} {sentence(held_out_text(index, tested))}"
         actual, low, median, high = np.transpose([(each.actual, each.low, each.median, each.high) for each in tested])
         held, ends = (low <= actual) & (actual <= high), (0, actual.max())

@@ -66,6 +66,11 @@ class Sensor(Table):
     def log_likelihood(self, reading: Floats, level: Floats) -> Floats:
         """The log of the reading's density, or of its chance. Terms without the level may be left out."""
 
+    @classmethod
+    def named(cls) -> str:
+        """As a scenario has it."""
+        return cls.name or cls.__name__
+
     @property
     def unused_keys(self) -> list[str]:
         return [key for key in self.ignores if getattr(self, key) != type(self).model_fields[key].default]
@@ -88,9 +93,11 @@ class Sensor(Table):
         return np.asarray(self.read(*np.broadcast_arrays(np.asarray(level, float), shock)), float)
 
     def read_as_drawn(self, level: Floats, shock: Floats, noise_sd: Floats, edges: Floats | None) -> Floats:
-        """`read`, for the sensor behind a fit, where each unit has the noise and the row of edges of its own draw."""
-        seen = level + noise_sd * shock
-        return np.asarray(seen if edges is None else 1.0 + (seen[:, None] >= edges).sum(axis=1))
+        """`read`, for the sensor behind a fit, where each unit has the noise and the row of edges of its own draw.
+
+        By default the sensor is taken as known.
+        """
+        return self.read(level, shock)
 
     def check(self, key: str) -> None:
         """Raise an `InputError` if the sensor cannot read its model, or if its two methods tell different stories."""

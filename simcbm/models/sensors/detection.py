@@ -63,9 +63,6 @@ class Detection(Discrete):
     def edges(self) -> tuple[float, float]:
         return self.a50, self.a90
 
-    def with_edges(self, a50: float, a90: float) -> Self:
-        return self.model_copy(update={"a50": a50, "a90": a90})
-
     def read_as_drawn(self, level: Floats, shock: Floats, noise_sd: Floats, edges: Floats | None) -> Floats:
         """It reads the level that it finds as often as the draw's curve finds the true one."""
         a50, a90 = np.transpose(self.edges if edges is None else edges)
@@ -126,8 +123,8 @@ class UnknownDetection(Detection):
     in millimetres is assumed.
     """
 
-    a50: Positive = 0.5
-    a90: Positive = 0.7
+    a50: Positive = 0.9
+    a90: Positive = 0.91
     pf_interval: tuple[float, float]
     """A range of 90%, in the file's unit of time."""
     spread: float

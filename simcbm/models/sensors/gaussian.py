@@ -52,6 +52,9 @@ class Gaussian(Sensor):
     def log_likelihood(self, reading: Floats, level: Floats) -> Floats:
         return -0.5 * ((self._scaled(reading) - self._response(level)) / self.noise) ** 2
 
+    def read_as_drawn(self, level: Floats, shock: Floats, noise_sd: Floats, edges: Floats | None) -> Floats:
+        return self._unscaled(self._response(level) + noise_sd * shock)
+
     def check(self, key: str) -> None:
         """Any level can be read."""
 

@@ -92,6 +92,11 @@ class Grades(Discrete):
     def read(self, level: Floats, shock: Floats) -> Floats:
         return np.searchsorted(self.edges, level + self.noise_sd * shock, side="right") + 1.0
 
+    def read_as_drawn(self, level: Floats, shock: Floats, noise_sd: Floats, edges: Floats | None) -> Floats:
+        return np.asarray(
+            1.0 + ((level + noise_sd * shock)[:, None] >= (self.edges if edges is None else edges)).sum(axis=1)
+        )
+
     def band(self, reading: Floats) -> tuple[Floats, Floats]:
         """A grade's lower and upper edge. The outer ones are infinite."""
         edges = np.array([-np.inf, *self.edges, np.inf])

@@ -26,6 +26,9 @@ class StudentT(Sensor):
         # By the lower tail, whose small chances keep their precision.
         return np.asarray(level - self.noise_sd * np.sign(shock) * stdtrit(self.degrees, ndtr(-np.abs(shock))))
 
+    def read_as_drawn(self, level: Floats, shock: Floats, noise_sd: Floats, edges: Floats | None) -> Floats:
+        return level + (self.read(level, shock) - level) * noise_sd / self.noise_sd
+
     def log_likelihood(self, reading: Floats, level: Floats) -> Floats:
         width = self.noise_sd * math.sqrt(self.degrees)
         falls = (self.degrees + 1) / 2 * np.log1p(np.square((reading - level) / width))
