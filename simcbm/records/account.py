@@ -18,6 +18,7 @@ from simcbm.records.values.text import name_of
 
 READING, LIFE, INTERVAL, EVENT, TALLY = "reading", "life", "interval", "event", "tally"
 USED, COUNTED = "used", "counted"
+NO_ROW = -1  # as an index in the table, for what only a register says
 _A_ROW = {
     LIFE: "one life",
     INTERVAL: "one interval of a life",
@@ -47,9 +48,12 @@ class Ledger:
     def __post_init__(self) -> None:
         self.before = _left_out(self.remarks.left_out)
 
+    def numbers(self, index: Ints) -> Ints:
+        return np.where(index == NO_ROW, 0, self.rows.numbers[index])
+
     def leave_out(self, index: Ints, reason: str, column: Column | None = None, remedy: str = "") -> None:
         """`reason` says what one row does or is. With a `remedy`, it is the user's to mend, and they are warned."""
-        if not index.size:
+        if not (index := index[index != NO_ROW]).size:
             return
         self.left[reason] = np.r_[self.left.get(reason, index[:0]), index]
         self.uncounted[reason] += int(self.marks[index].sum())
@@ -68,6 +72,7 @@ class Ledger:
 
     def closed(self, row: str, grouped: bool, used: Ints, failures: int, summary: str) -> Account:
         """`used` and `failures` are what the result holds, so anything that was lost on the way shows here."""
+        used = used[used != NO_ROW]
         entered = np.bincount(np.concatenate([used, *self.left.values()]), minlength=len(self.rows))
         assert (entered == 1).all(), f"{self.rows.place(int(np.argmax(entered != 1)))} is not in exactly one count"
         marks = {COUNTED: failures, **+self.uncounted}

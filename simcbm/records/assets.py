@@ -63,6 +63,7 @@ class Assets:
             replace(
                 options,
                 installed=options.installed if there(options.installed) == side else None,
+                size=options.size if there(options.size) == side else None,
                 covariate=tuple(name for name in options.covariate if there(name) == side),
                 known_covariates=tuple(name for name in options.known_covariates if there(name) == side),
                 where={name: values for name, values in options.where.items() if there(name) == side},
@@ -82,26 +83,39 @@ class Assets:
     def covariates(self) -> tuple[Covariate, ...]:
         return tuple(each.covariate for each in self.conditions)
 
+    @property
+    def free(self) -> list[Column]:
+        """The register's columns that may be given a job."""
+        assert self.register
+        table = self.register.table
+        ignored = [table.column(name, "--ignore") for name in self.options.ignore if table.has(name)]
+        return [each for each in table.columns if each not in ignored]
+
+    def installation(self, time: Column, spare: bool) -> Column | None:
+        """The register's column of them. It is `spare` where the records have their own."""
+        assert self.register
+        if (name := self.options.installed) and self.register.has(name):
+            self.installed = self.register.table.column(name, "--installed")
+        elif not name:
+            self.installed = guess_installed(self.free, time)
+            if self.installed and not spare:
+                self.remarks.note(f"Guessed the register's column: --installed {self.installed.label}")
+        return self.installed
+
     def with_installations(self, entries: Entries) -> Entries:
         """The register's, where the records give none."""
         if (register := self.register) is None:
             return entries
         self.keyed = register.keyed(entries.unit, self.remarks)
-        if (name := self.registered.installed or self.own.installed) and register.has(name):
-            self.installed = register.table.column(name, "--installed")
-        elif not self.options.installed:
-            ignored = [register.table.column(name, "--ignore") for name in self.options.ignore if register.has(name)]
-            time = Column(entries.time_name, 0, entries.time.cells, entries.time.cells, entries.rows)
-            with blamed(register.origin):
-                self.installed = guess_installed([each for each in register.table.columns if each not in ignored], time)
-        if (column := self.installed) is None or entries.installed:
+        time = Column(entries.time_name, 0, entries.time.cells, entries.time.cells, entries.rows)
+        with blamed(register.origin):
+            column = self.installation(time, bool(entries.installed))
+        if column is None or entries.installed:
             return entries
-        if not name:
-            self.remarks.note(f"Guessed the register's column: --installed {column.label}")
         rows = np.array([self.keyed.row_of.get(unit, -1) for unit in entries.unit])
         cells = np.append(column.cells, np.array([""], object))[rows]
         series = Series(cells, lambda index: f"{register.origin}: {column.place(rows[index])}")
-        trust = Trust.NAMED if name else Trust.UNCLEAR
+        trust = Trust.NAMED if self.options.installed else Trust.UNCLEAR
         return replace(entries, installed=Installed(column.name, column.label, series, trust))
 
     def of_known_units(self, log: Log) -> Log:

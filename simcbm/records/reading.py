@@ -69,7 +69,7 @@ def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks
     assets = Assets(table, options, remarks)
     conditions = condition_columns(table, assets.own, remarks)
     if columns := failure_columns(table, assets.own):
-        records = failures_in(table, columns, conditions, assets.own, remarks)
+        records = failures_in(assets, columns, conditions)
         records = replace(records, unit_values=assets.of_failures(records))
     else:
         records = _readings_in(assets, channels, conditions, remarks)

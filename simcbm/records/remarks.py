@@ -79,7 +79,7 @@ class Remarks:
 
     def all_notes(self) -> list[str]:
         passed = [f"Left out {_rows_named(places)}, {reason}" for reason, places in self._harmless.items() if places]
-        return self.notes + passed
+        return list(dict.fromkeys(self.notes + passed))
 
 
 def are_few(wrong: int, rows: int, one_in: int = 200) -> bool:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
@@ -243,3 +244,43 @@ def test_starts_and_stops_headed_like_the_times_of_a_wide_table(typed):
     records = opened(typed(f"loco,day1,day2,failed|{rows}"))
     assert records.lifetimes.working.tolist() == [46, 27, 36, 3, 33, 30, 14, 26]
     assert records.recurrences.end.tolist() == [73, 72, 70]
+
+
+BREAKS = "job,pipe,date|1,A,2010-01-11|2,A,2010-02-10|3,B,2010-01-21|4,X,2010-01-05|5,D,2009-06-01|6,E,2010-01-06"
+PIPES = {
+    "main": list("ABCDEF"),
+    "installed": ["2010-01-01"] * 6,
+    "length": [10, 20, 30, 40, 0, 60],
+    "material": ["iron", "iron", "pvc", "pvc", "iron", "pvc"],
+    "date retired": [""] * 5 + ["2010-01-31"],
+}
+
+
+def test_a_register_beside_a_log_gives_ages_sizes_and_the_units_that_never_failed(typed):
+    options = {"assets": pd.DataFrame(PIPES), "size": "length", "covariate": "material", "until": "2010-03-02"}
+    records = opened(typed(BREAKS), **options)
+    series = records.recurrences
+    assert (series.unit.tolist(), series.failures.tolist()) == (list("ABDCF"), [2, 1, 0, 0, 0])
+    assert (series.end.tolist(), series.size.tolist()) == ([60, 60, 60, 60, 30], [10, 20, 40, 30, 60])
+    assert series.in_service.tolist() == [True] * 4 + [False] and series.age.tolist() == [10, 40, 20]
+    assert series.conditions["material"].tolist() == ["iron", "iron", "pvc", "pvc", "pvc"]
+    assert records.account.rows["used"] == 3 and sum(records.account.rows.values()) == 6
+    assert {"not-in-register", "units-left-out", "biased-sample"} <= codes(records)
+    assert opened(typed(BREAKS), **options, where="material=iron").recurrences.unit.tolist() == ["A", "B"]
+
+
+def test_a_register_beside_a_log_on_a_meter_may_give_each_meter_today(typed):
+    path, register = (
+        typed("truck,km,event|T1,50,failed|T1,80,failed|T2,30,failed"),
+        {"truck": ["T1", "T2", "T3"], "make": "x"},
+    )
+    series = opened(path, layout="log", assets=pd.DataFrame(register | {"km": [100, 90, 70]})).recurrences
+    assert (series.end.tolist(), series.failures.tolist()) == ([100, 90, 70], [2, 1, 0])
+    assert "only-in-register" in codes(opened(path, layout="log", assets=pd.DataFrame(register)))
+
+
+def test_a_register_beside_lives_adds_the_survivors(typed):
+    register = pd.DataFrame({"serial": ["S1", "S2", "S3"], "hours": [0, 0, 70], "load": [1, 2, 3]})
+    lives = opened(typed("serial,hours to failure|S1,50|S2,30"), assets=register, covariate="load").lifetimes
+    assert (lives.working.tolist(), lives.failed.tolist()) == ([50, 30, 70], [True, True, False])
+    assert lives.conditions["load"].tolist() == [1, 2, 3]

@@ -13,13 +13,15 @@ import numpy as np
 from simcbm.errors import InputError
 from simcbm.formatting import counted
 from simcbm.records.account import EVENT, INTERVAL, Ledger, still_running
+from simcbm.records.assets import Assets
 from simcbm.records.conditions import ConditionColumn
 from simcbm.records.history import Lifetimes, Records
-from simcbm.records.lifetimes.checking import check_filter, sound, without_cancelled
+from simcbm.records.lifetimes.checking import check_filter, say_bias, sound, without_cancelled
 from simcbm.records.lifetimes.columns import FailureColumns, on_calendar
 from simcbm.records.lifetimes.guessing import guessed, note_jobs, report_columns
 from simcbm.records.lifetimes.lives import lives_of
 from simcbm.records.lifetimes.recognising import failure_columns
+from simcbm.records.lifetimes.register import Registered, units_among
 from simcbm.records.lifetimes.sequences import sequences_of
 from simcbm.records.lifetimes.statements import Statements, modes_in, statements_in, with_bounds, with_fates
 from simcbm.records.lifetimes.structure import codes_of, what_a_row_is
@@ -37,11 +39,13 @@ __all__ = ["failure_columns", "failures_in"]
 _MOST_COMPARED = 50_000
 
 
-def failures_in(
-    table: Table, given: FailureColumns, conditions: Sequence[ConditionColumn], options: RecordOptions, remarks: Remarks
-) -> Records:
+def failures_in(assets: Assets, given: FailureColumns, conditions: Sequence[ConditionColumn]) -> Records:
     """Without their origin and remarks, which the caller adds."""
-    note_jobs(columns := guessed(table, given, options), remarks)
+    table, options, remarks = assets.table, assets.own, assets.remarks
+    columns = given
+    if assets.register and not given.unit:
+        columns = replace(given, unit=units_among(table, given, assets.register))
+    note_jobs(columns := guessed(table, columns, options), remarks)
     if columns.entry and columns.dated and not on_calendar(columns.entry):
         raise InputError(f"column {columns.entry.label} must give the date on which each unit's records began")
     cells = statements_in(table, columns, options, remarks)
@@ -64,8 +68,16 @@ def failures_in(
     said = _described(said, table, columns, conditions, options, remarks)
 
     ledger = Ledger(table.rows, said.count * said.failed, remarks)
-    said = sound(without_cancelled(said, table, columns, ledger), columns, in_order, ledger)
+    whole = said = without_cancelled(said, table, columns, ledger)
+    if registered := assets.register and Registered(assets, said, columns):
+        whole = registered.wanted_of(registered.describing(said), ledger)
+        said = registered.usable_of(whole, ledger)
+        columns = replace(columns, installed=columns.installed or registered.installation)
+    said = sound(said, columns, in_order, ledger)
     watch = Watch(columns, options, remarks, float(np.nanmax(np.r_[said.installed, said.seen, said.end], initial=0)))
+    if registered:
+        said = registered.with_the_rest(said, in_order)
+    say_bias(whole, said, ledger)
     if in_order:
         lives, recurrences, used = sequences_of(said, columns, row == INTERVAL, watch, ledger)
     else:

@@ -7,7 +7,7 @@ import numpy as np
 from simcbm.arrays import Bools, Floats
 from simcbm.errors import InputError, Notice
 from simcbm.formatting import counted
-from simcbm.records.account import Ledger
+from simcbm.records.account import NO_ROW, Ledger
 from simcbm.records.lifetimes.columns import FailureColumns
 from simcbm.records.lifetimes.statements import Statements
 from simcbm.records.remarks import Cells, Remarks, listed, quoted
@@ -99,7 +99,6 @@ def sound(said: Statements, columns: FailureColumns, in_log: bool, ledger: Ledge
     said = possible(said.survivors < 0, columns.event, "is more failures than there were units")
     if not said.index.size:
         raise InputError("there are no records: no row has both a time and a unit to count")
-    _say_bias(whole, said, ledger)
     return said
 
 
@@ -129,16 +128,16 @@ def _without_stand_ins(said: Statements, columns: FailureColumns) -> Statements:
     return replace(said, end=np.where(last, np.nan, said.end)) if beyond else said
 
 
-def _say_bias(whole: Statements, kept: Statements, ledger: Ledger) -> None:
+def say_bias(whole: Statements, kept: Statements, ledger: Ledger) -> None:
     """Rows that go missing at random only widen the answer. These tests are for those that do not."""
-    if kept.index.size == whole.index.size:
+    if (written := kept.only(kept.index != NO_ROW)).index.size == whole.index.size:
         return
 
     def sides(said: Statements) -> Floats:
         failures = said.count[said.failed].sum()
         return np.array([said.count.sum() - failures + np.maximum(said.survivors, 0).sum(), failures])
 
-    before, lost = sides(whole), sides(whole) - sides(kept)
+    before, lost = sides(whole), sides(whole) - sides(written)
     share = lost / np.maximum(before, 1)
     if abs(share[0] - share[1]) > _FEW:
         side = int(share[1] > share[0])

@@ -48,7 +48,7 @@ def lives_of(said: Statements, columns: FailureColumns, watch: Watch, ledger: Le
     seen = np.where(said.fate == Fate.FOUND_FAILED, np.fmax(said.seen, start), said.seen)
     lives = Lifetimes(
         np.array(said.names, object)[said.unit],
-        ledger.rows.numbers[said.index],
+        ledger.numbers(said.index),
         entry,
         np.where(failed & np.isfinite(seen), np.maximum(seen - start, entry), age),
         np.where(failed, age, np.inf),

@@ -81,7 +81,7 @@ def sequences_of(
     seen = np.where(np.isnan(ends.seen) & (ends.fate == Fate.FOUND_FAILED), before, np.maximum(ends.seen, begin))
     lives = Lifetimes(
         np.array(events.names, object)[ends.unit],
-        ledger.rows.numbers[ends.index],
+        ledger.numbers(ends.index),
         begin - origin,
         np.where(ends.failed & np.isfinite(seen), seen, ends.end) - origin,
         np.where(ends.failed, ends.end - origin, np.inf),

@@ -109,7 +109,7 @@ def statements_in(table: Table, columns: FailureColumns, options: RecordOptions,
     installed, entry, seen, end = map(read, times)
     removal = read(columns.removed)
     if columns.dated:
-        end, removal = (_without_future(*each, remarks) for each in ((end, columns.time), (removal, columns.removed)))
+        end, removal = (without_future(*each, remarks) for each in ((end, columns.time), (removal, columns.removed)))
     count, survivors = counts(columns.count, 1.0), counts(columns.survivors, 0.0)
     if columns.tallied and columns.event:
         failures = counts(columns.event, 0.0)
@@ -138,7 +138,7 @@ def _outlives(cell: object) -> bool:
     return isinstance(cell, str) and (cell.endswith("+") or cell.startswith(">"))
 
 
-def _without_future(days: Floats, column: Column | None, remarks: Remarks) -> Floats:
+def without_future(days: Floats, column: Column | None, remarks: Remarks) -> Floats:
     future = days > days_at(datetime.now()) + 1
     if column and future.any():
         remarks.note(

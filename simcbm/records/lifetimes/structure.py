@@ -111,7 +111,7 @@ class _Tests:
         unit, heading = codes_of(names, self.rows), self.columns.end.heading
         repeats = _different(unit, self.time, self.said.fate) - int(unit.max()) - 1 if names else 0
         if self.only_log:
-            if repeats:
+            if repeats or self.options.assets is not None:
                 return EVENT
             answers = [] if names else [Answer({"layout": LOG}, "if all the rows are of one unit")]
             doubt = f"column {self.columns.end.label} holds dates, so ages need the dates of installation"

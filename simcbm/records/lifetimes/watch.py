@@ -8,7 +8,7 @@ import numpy as np
 
 from simcbm.arrays import Floats
 from simcbm.errors import InputError, Notice
-from simcbm.records.account import Ledger
+from simcbm.records.account import NO_ROW, Ledger
 from simcbm.records.clock.cutoff import as_of_time
 from simcbm.records.clock.times import dates_in
 from simcbm.records.lifetimes.columns import FailureColumns
@@ -90,11 +90,11 @@ class Watch:
         if new.all():
             raise InputError(f"every life began after {self.when(cut_off)}. Give a later --as-of or --until")
         reason = f"is after {self.when(cut_off)}"
-        ledger.uncounted[reason] += int(ledger.marks[said.index[late & ~new]].sum())
-        doubt = (
-            f"rows that tell of what came after {self.when(cut_off)} were cut short or left out: {(new | late).sum():,}"
-        )
-        self.remarks.warn(Notice("after-as-of", doubt))
+        written = said.index != NO_ROW
+        ledger.uncounted[reason] += int(ledger.marks[said.index[late & ~new & written]].sum())
+        if rows := (new | (late & written)).sum():
+            doubt = f"rows that tell of what came after {self.when(cut_off)} were cut short or left out: {rows:,}"
+            self.remarks.warn(Notice("after-as-of", doubt))
         # A unit that was found failed later was last known to work when it was last seen.
         seen = np.where(said.fate == Fate.FOUND_FAILED, np.fmax(said.seen, begun), said.seen)
         end = np.fmax(np.fmin(np.where(said.failed, seen, np.nan), cut_off), begun)

@@ -43,7 +43,7 @@ _SURVIVES = (
 )
 _CHECKS = "s, c, ok, good, pass, passed, inspection, inspected, inspect, check, checked, reading"
 _INSTALLS = "installed, install, installation, commissioned, commissioning"
-_RETIRES = "removed, retired, scrapped, withdrawn, decommissioned, sold, disposed"
+_RETIRES = "removed, retired, scrapped, withdrawn, decommissioned, sold, disposed, abandoned"
 # A life that ends so was replaced. In a log, it may as well be a change of oil.
 _UPKEEP = "preventive, preventative, pm, ppm, scheduled, planned maintenance"
 _WORDS = {
@@ -100,6 +100,10 @@ def names_survivors(column: Column) -> bool:
     words = {_word(cell) for cell in column.distinct[:60]}
     places = set() if says(column.heading, f"{_EVENT} {_EITHER}") else {"right", "end"}
     return 1 < len(column.distinct) <= 60 and not words.isdisjoint({*_SURVIVES.split(", ")} - places)
+
+
+def is_retirement(cell: Any) -> bool:
+    return _IN_A_LOG.get(_word(cell)) is Fate.RETIRED or _word(cell) in ("inactive", "out of service")
 
 
 def fates_in(
