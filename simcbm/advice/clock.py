@@ -98,7 +98,9 @@ class Clock:
 def plain_measure(name: str, several: bool = True) -> str | None:
     """What a heading counts, such as "months" for "age_month"."""
     word = _sole_word(name)
-    return word + "s" * (several and word != "km") if word in _MEASURES else None
+    if word not in _MEASURES:
+        return None
+    return f"{word}s" if several and word != "km" else word
 
 
 def _days_in(name: str) -> float | None:

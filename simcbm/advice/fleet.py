@@ -121,8 +121,11 @@ def _jobs(known: Known, units: list[Unit], actions: Ints, site: Site, window: Wi
         failed, planned = unit.reading == kind.failed, step >= 0
         low, median, high = (0.0, 0.0, 0.0) if failed else map(float, life)
         work = "inspection" if job == Job.INSPECT else "corrective" if failed else "preventive"
-        remarks = unit.remarks + ["failed, and waits"] * (failed and not planned)
-        remarks += ["the scenario's wear may never take it to failure"] * (high == np.inf)
+        remarks = list(unit.remarks)
+        if failed and not planned:
+            remarks.append("failed, and waits")
+        if high == np.inf:
+            remarks.append("the scenario's wear may never take it to failure")
         due = clock.moment(unit.life, unit.age + step * site.step) if planned else None
         ahead = int((window.since(unit.life, unit.age) + window.length) / site.step + 1e-9)
         yield NextJob(

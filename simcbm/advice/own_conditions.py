@@ -1,4 +1,4 @@
-"""Each unit's own working conditions, in the terms of a scenario's effects."""
+"""Each unit's own covariates, in the terms of a scenario's effects."""
 
 from dataclasses import replace
 
@@ -28,7 +28,7 @@ def in_service(records: Records) -> Bools:
 
 
 def serving_only(records: Records, kept: Bools) -> Records:
-    """The other lives get no advice, but may still be news of the model."""
+    """The other lives get no advice, but may still move the posterior."""
     if table := records.lifetimes:
         return replace(records, lifetimes=replace(table, in_service=table.in_service & kept))
     lives = [life if keep else replace(life, current=False) for life, keep in zip(records.lives, kept, strict=True)]
@@ -88,7 +88,9 @@ def at_stated_conditions(records: Records, conditions: Conditions) -> tuple[Reco
         else ""
     )
     if in_service(records).any():
-        return records, [f"this plan is for the units at {in_words(conditions.stated)}.{elsewhere}"] * bool(elsewhere)
+        return records, [
+            f"this plan is for the units at {in_words(conditions.stated)}.{elsewhere}"
+        ] if elsewhere else []
     warning = f"no unit in service works at {in_words(conditions.stated)}, so this plan is for one new unit there."
     return _with_new_unit(records, conditions.values), [(warning + elsewhere).removesuffix(".")]
 

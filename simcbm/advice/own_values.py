@@ -123,7 +123,7 @@ def _as_number(name: str, value: float | str, request: Request) -> float:
         raise InputError(f"{flag(name)}: '{value}' cannot be turned into the scenario's unit of time") from None
 
 
-class Grid(NamedTuple):
+class Cells(NamedTuple):
     nodes: dict[str, Floats]
     """For each unit, the values at which its cell is solved. Costs are for its own `SCALE`."""
     bands: Ints
@@ -132,7 +132,7 @@ class Grid(NamedTuple):
     """Whether the bands had to be widened."""
 
 
-def grid_of(values: Mapping[str, Floats], paces: Ints, problem: UnitProblem, inspects: bool) -> Grid:
+def grid_of(values: Mapping[str, Floats], paces: Ints, problem: UnitProblem, inspects: bool) -> Cells:
     """`paces` numbers each unit's group of covariates. Units whose costs are in one proportion share a cell."""
     system = problem.system
     unscaled = system.repair or system.maintenance.planned_stop_cost_rate or system.minimal_repair_cost
@@ -152,7 +152,7 @@ def grid_of(values: Mapping[str, Floats], paces: Ints, problem: UnitProblem, ins
         name: _nodes(values[name] / scales[name], bands[name], each.place) * scales[name]
         for name, each in _BANDINGS.items()
     }
-    return Grid(nodes, table, share > 1)
+    return Cells(nodes, table, share > 1)
 
 
 def _banded(logs: Floats, width: float) -> Ints:

@@ -6,12 +6,11 @@ import numpy as np
 
 from simcbm.advice.by_age import advise_by_age
 from simcbm.advice.cases import MARK, SHORTER, cases_of, unmodelled_repairs
-from simcbm.advice.following import policy_to_follow
+from simcbm.advice.following import inspections_behind, policy_to_follow
 from simcbm.advice.histories import histories_in
 from simcbm.advice.mixing import ensemble_of, of_posterior
 from simcbm.advice.replay import Replay, Verdict
 from simcbm.advice.result import Advice, NextJob, Request, Standing, urgency
-from simcbm.advice.sources import inspections_behind
 from simcbm.advice.unit_jobs import Wording
 from simcbm.advice.window import Span
 from simcbm.arrays import Floats

@@ -62,7 +62,8 @@ class Span:
         return self.count * DAYS_IN[self.word] / clock.days * (clock.pace(life) if life else 1.0)
 
     def words(self, clock: Clock) -> str:
-        return f"{setting(float(self.count))} {self.word + 's' * (self.count != 1) if self.word else clock.plural}"
+        word = self.word if self.count == 1 else f"{self.word}s"
+        return f"{setting(float(self.count))} {word if self.word else clock.plural}"
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ class Belief(ABC):
 
 @dataclass(frozen=True)
 class KnownState(Belief):
-    """No doubt about the level or the pace: the true state, an exact reading, or a reading taken as true."""
+    """The level and the pace are taken as known: the true state, an exact reading, or a reading taken as true."""
 
     pace: Floats
 

@@ -47,7 +47,7 @@ class Signals(NamedTuple):
         return type(self)(means[:, 0], means[:, 1:], weight)
 
 
-class Grid(NamedTuple):
+class NodeFits(NamedTuple):
     """What one unit's signals say at each node. Arrays are (lives, bends, ...)."""
 
     log_left: Floats
@@ -123,7 +123,7 @@ class Curves:
         away = (seen.value - np.reshape(curve, seen.value.shape)).T
         return Foresight(left, failed, begun, now + self.wander * ((self._precisions(seen) @ seen.age) * away).sum(1))
 
-    def grid(self, signals: Signals) -> Grid:
+    def grid(self, signals: Signals) -> NodeFits:
         age, seen = float(signals.age.max(initial=0)), signals.binned(_BINS)
         reach = 8 * np.sqrt(np.diag(self.covariance)[-2:])
         longest = np.log(max(np.exp(self.mean[-1] + min(reach[1], 5)), age))
@@ -147,7 +147,7 @@ class Curves:
         away = traits - self.mean[-2:]
         return np.asarray((away @ np.linalg.inv(self.covariance[-2:, -2:]) * away).sum(axis=-1))
 
-    def _log_density(self, grid: Grid) -> Floats:
+    def _log_density(self, grid: NodeFits) -> Floats:
         return np.asarray(grid.evidence - (self.freedom / 2 + 1) * np.log1p(self._distance(grid.traits) / self.freedom))
 
     def _precisions(self, seen: Signals) -> Floats:
@@ -155,7 +155,7 @@ class Curves:
         shared, own = np.minimum.outer(seen.age, seen.age), np.diag(1 / seen.weight)
         return np.linalg.inv(np.multiply.outer(self.wander, shared) + np.multiply.outer(self.noise, own))
 
-    def _grid_on(self, log_left: Floats, bend: Floats, age: float, seen: Signals) -> Grid:
+    def _grid_on(self, log_left: Floats, bend: Floats, age: float, seen: Signals) -> NodeFits:
         life, count = age + np.exp(log_left)[:, None], self.noise.size
         traits = np.stack(np.broadcast_arrays(bend, np.log(life)), axis=-1)
         slopes, scatter = self.given_traits
@@ -179,7 +179,7 @@ class Curves:
             evidence -= (products[..., 2, 2] + np.log(room)) / 2
         moved = np.linalg.solve(precision, pull[..., None])[..., 0]
         evidence += ((moved * pull).sum(axis=-1) - np.linalg.slogdet(precision)[1]) / 2
-        return Grid(log_left, traits, evidence, expected + moved)
+        return NodeFits(log_left, traits, evidence, expected + moved)
 
 
 def regression(covariance: Floats, these: slice, given: slice) -> tuple[Floats, Floats]:

@@ -33,7 +33,7 @@ def on_grid_if_possible(tracker: Tracker, sensors: tuple[Sensor, ...]) -> Tracke
 
 @lru_cache(maxsize=4)
 def _resolves(prognosis: Prognosis, sensors: tuple[Sensor, ...]) -> bool:
-    """Whether the level is all that is in doubt, and a step's growth and each sensor's noise spread over a cell."""
+    """Whether the level is all that is uncertain, and a step's growth and each sensor's noise spread over a cell."""
     model, grid, hazard = prognosis.model, prognosis.grid, prognosis.hazard
     if not model.time_step or grid.paces > 1 or (hazard and hazard.per_level):
         return False

@@ -40,7 +40,7 @@ class Channels:
         each row's sum by `weights`.
         """
         gaps = np.isnan(rows) | self.wild(rows)
-        scores, doubt = np.where(gaps, 0.0, (rows - self.mean) / self.sd), np.zeros(len(rows))
+        scores, variance = np.where(gaps, 0.0, (rows - self.mean) / self.sd), np.zeros(len(rows))
         precision, gappy = np.linalg.inv(self.correlation), np.flatnonzero(gaps.any(axis=1))
         for part in np.array_split(gappy, 1 + gappy.size * precision.size // _CELLS_AT_ONCE):
             gap = gaps[part]
@@ -48,8 +48,8 @@ class Channels:
             wanted = np.stack([-scores[part] @ precision, np.broadcast_to(weights, gap.shape)], axis=-1)
             solved = np.linalg.solve(among_gaps, wanted * gap[..., None])
             scores[part] += solved[..., 0]
-            doubt[part] = solved[..., 1] @ weights
-        return scores, doubt
+            variance[part] = solved[..., 1] @ weights
+        return scores, variance
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,9 @@ class Blend:
     """From standard scores to signals, as (channels, signals). The noise of a signal is about 1."""
 
     def signals(self, age: Floats, rows: Floats) -> Signals:
-        scores, doubt = self.channels.completed(rows, self.weights[:, 0])
+        scores, variance = self.channels.completed(rows, self.weights[:, 0])
         # A filled gap leans toward the mean, and most where little else was read, so its row counts for less.
-        return Signals(age, scores @ self.weights, 1 / (1 + doubt) ** 2)
+        return Signals(age, scores @ self.weights, 1 / (1 + variance) ** 2)
 
 
 class Novelty(NamedTuple):

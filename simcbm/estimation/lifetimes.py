@@ -22,7 +22,7 @@ class LifeMixture:
     families: tuple[Hazard, ...]
     """Each holds several hazards, in the order of `weights`."""
     oldest: Values = np.inf
-    """The weights know already how units fare up to this age. Only to outlive it is news."""
+    """The weights know already how units fare up to this age. Only outliving it updates them."""
 
     @classmethod
     def of(cls, draws: Iterable[tuple[float, Hazard]], oldest: float = np.inf) -> Self:
@@ -77,8 +77,8 @@ class LifeMixture:
     def _weights_at(self, age: Floats) -> Floats:
         if np.all(age <= self.oldest):
             return self.weights[:, None]
-        news = self.cumulative(age) - self.cumulative(np.minimum(age, self.oldest))
-        return np.asarray(softmax(np.log(self.weights)[:, None] - news, axis=0))
+        beyond = self.cumulative(age) - self.cumulative(np.minimum(age, self.oldest))
+        return np.asarray(softmax(np.log(self.weights)[:, None] - beyond, axis=0))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import numpy as np
 
 from simcbm.arrays import Floats, Ints, Values
 from simcbm.estimation.aggravation import Aggravation, aggravation_of
-from simcbm.estimation.stepping import by_steps, twice_as_fine
+from simcbm.estimation.transitions import by_steps, twice_as_fine
 from simcbm.models.degradation import Degradation
 from simcbm.models.grid import StateGrid
 from simcbm.models.hazards import Hazard

@@ -20,7 +20,7 @@ from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.system import System
 from simcbm.planning.best_age import age_is_all, best_age
 from simcbm.planning.ignorance import rates_knowing_less
-from simcbm.planning.long_run.cycle import Cycle
+from simcbm.planning.long_run.cycle import CycleModel
 from simcbm.planning.long_run.informed import Informed, least_rate
 from simcbm.planning.long_run.nodes import Resolution, lives_at
 
@@ -31,7 +31,7 @@ _SAFETY, _WIENER_SAFETY = 2.5, 3.5
 _RISING_SAFETY = 0.25
 # On a level grid half as fine, the false variance of a life grows by at least this share. A replacement is planned
 # up to this many standard deviations early.
-_BLUR_GROWTH, _EARLY_BY = 1.0, 4.0
+_DIFFUSION_GROWTH, _EARLY_BY = 1.0, 4.0
 _LEAST_MARGIN, _MOST_MARGIN = 2e-4, 0.2
 # For the bands into which readings are cut, and for what the grids do to noisy readings and not to exact ones.
 _IGNORANCE_MARGIN = 0.04
@@ -79,8 +79,8 @@ def _cost_of_ignorance(system: System, life_sd: float) -> float:
         return 0.0
     # A spread that only the level grid puts there costs more when it cannot be seen.
     true_sd = min(life_sd, rates.life_sd) if system.degradation.time_step else rates.life_sd
-    blur = _EARLY_BY * (float(np.hypot(rates.life_sd, rates.cell_sd)) - true_sd)
-    return max((rates.knowing_less - rates.informed) * (1 - _IGNORANCE_MARGIN) - blur * rates.informed, 0.0)
+    diffusion = _EARLY_BY * (float(np.hypot(rates.life_sd, rates.cell_sd)) - true_sd)
+    return max((rates.knowing_less - rates.informed) * (1 - _IGNORANCE_MARGIN) - diffusion * rates.informed, 0.0)
 
 
 def _idle_rate(system: System) -> float:
@@ -124,17 +124,17 @@ def _rate_and_margin(system: System) -> tuple[float, float, float]:
         cost, length = np.array([unit.new_totals for unit in units[::2]]).T @ _thinned(shares, 2 * every)
         rates.append(rate + abs(min(cost / length, ceiling) - rate))  # this error may have either sign
     changes = np.array(rates) - rate
-    share = _LEAST_MARGIN + (_blur(spreads[0], spreads[-1]) if model.time_step else 0.0)
+    share = _LEAST_MARGIN + (_numerical_diffusion(spreads[0], spreads[-1]) if model.time_step else 0.0)
     safety = _SAFETY if model.monotone else _WIENER_SAFETY
     return rate, float(np.maximum(safety * changes, -_RISING_SAFETY * changes).sum() + share * rate), spreads[-1]
 
 
-def _blur(coarse_sd: float, fine_sd: float) -> float:
+def _numerical_diffusion(coarse_sd: float, fine_sd: float) -> float:
     """The share of a life that may be given up to a spread that only the level grid puts there.
 
     Halving can miss this cost: once the spread is worth an inspection, more of it costs no more.
     """
-    true_variance = np.clip(fine_sd**2 - (coarse_sd**2 - fine_sd**2) / _BLUR_GROWTH, 0, fine_sd**2)
+    true_variance = np.clip(fine_sd**2 - (coarse_sd**2 - fine_sd**2) / _DIFFUSION_GROWTH, 0, fine_sd**2)
     return float(_EARLY_BY * (fine_sd - np.sqrt(true_variance)))
 
 
@@ -143,7 +143,7 @@ def _informed(system: System, pace: float, resolution: Resolution) -> Informed:
     if isinstance(model, Wiener):  # so that the grid reaches as far under the new level as this pace can fall
         model, pace = model.model_copy(update={"drift": model.drift * pace, "unit_rate_sd": 0.0}), 1.0
     # With no discount, a unit that is abandoned costs the idle rate. With one, its working life still counts.
-    cycle = Cycle(
+    cycle = CycleModel(
         replace(system, degradation=model), np.array([pace]), resolution, bool(system.maintenance.discount_rate)
     )
     return Informed(cycle, 0, price)

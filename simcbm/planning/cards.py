@@ -8,7 +8,7 @@ import numpy as np
 from simcbm.formatting import setting
 from simcbm.models.sensors import Discrete
 from simcbm.planning.discretise import band_tops
-from simcbm.planning.finite_horizon import REPLACE, Plan, Problem
+from simcbm.planning.finite_horizon import REPLACE, HorizonPlan, HorizonProblem
 
 
 class CardLine(NamedTuple):
@@ -19,7 +19,7 @@ class CardLine(NamedTuple):
     """What to do on each of `reading_names`."""
 
 
-def card_lines(plan: Plan, problem: Problem) -> list[CardLine]:
+def card_lines(plan: HorizonPlan, problem: HorizonProblem) -> list[CardLine]:
     """One line for each card and each version of it, with the times at which that holds. A new unit has card 1."""
     names = [problem.system.inspection_names[index] for index in problem.inspections]
     exact, numbers, held = [sensor.exact for sensor in problem.sensors], {0: 1}, {0}
@@ -43,7 +43,7 @@ def card_lines(plan: Plan, problem: Problem) -> list[CardLine]:
     return [line._replace(times=_times(visits, problem.interval)) for line, visits in lines.items()]
 
 
-def reading_names(problem: Problem) -> list[str]:
+def reading_names(problem: HorizonProblem) -> list[str]:
     tops = band_tops(problem.system.degradation, problem.bands).tolist()
     names = [setting(top) for top in tops]
     if len(set(names)) < len(names):
@@ -54,7 +54,7 @@ def reading_names(problem: Problem) -> list[str]:
     return names
 
 
-def _answers_by_band(problem: Problem) -> dict[int, list[tuple[str, ...]]]:
+def _answers_by_band(problem: HorizonProblem) -> dict[int, list[tuple[str, ...]]]:
     """For each inspection that answers in words, by its place."""
     edges = [-np.inf, *band_tops(problem.system.degradation, problem.bands), np.inf]
     return {

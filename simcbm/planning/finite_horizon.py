@@ -17,7 +17,7 @@ from simcbm.arrays import Bools, Floats, Ints
 from simcbm.models.sensors import Sensor
 from simcbm.models.system import System
 from simcbm.planning.discretise import Averaging, Chain, chain_of
-from simcbm.planning.pomdp import Stage, backup, likely_beliefs, needed
+from simcbm.planning.pomdp import Epoch, backup, likely_beliefs, needed
 from simcbm.workers import one_thread
 
 REPLACE = -1
@@ -35,19 +35,19 @@ class Cards:
     belief: Ints
     """The number of the belief that each card was made for, by which cards of different visits correspond."""
     inspection: Ints
-    """By place in `Problem.inspections`."""
+    """By place in `HorizonProblem.inspections`."""
     sequel: Ints
     """(cards, readings): the next visit's card, or REPLACE."""
 
 
 @dataclass(frozen=True)
-class Plan:
+class HorizonPlan:
     cost: float
     visits: list[Cards]
 
 
 @dataclass(frozen=True)
-class Problem:
+class HorizonProblem:
     system: System
     interval: float
     bands: int
@@ -76,7 +76,7 @@ class Problem:
         return [self.system.inspections[index] for index in self.inspections]
 
     @cached_property
-    def stage(self) -> Stage:
+    def stage(self) -> Epoch:
         site, sensors, size, moves = self.system.maintenance, self.sensors, self.bands + 1, self.chain.transition
         kernels = np.zeros((len(sensors), size + 1, size, size))
         for branches, sensor in zip(kernels, sensors, strict=True):
@@ -85,7 +85,7 @@ class Problem:
         paid = np.ones(size) if site.on_failure == "hidden" else 1 - moves[:, -1]
         costs = np.outer([sensor.cost for sensor in sensors], paid) + site.corrective_cost * moves[:, -1]
         action = np.repeat(np.arange(len(sensors)), size + 1)
-        return Stage(costs + self.downtime_cost(self.interval), action, kernels.reshape(-1, size, size))
+        return Epoch(costs + self.downtime_cost(self.interval), action, kernels.reshape(-1, size, size))
 
     def downtime_cost(self, wait: float) -> Floats:
         """From a new unit, and from each band."""
@@ -120,18 +120,20 @@ def _downtime_cost(system: System, interval: float, bands: int, averaging: Avera
 
 
 @lru_cache(maxsize=256)
-def solve(problem: Problem) -> Plan:
+def solve(problem: HorizonProblem) -> HorizonPlan:
     """The best plan found. It costs no more than that of any problem with less freedom."""
     with one_thread():
         best = _backward_induction(problem)
         for simpler in _restrictions(problem):
             if _informed_bound(simpler) < best.cost and (plan := solve(simpler)).cost < best.cost:
                 places = np.array([problem.inspections.index(index) for index in simpler.inspections])
-                best = Plan(plan.cost, [replace(cards, inspection=places[cards.inspection]) for cards in plan.visits])
+                best = HorizonPlan(
+                    plan.cost, [replace(cards, inspection=places[cards.inspection]) for cards in plan.visits]
+                )
     return best
 
 
-def cost_of(plan: Plan, problem: Problem) -> float:
+def cost_of(plan: HorizonPlan, problem: HorizonProblem) -> float:
     """What the cards cost where the sensors are as `problem` has them, whatever they were planned for."""
     vectors, size = problem.downtime_cost(problem.last_wait)[None], problem.bands + 1
     kernels = problem.stage.kernels.reshape(-1, size + 1, size, size)
@@ -141,7 +143,7 @@ def cost_of(plan: Plan, problem: Problem) -> float:
     return float(vectors[0, 0])
 
 
-def _restrictions(problem: Problem) -> Iterator[Problem]:
+def _restrictions(problem: HorizonProblem) -> Iterator[HorizonProblem]:
     if len(problem.inspections) > 1:
         yield from (replace(problem, inspections=(index,)) for index in problem.inspections)
     if problem.replace_from is None:
@@ -149,11 +151,11 @@ def _restrictions(problem: Problem) -> Iterator[Problem]:
 
 
 @lru_cache(maxsize=128)
-def _beliefs(problem: Problem) -> Floats:
+def _beliefs(problem: HorizonProblem) -> Floats:
     return likely_beliefs(problem.stage, np.eye(problem.bands + 1)[0], _BELIEFS)
 
 
-def _backward_induction(problem: Problem) -> Plan:
+def _backward_induction(problem: HorizonProblem) -> HorizonPlan:
     stage, vectors, visits = problem.stage, problem.downtime_cost(problem.last_wait)[None], []
     choiceless = len(problem.inspections) == 1 and problem.replace_from is not None
     beliefs = np.eye(1, problem.bands + 1) if choiceless else _beliefs(replace(problem, replace_from=None))
@@ -167,10 +169,10 @@ def _backward_induction(problem: Problem) -> Plan:
         sequel = taken.reshape(len(beliefs), len(problem.inspections), -1)[kept, action[kept], :-1]
         visits.append(Cards(kept, action[kept], np.where(sequel == len(vectors), REPLACE, sequel)))
         vectors = best[kept]
-    return Plan(float(vectors[0, 0]), visits[::-1])
+    return HorizonPlan(float(vectors[0, 0]), visits[::-1])
 
 
-def _informed_bound(problem: Problem) -> float:
+def _informed_bound(problem: HorizonProblem) -> float:
     """The least cost if each state were revealed one visit late (Hauskrecht 2000), which no plan can beat."""
     stage, count = problem.stage, len(problem.inspections)
     vectors = np.tile(problem.downtime_cost(problem.last_wait), (count, 1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from simcbm.models.sensors.base import Sensor
 from simcbm.models.system import System
-from simcbm.planning.long_run.cycle import Cycle
+from simcbm.planning.long_run.cycle import CycleModel
 from simcbm.planning.long_run.informed import Informed, least_rate
 from simcbm.planning.long_run.lookahead import rate_told_late
 from simcbm.planning.long_run.nodes import Resolution
@@ -43,7 +43,7 @@ def rates_knowing_less(system: System, ceiling: float = np.inf, fineness: int = 
         return None
     resolution = _resolution(system, fineness)
     paces, shares = (values[:: max(_PACE_STEP // fineness, 1)] for values in model.pace_classes())
-    cycle, shares = Cycle(system, paces, resolution, bool(site.discount_rate)), shares / shares.sum()
+    cycle, shares = CycleModel(system, paces, resolution, bool(site.discount_rate)), shares / shares.sum()
     units = [Informed(cycle, pace, cheapest.cost) for pace in range(paces.size)]
     offers = [offer for sensor in system.inspections for offer in offers_of(sensor, cycle)]
     informed = least_rate(units, shares, ceiling)
@@ -68,7 +68,7 @@ def _resolution(system: System, fineness: int) -> Resolution:
     return Resolution(levels * fineness, looks * fineness, 4, age_gaps * fineness + 1, restored_gaps * fineness + 1)
 
 
-def offers_of(sensor: Sensor, cycle: Cycle) -> list[Offer]:
+def offers_of(sensor: Sensor, cycle: CycleModel) -> list[Offer]:
     """One, or for a steep sensor two: its marks may lie anywhere between nodes, so it is offered at both ends."""
     nodes = np.arange(cycle.grid.levels)
     if sensor.exact:

@@ -12,12 +12,12 @@ import numpy as np
 from simcbm.arrays import Bools, Floats, Ints
 
 # Added to every belief, so that a branch that it rules out is still given a sensible sequel.
-DOUBT = 1e-12
+LEAST_BELIEF = 1e-12
 _BELIEFS_PER_ROUND = 12
 
 
 @dataclass(frozen=True)
-class Stage:
+class Epoch:
     """One decision and what follows it. A branch is an action together with one thing that may then be observed."""
 
     costs: Floats
@@ -35,7 +35,7 @@ class Stage:
         return np.asarray(np.isclose(self.kernels, independent, rtol=1e-9, atol=0).all(axis=(1, 2)))
 
 
-def backup(stage: Stage, beliefs: Floats, sequels: Floats, allowed: Bools | None = None) -> tuple[Floats, Ints]:
+def backup(stage: Epoch, beliefs: Floats, sequels: Floats, allowed: Bools | None = None) -> tuple[Floats, Ints]:
     """The best plan that starts with each action, at each belief.
 
     `sequels` are the next stage's vectors, and `allowed` (branches, sequels) says which may follow each branch.
@@ -49,9 +49,9 @@ def backup(stage: Stage, beliefs: Floats, sequels: Floats, allowed: Bools | None
     np.add.at(common, stage.action[settled], projected[settled, :, usual[settled]])
 
     vectors, taken = np.tile(common, (len(beliefs), 1, 1)), np.tile(usual, (len(beliefs), 1))
-    doubting = beliefs + DOUBT
+    floored = beliefs + LEAST_BELIEF
     for branch in np.flatnonzero(~settled):
-        taken[:, branch] = best = (doubting @ projected[branch] + barred[branch]).argmin(axis=1)
+        taken[:, branch] = best = (floored @ projected[branch] + barred[branch]).argmin(axis=1)
         vectors[:, stage.action[branch]] += projected[branch].T[best]
     return vectors, taken
 
@@ -67,7 +67,7 @@ def needed(beliefs: Floats, vectors: Floats, slack: float) -> Ints:
     return np.array(kept)
 
 
-def likely_beliefs(stage: Stage, start: Floats, count: int) -> Floats:
+def likely_beliefs(stage: Epoch, start: Floats, count: int) -> Floats:
     """`start`, then up to `count` beliefs that can follow from it, then each certainty.
 
     Each one added is the candidate that is likeliest and farthest from those already held.

@@ -12,8 +12,8 @@ import numpy as np
 
 from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
-from simcbm.planning.finite_horizon import REPLACE, Cards, Plan, Problem
-from simcbm.planning.pomdp import DOUBT
+from simcbm.planning.finite_horizon import REPLACE, Cards, HorizonPlan, HorizonProblem
+from simcbm.planning.pomdp import LEAST_BELIEF
 
 # Of beliefs times inspections times readings times states, which bounds time and memory.
 _MOST_NUMBERS = 20_000_000
@@ -44,18 +44,18 @@ def nearest(beliefs: Floats, grid: int) -> Ints:
 
 
 @lru_cache(maxsize=64)
-def solve_rounded(problem: Problem, grid: int) -> Plan:
+def solve_rounded(problem: HorizonProblem, grid: int) -> HorizonPlan:
     """Each belief is a card."""
     return _backward_induction(problem, _reachable(replace(problem, replace_from=None), grid))[0]
 
 
-def costs_to_go(problem: Problem, grid: int, points: tuple[Point, ...]) -> Floats:
+def costs_to_go(problem: HorizonProblem, grid: int, points: tuple[Point, ...]) -> Floats:
     """From the first visit to the horizon, for beliefs that no new unit need lead to."""
     beliefs = _reachable(replace(problem, replace_from=None), grid, points)
     return _backward_induction(problem, beliefs)[1][[beliefs.numbers[point] for point in points]]
 
 
-def _backward_induction(problem: Problem, beliefs: _Beliefs) -> tuple[Plan, Floats]:
+def _backward_induction(problem: HorizonProblem, beliefs: _Beliefs) -> tuple[HorizonPlan, Floats]:
     site = problem.system.maintenance
     prices = np.array([sensor.cost for sensor in problem.sensors])
     paid = np.ones_like(beliefs.failed) if site.on_failure == "hidden" else 1 - beliefs.failed
@@ -74,11 +74,11 @@ def _backward_induction(problem: Problem, beliefs: _Beliefs) -> tuple[Plan, Floa
         to_go, wait = options.min(axis=1) + beliefs.failed * (site.corrective_cost + renewed), problem.interval
     if visits:  # the last visit has one card to go on to
         visits[0] = replace(visits[0], sequel=np.minimum(visits[0].sequel, 0))
-    return Plan(float(problem.downtime_cost(wait)[0] + to_go[0]), visits[::-1]), to_go
+    return HorizonPlan(float(problem.downtime_cost(wait)[0] + to_go[0]), visits[::-1]), to_go
 
 
 @lru_cache(maxsize=4)
-def _reachable(problem: Problem, grid: int, also: tuple[Point, ...] = ()) -> _Beliefs:
+def _reachable(problem: HorizonProblem, grid: int, also: tuple[Point, ...] = ()) -> _Beliefs:
     failure = np.eye(problem.bands + 1)[-1]
     new, moves = problem.chain.transition[0], np.vstack([problem.chain.transition[1:], failure])
     likelihood = np.array([np.vstack([problem.chain.readings(sensor), failure]).T for sensor in problem.sensors])
@@ -88,7 +88,7 @@ def _reachable(problem: Problem, grid: int, also: tuple[Point, ...] = ()) -> _Be
         if len(numbers) * likelihood.size > _MOST_NUMBERS:
             raise InputError(f"belief_grid: {grid} leads to too many beliefs. Use a coarser grid, or fewer states")
         before, done = np.array(list(numbers)[done:])[:, None, None] / grid, len(numbers)
-        joint = (before + DOUBT) * likelihood
+        joint = (before + LEAST_BELIEF) * likelihood
         after = nearest(joint / joint.sum(axis=-1, keepdims=True), grid) / grid
         points, which = np.unique(nearest(after @ moves, grid).reshape(-1, new.size), axis=0, return_inverse=True)
         sequels = np.array([numbers.setdefault(tuple(point), len(numbers)) for point in points.tolist()])

@@ -18,7 +18,7 @@ from simcbm.models.system import System
 from simcbm.models.table import Count, Real
 from simcbm.planning.cards import card_lines, reading_names
 from simcbm.planning.discretise import Averaging, band_of, check_interval
-from simcbm.planning.finite_horizon import REPLACE, Plan, Problem, cost_of, solve
+from simcbm.planning.finite_horizon import REPLACE, HorizonPlan, HorizonProblem, cost_of, solve
 from simcbm.planning.rounded import solve_rounded
 from simcbm.policies.base import Decision, Interval, Policy, Units
 
@@ -30,8 +30,8 @@ MAX_PLANNED_VISITS = 1000
 class CardHolder:
     """Follows a plan. Its memory of a unit is the card that the unit holds."""
 
-    problem: Problem
-    plan: Plan
+    problem: HorizonProblem
+    plan: HorizonPlan
 
     def decide(self, units: Units) -> Decision:
         problem, model = self.problem, self.problem.system.degradation
@@ -59,7 +59,7 @@ class QualityPolicy(Policy):
     """Working states; failure is one more."""
     averaging: Averaging = "lifetime"
     belief_grid: Annotated[Count, Field(ge=1, le=1000)] | None = None
-    """Plan by the paper's method, with each chance rounded to whole `1 / belief_grid`. The paper's is 10."""
+    """HorizonPlan by the paper's method, with each chance rounded to whole `1 / belief_grid`. The paper's is 10."""
 
     def inspections_used(self, system: System) -> tuple[int, ...]:
         if self.chooses_inspection and system.inspections:
@@ -103,14 +103,14 @@ class QualityPolicy(Policy):
     def needs_filter(self, system: System) -> bool:
         return False
 
-    def problem(self, system: System) -> Problem:
+    def problem(self, system: System) -> HorizonProblem:
         interval, used = float(system.degradation.round_wait(self.interval)), self.inspections_used(system)
-        return Problem(system, interval, self.states, self.averaging, used, self._replace_from(system))
+        return HorizonProblem(system, interval, self.states, self.averaging, used, self._replace_from(system))
 
     def _replace_from(self, system: System) -> int | None:
         return None
 
-    def plan(self, system: System) -> Plan:
+    def plan(self, system: System) -> HorizonPlan:
         problem = self.problem(system)
         return solve_rounded(problem, self.belief_grid) if self.belief_grid else solve(problem)
 

@@ -16,11 +16,11 @@ from simcbm.models.sensors import Detection, Gaussian, Grades, Perfect
 from simcbm.planning.bound import lower_bound
 from simcbm.planning.ignorance import offers_of, rates_knowing_less
 from simcbm.planning.long_run.beliefs import reached_beliefs, spread_beliefs
-from simcbm.planning.long_run.cycle import Cycle
+from simcbm.planning.long_run.cycle import CycleModel
 from simcbm.planning.long_run.informed import Informed, least_rate
 from simcbm.planning.long_run.lookahead import rate_told_late
 from simcbm.planning.long_run.nodes import Resolution
-from simcbm.planning.long_run.point_based import Planner
+from simcbm.planning.long_run.point_based import PointBasedSolver
 from simcbm.planning.long_run.tightening import rate_with_hints
 from simcbm.scenario.document import load_document
 from simcbm.scenario.unit import unit_problem
@@ -50,9 +50,9 @@ SYSTEMS = {
 def _on_small_grids(system, paces, shares):
     """The offers, the informed planners and their rate, and the rate of a plan that can be carried out."""
     resolution = Resolution(28, 16, 2, 4 if system.ages else 1, 3)
-    cycle = Cycle(system, paces, resolution, bool(system.maintenance.discount_rate))
+    cycle = CycleModel(system, paces, resolution, bool(system.maintenance.discount_rate))
     offers = [offer for sensor in system.inspections for offer in offers_of(sensor, cycle)]
-    planner, random = Planner(cycle, shares, 128, offers), np.random.default_rng(5)
+    planner, random = PointBasedSolver(cycle, shares, 128, offers), np.random.default_rng(5)
     planner.improve(spread_beliefs(planner, 20, random))
     for _ in range(8):
         planner.improve(reached_beliefs(planner, 50, random))

@@ -6,7 +6,7 @@ from systems import CRACK, GAUGE, MODELS, ULTRASOUND, changed, system_of
 
 from simcbm.kernels.backup import least_by_reading, propagate
 from simcbm.kernels.streams import Purpose, history_keys
-from simcbm.planning.long_run.cycle import Cycle
+from simcbm.planning.long_run.cycle import CycleModel
 from simcbm.planning.long_run.nodes import Resolution
 from simcbm.planning.long_run.point_based import likelihood
 from simcbm.planning.long_run.strategy import strategy_for
@@ -37,7 +37,7 @@ def test_least_by_reading_matches_its_twin(offset):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_transitions_are_those_of_the_simulated_model(name):
     model, units = MODELS[name], 40_000
-    cycle = Cycle(system_of(model, GAUGE), np.array([1.0]), Resolution(96, 40, 3))
+    cycle = CycleModel(system_of(model, GAUGE), np.array([1.0]), Resolution(96, 40, 3))
     start = int(np.searchsorted(cycle.grid.wear, 0.6))
     chances = cycle.moves((0, 0))[0, start]
     look = int(np.abs(chances.sum(axis=1) - 0.7).argmin())

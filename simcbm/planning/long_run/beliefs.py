@@ -3,16 +3,17 @@
 import numpy as np
 
 from simcbm.arrays import Floats
+from simcbm.inference.weighted import picked_at
 from simcbm.planning.long_run.cycle import Stage
 from simcbm.planning.long_run.library import MAINTAIN
-from simcbm.planning.long_run.point_based import Planner
+from simcbm.planning.long_run.point_based import PointBasedSolver
 
 # The share of visits at which a walk tries another wait and inspection than its plan's.
 _EXPLORING = 0.25
 _MOST_VISITS = 300
 
 
-def spread_beliefs(planner: Planner, count: int, random: np.random.Generator) -> dict[Stage, list[Floats]]:
+def spread_beliefs(planner: PointBasedSolver, count: int, random: np.random.Generator) -> dict[Stage, list[Floats]]:
     """About `count` beliefs for each stage: what the best sensor leaves of total ignorance, at levels from new up."""
     beliefs: dict[Stage, list[Floats]] = {stage: [] for stage in planner.cycle.stages}
     if planner.sensors:
@@ -24,7 +25,7 @@ def spread_beliefs(planner: Planner, count: int, random: np.random.Generator) ->
     return beliefs
 
 
-def reached_beliefs(planner: Planner, count: int, random: np.random.Generator) -> dict[Stage, list[Floats]]:
+def reached_beliefs(planner: PointBasedSolver, count: int, random: np.random.Generator) -> dict[Stage, list[Floats]]:
     """Up to `count` beliefs in all, met in cycles that mostly follow the plans."""
     beliefs: dict[Stage, list[Floats]] = {stage: [] for stage in planner.cycle.stages}
     met: list[tuple[Stage, Floats]] = []
@@ -38,7 +39,7 @@ def reached_beliefs(planner: Planner, count: int, random: np.random.Generator) -
     return beliefs
 
 
-def _walk(planner: Planner, random: np.random.Generator) -> list[tuple[Stage, Floats]]:
+def _walk(planner: PointBasedSolver, random: np.random.Generator) -> list[tuple[Stage, Floats]]:
     """One cycle in which the unit does not fail."""
     cycle, stage, belief = planner.cycle, (0, 0), planner.start((0, 0))
     met: list[tuple[Stage, Floats]] = []
@@ -72,8 +73,7 @@ def _walk(planner: Planner, random: np.random.Generator) -> list[tuple[Stage, Fl
 
 
 def _draw(weights: Floats, random: np.random.Generator) -> int:
-    running = np.cumsum(weights, dtype=float)
-    return int(np.searchsorted(running, (1 - random.random()) * running[-1]))
+    return int(picked_at(weights.astype(float), np.array(1 - random.random())))
 
 
 def _normalised(belief: Floats) -> Floats:

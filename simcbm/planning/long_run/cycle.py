@@ -38,7 +38,7 @@ def net(totals: Floats, rate: float) -> Floats:
     return np.asarray(totals[0] - rate * totals[1])
 
 
-class Cycle:
+class CycleModel:
     """The units have these `paces` of their own. With `may_abandon`, the last wait is as good as never coming back."""
 
     def __init__(self, system: System, paces: Floats, resolution: Resolution, may_abandon: bool = False) -> None:

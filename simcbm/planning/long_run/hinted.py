@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simcbm.arrays import Bools, Floats, Ints
-from simcbm.planning.long_run.cycle import Cycle, Stage, net
+from simcbm.planning.long_run.cycle import CycleModel, Stage, net
 from simcbm.planning.long_run.hints import Beliefs, Hints, after_readings
 from simcbm.planning.long_run.informed import Informed, Outcomes, summed
 from simcbm.planning.long_run.point_based import Offer
@@ -25,7 +25,7 @@ _SAMPLE, _CANDIDATES = 1200, 400
 class Hinted(Informed):
     """Its states are the `beliefs`."""
 
-    def __init__(self, cycle: Cycle, offers: Sequence[Offer]) -> None:
+    def __init__(self, cycle: CycleModel, offers: Sequence[Offer]) -> None:
         super().__init__(cycle, 0, None)
         self.prices, self.offers = [offer.price for offer in offers], offers
         self.beliefs = Beliefs(cycle.grid.wear)

@@ -15,7 +15,7 @@ _TAIL = 2e-5
 # After a reading this rare, the hint is the level itself.
 _RARE = 1e-3
 # Hints are chosen to leave the most variance, to this power.
-_DOUBT_POWER = 0.75
+_VARIANCE_POWER = 0.75
 _AT_ONCE = 200
 
 
@@ -30,9 +30,9 @@ class Beliefs:
     def vague(self) -> Floats:
         return self.every[self.wear.size :]
 
-    def doubt(self, beliefs: Floats) -> Floats:
+    def uncertainty(self, beliefs: Floats) -> Floats:
         variance = np.maximum(beliefs @ self.wear**2 - (beliefs @ self.wear) ** 2, 0)
-        return np.asarray(variance**_DOUBT_POWER, np.float32)
+        return np.asarray(variance**_VARIANCE_POWER, np.float32)
 
     def add(self, met: Floats, weights: Floats, count: int, sharpness: float) -> None:
         """Add a few that stand for those `met`, raised to a power: a mixture is always wider than its parts."""
@@ -40,11 +40,11 @@ class Beliefs:
         sharp[sharp < _TAIL] = 0
         sharp = (sharp / sharp.sum(axis=1, keepdims=True)).astype(np.float32)
         self.every = np.vstack([self.every, sharp[_medoids(sharp, weights, count)]])
-        self._parts, self._worth = np.ascontiguousarray(self.vague.T), self.doubt(self.vague)
+        self._parts, self._worth = np.ascontiguousarray(self.vague.T), self.uncertainty(self.vague)
 
     def told(self, beliefs: Floats) -> Floats:
-        """How much of the doubt in each of these a hint takes away."""
-        return np.maximum(self.doubt(beliefs) - split(beliefs, self._parts, self._worth) @ self._worth, 0)
+        """How much of the uncertainty in each of these a hint takes away."""
+        return np.maximum(self.uncertainty(beliefs) - split(beliefs, self._parts, self._worth) @ self._worth, 0)
 
     def hints(self, priors: Floats, likelihood: Floats) -> Floats:
         """The chance of being left with each vague belief by a reading and its hint, as (priors, beliefs)."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simcbm.arrays import Bools, Floats, Ints
-from simcbm.planning.long_run.cycle import Cycle, Stage, net
+from simcbm.planning.long_run.cycle import CycleModel, Stage, net
 
 _MOST_ITERATIONS = 60
 _TOLERANCE = 2e-6
@@ -34,7 +34,7 @@ class Informed:
     Its states are the levels. A subclass may add more after them, and more inspections.
     """
 
-    def __init__(self, cycle: Cycle, pace: int, price: float | None) -> None:
+    def __init__(self, cycle: CycleModel, pace: int, price: float | None) -> None:
         self.cycle, self.pace, self.prices = cycle, pace, [] if price is None else [price]
         shape = 2, cycle.ages.size, cycle.restored.size, cycle.grid.levels
         self.totals = np.zeros(shape) + cycle.replacement[:, None, None, None]

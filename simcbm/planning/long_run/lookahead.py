@@ -13,7 +13,7 @@ from simcbm.kernels.backup import propagate
 from simcbm.planning.long_run.cycle import Stage
 from simcbm.planning.long_run.informed import Informed
 from simcbm.planning.long_run.library import Library
-from simcbm.planning.long_run.point_based import Offer, Planner
+from simcbm.planning.long_run.point_based import Offer, PointBasedSolver
 
 # After a reading this rare, the search stops a visit sooner.
 _RARE = 2e-3
@@ -42,7 +42,7 @@ def rate_told_late(
     return rate
 
 
-class _Tree(Planner):
+class _Tree(PointBasedSolver):
     """Its plans are the informed planner's actions."""
 
     def least(self, units: Sequence[Informed], rate: float) -> float:

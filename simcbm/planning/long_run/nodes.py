@@ -31,7 +31,7 @@ class Resolution:
 
 
 @dataclass(frozen=True)
-class Lives:
+class LifeClocks:
     """Of a new unit, on the model's clock."""
 
     early: float
@@ -48,7 +48,7 @@ class Lives:
 
 
 @lru_cache(maxsize=64)
-def lives_at(model: Degradation, slowest: float, fastest: float, hazard: Hazard | None = None) -> Lives:
+def lives_at(model: Degradation, slowest: float, fastest: float, hazard: Hazard | None = None) -> LifeClocks:
     """With a hazard, each is that of whichever cause would end the unit sooner on its own."""
     paces = np.array([fastest, fastest, np.sqrt(slowest * fastest), slowest])
     failed = np.array([0.01, 0.5, 0.5, 1 - 1e-6])
@@ -56,7 +56,7 @@ def lives_at(model: Degradation, slowest: float, fastest: float, hazard: Hazard 
     if hazard:
         sudden = np.minimum(hazard.age_at(-np.log1p(-failed)), model.wait_for(0.0, lives))
         lives = model.round_wait(model.elapsed(0.0, sudden))
-    return Lives(*lives.tolist())
+    return LifeClocks(*lives.tolist())
 
 
 @lru_cache(maxsize=8)
@@ -65,7 +65,7 @@ def level_grid(model: Degradation, levels: int) -> StateGrid:
 
 
 def wait_menu(
-    model: Degradation, lives: Lives, resolution: Resolution, limit: float = np.inf, step: float | None = None
+    model: Degradation, lives: LifeClocks, resolution: Resolution, limit: float = np.inf, step: float | None = None
 ) -> tuple[Floats, Ints]:
     """Every wait on the clock, and which of them are the looks. A `limit` within their range is one of those.
 
@@ -83,7 +83,7 @@ def wait_menu(
     return clock, np.unique(np.searchsorted(clock, [clock[0], *waits[stride - 1 :: stride], *also]))
 
 
-def age_nodes(model: Degradation, lives: Lives, count: int, repairs: bool) -> Floats:
+def age_nodes(model: Degradation, lives: LifeClocks, count: int, repairs: bool) -> Floats:
     """Near new they are evenly spaced in the age or on the clock, whichever puts them closer."""
     if count == 1:
         return np.zeros(1)
@@ -93,7 +93,7 @@ def age_nodes(model: Degradation, lives: Lives, count: int, repairs: bool) -> Fl
     return np.append(0.0, np.minimum(widening(short / 4, oldest, count - 1), by_clock))
 
 
-def landing_ages(model: Degradation, lives: Lives, ages: Floats, clock: Floats) -> Floats:
+def landing_ages(model: Degradation, lives: LifeClocks, ages: Floats, clock: Floats) -> Floats:
     """The weight of each age node after each wait from each, as (ages, waits, ages).
 
     Wear feels the age through how long a stretch of it takes, so that is the scale on which to interpolate.

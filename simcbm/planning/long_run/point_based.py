@@ -13,7 +13,7 @@ import numpy as np
 from simcbm.arrays import Floats, Ints
 from simcbm.kernels.backup import least_by_reading, propagate
 from simcbm.models.sensors.base import Sensor
-from simcbm.planning.long_run.cycle import Cycle, Stage, net
+from simcbm.planning.long_run.cycle import CycleModel, Stage, net
 from simcbm.planning.long_run.library import Library
 
 # Looks are tried this far apart, and then around the best of those.
@@ -39,13 +39,13 @@ class Offer(NamedTuple):
     exact: bool
 
 
-class Planner:
+class PointBasedSolver:
     """`shares` are those of the cycle's paces among new units, and `room` is the most plans to keep for a stage.
 
     The `offers` are by default the system's inspections.
     """
 
-    def __init__(self, cycle: Cycle, shares: Floats, room: int, offers: Sequence[Offer] = ()) -> None:
+    def __init__(self, cycle: CycleModel, shares: Floats, room: int, offers: Sequence[Offer] = ()) -> None:
         self.cycle, self.shares, levels = cycle, shares, cycle.model.level_at(cycle.grid.wear)
         offers = offers or [Offer(one.cost, likelihood(one, levels), one.exact) for one in cycle.system.inspections]
         self.sensors = [offer.likelihood for offer in offers]

@@ -11,11 +11,11 @@ from simcbm.kernels.streams import Purpose
 from simcbm.models.grid import StateGrid, shared_between
 from simcbm.models.system import System
 from simcbm.planning.long_run.beliefs import reached_beliefs, spread_beliefs
-from simcbm.planning.long_run.cycle import Cycle, Stage, net
+from simcbm.planning.long_run.cycle import CycleModel, Stage, net
 from simcbm.planning.long_run.informed import Informed, least_rate
 from simcbm.planning.long_run.library import MAINTAIN
 from simcbm.planning.long_run.nodes import Resolution
-from simcbm.planning.long_run.point_based import Planner
+from simcbm.planning.long_run.point_based import PointBasedSolver
 
 _SPREAD_ROUNDS, _MOST_ROUNDS = 2, 14
 _SPREAD_BELIEFS, _REACHED_BELIEFS = 240, 160
@@ -48,7 +48,7 @@ class Strategy:
     plans: dict[Stage, Plans]
 
 
-@lru_cache(maxsize=16)  # the quick plans that price the doubt about a fit must not push out the main one
+@lru_cache(maxsize=16)  # the quick plans that price a fit's uncertainty must not push out the main one
 def strategy_for(system: System, informed: bool, quick: bool = False) -> Strategy:
     """With `informed`, the state is taken as known after any inspection. Otherwise the plans are for beliefs."""
     resolution, every, room = _effort(system)
@@ -58,7 +58,7 @@ def strategy_for(system: System, informed: bool, quick: bool = False) -> Strateg
         every, room = min(2 * every, 4), max(room // 4, 24)
     paces, shares = (values[::every] for values in system.degradation.pace_classes())
     with threadpool_limits(1):  # threads would change the rounding, and so now and then a choice
-        cycle = Cycle(_none_free(system), paces, resolution, may_abandon=True)
+        cycle = CycleModel(_none_free(system), paces, resolution, may_abandon=True)
         shares = shares / shares.sum()
         rate, plans = _plan_on_states(cycle, shares) if informed else _plan_on_beliefs(cycle, shares, room, quick)
     return Strategy(rate, cycle.ages, cycle.restored, plans)
@@ -87,7 +87,7 @@ def _effort(system: System) -> tuple[Resolution, int, int]:
     }[differ, ages, repairs]
 
 
-def _ceilings(cycle: Cycle) -> list[float]:
+def _ceilings(cycle: CycleModel) -> list[float]:
     """On the trial rate, to be tried in turn.
 
     At any rate over that of downtime, leaving a unit failed looks so good that no plan which keeps it running is found.
@@ -97,7 +97,7 @@ def _ceilings(cycle: Cycle) -> list[float]:
     return [site.downtime_cost_rate, np.inf] if idles and site.downtime_cost_rate else [np.inf]
 
 
-def _plan_on_states(cycle: Cycle, shares: Floats) -> tuple[float, dict[Stage, Plans]]:
+def _plan_on_states(cycle: CycleModel, shares: Floats) -> tuple[float, dict[Stage, Plans]]:
     prices = [inspection.cost for inspection in cycle.system.inspections]
     units = [Informed(cycle, pace, min(prices, default=None)) for pace in range(shares.size)]
     for ceiling in _ceilings(cycle):
@@ -115,8 +115,8 @@ def _plan_on_states(cycle: Cycle, shares: Floats) -> tuple[float, dict[Stage, Pl
     return rate, plans
 
 
-def _plan_on_beliefs(cycle: Cycle, shares: Floats, room: int, quick: bool) -> tuple[float, dict[Stage, Plans]]:
-    planner, random = Planner(cycle, shares, room), np.random.default_rng(Purpose.PLANNING)
+def _plan_on_beliefs(cycle: CycleModel, shares: Floats, room: int, quick: bool) -> tuple[float, dict[Stage, Plans]]:
+    planner, random = PointBasedSolver(cycle, shares, room), np.random.default_rng(Purpose.PLANNING)
     for ceiling in _ceilings(cycle):
         _settle(planner, ceiling, quick, random)
         if planner.rate < ceiling:
@@ -130,7 +130,7 @@ def _plan_on_beliefs(cycle: Cycle, shares: Floats, room: int, quick: bool) -> tu
     return planner.rate, plans
 
 
-def _settle(planner: Planner, ceiling: float, quick: bool, random: np.random.Generator) -> None:
+def _settle(planner: PointBasedSolver, ceiling: float, quick: bool, random: np.random.Generator) -> None:
     def improve(beliefs: dict[Stage, list[Floats]]) -> None:
         planner.rate = min(planner.rate, ceiling)
         planner.improve(beliefs)
@@ -145,7 +145,9 @@ def _settle(planner: Planner, ceiling: float, quick: bool, random: np.random.Gen
         rates.append(planner.rate)
 
 
-def _plans(cycle: Cycle, stage: Stage, values: Floats, extra: Floats | None, clock: Floats, inspection: Ints) -> Plans:
+def _plans(
+    cycle: CycleModel, stage: Stage, values: Floats, extra: Floats | None, clock: Floats, inspection: Ints
+) -> Plans:
     """`values` is (paces, levels, plans), and `extra` the net cost of repairing over replacing, as (paces, levels)."""
     wear, paces = cycle.grid.wear, cycle.paces + cycle.added_pace[stage[1]]
     limits = np.full(paces.size, -1.0) if extra is None else np.array([_repair_limit(wear, row) for row in extra])

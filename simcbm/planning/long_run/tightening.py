@@ -11,10 +11,10 @@ import numpy as np
 from simcbm.arrays import Floats
 from simcbm.kernels.streams import Purpose
 from simcbm.planning.long_run.beliefs import reached_beliefs, spread_beliefs
-from simcbm.planning.long_run.cycle import Cycle, Stage, net
+from simcbm.planning.long_run.cycle import CycleModel, Stage, net
 from simcbm.planning.long_run.hinted import Hinted
 from simcbm.planning.long_run.informed import least_rate
-from simcbm.planning.long_run.point_based import Offer, Planner
+from simcbm.planning.long_run.point_based import Offer, PointBasedSolver
 
 # Work stops at a gap of this share of the rate, at a round that gains less than this, or after so many rows of hints.
 _CLOSE, _SETTLED, _MOST_WORK = 0.015, 0.002, 12_000
@@ -24,9 +24,9 @@ _MET, _FIRST_BELIEFS = 300, {1.1: 30, 1.5: 20, 3.0: 20, 10.0: 20}
 _ROUNDS, _ADDED, _SHARPNESS, _PASSES, _LAST_PASSES = 5, 60, 1.05, 3, 6
 
 
-def rate_with_hints(cycle: Cycle, offers: Sequence[Offer], informed: float, ceiling: float = np.inf) -> float:
+def rate_with_hints(cycle: CycleModel, offers: Sequence[Offer], informed: float, ceiling: float = np.inf) -> float:
     """From the `informed` planner's rate up to the least that any policy has on these grids, or to the `ceiling`."""
-    planner, random = Planner(cycle, np.ones(1), _PLAN_ROOM, offers), np.random.default_rng(Purpose.PLANNING)
+    planner, random = PointBasedSolver(cycle, np.ones(1), _PLAN_ROOM, offers), np.random.default_rng(Purpose.PLANNING)
 
     def close(rate: float) -> bool:
         return min(planner.rate, ceiling) <= (1 + _CLOSE) * rate
@@ -52,7 +52,7 @@ def rate_with_hints(cycle: Cycle, offers: Sequence[Offer], informed: float, ceil
     return rate if hinted.settled else informed
 
 
-def _tightened(hinted: Hinted, planner: Planner, rate: float, ceiling: float, passes: int) -> float:
+def _tightened(hinted: Hinted, planner: PointBasedSolver, rate: float, ceiling: float, passes: int) -> float:
     """Roughly the least rate, after these passes of working out hints and planning anew."""
     for _ in range(passes):
         visited = hinted.visits(rate)
@@ -64,7 +64,7 @@ def _tightened(hinted: Hinted, planner: Planner, rate: float, ceiling: float, pa
     return rate
 
 
-def _planned(planner: Planner, hinted: Hinted, stage: Stage, rate: float) -> Floats:
+def _planned(planner: PointBasedSolver, hinted: Hinted, stage: Stage, rate: float) -> Floats:
     """The net cost of the best plan for each of the hinted planner's beliefs."""
     library = planner.libraries[stage]
     return np.asarray((net(library.totals[:, : library.size, 0], rate) @ hinted.beliefs.every.T).min(axis=0))
