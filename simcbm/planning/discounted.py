@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simcbm.arrays import Floats, Ints
-from simcbm.planning.pomdp import Epoch, backup, needed
+from simcbm.planning.pomdp import DecisionStage, backup, needed
 
 _TOLERANCE = 1e-7
 _MOST_BACKUPS = 3000
@@ -32,7 +32,7 @@ class Solution:
         return np.vstack([np.minimum.reduceat(part @ self.action_vectors.T, self.action_starts, 1) for part in parts])
 
 
-def solve(stage: Epoch, discount: float, beliefs: Floats, surcharges: Floats | None = None) -> Solution:
+def solve(stage: DecisionStage, discount: float, beliefs: Floats, surcharges: Floats | None = None) -> Solution:
     """`discount` is the one in the stage's kernels.
 
     `surcharges` (situations, actions, states) are further costs. One situation is drawn afresh at each stage, all being

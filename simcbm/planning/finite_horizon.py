@@ -17,7 +17,7 @@ from simcbm.arrays import Bools, Floats, Ints
 from simcbm.models.sensors import Sensor
 from simcbm.models.system import System
 from simcbm.planning.discretise import Averaging, Chain, chain_of
-from simcbm.planning.pomdp import Epoch, backup, likely_beliefs, needed
+from simcbm.planning.pomdp import DecisionStage, backup, likely_beliefs, needed
 from simcbm.workers import one_thread
 
 REPLACE = -1
@@ -76,7 +76,7 @@ class HorizonProblem:
         return [self.system.inspections[index] for index in self.inspections]
 
     @cached_property
-    def stage(self) -> Epoch:
+    def stage(self) -> DecisionStage:
         site, sensors, size, moves = self.system.maintenance, self.sensors, self.bands + 1, self.chain.transition
         kernels = np.zeros((len(sensors), size + 1, size, size))
         for branches, sensor in zip(kernels, sensors, strict=True):
@@ -85,7 +85,7 @@ class HorizonProblem:
         paid = np.ones(size) if site.on_failure == "hidden" else 1 - moves[:, -1]
         costs = np.outer([sensor.cost for sensor in sensors], paid) + site.corrective_cost * moves[:, -1]
         action = np.repeat(np.arange(len(sensors)), size + 1)
-        return Epoch(costs + self.downtime_cost(self.interval), action, kernels.reshape(-1, size, size))
+        return DecisionStage(costs + self.downtime_cost(self.interval), action, kernels.reshape(-1, size, size))
 
     def downtime_cost(self, wait: float) -> Floats:
         """From a new unit, and from each band."""

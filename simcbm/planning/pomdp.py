@@ -17,7 +17,7 @@ _BELIEFS_PER_ROUND = 12
 
 
 @dataclass(frozen=True)
-class Epoch:
+class DecisionStage:
     """One decision and what follows it. A branch is an action together with one thing that may then be observed."""
 
     costs: Floats
@@ -35,7 +35,7 @@ class Epoch:
         return np.asarray(np.isclose(self.kernels, independent, rtol=1e-9, atol=0).all(axis=(1, 2)))
 
 
-def backup(stage: Epoch, beliefs: Floats, sequels: Floats, allowed: Bools | None = None) -> tuple[Floats, Ints]:
+def backup(stage: DecisionStage, beliefs: Floats, sequels: Floats, allowed: Bools | None = None) -> tuple[Floats, Ints]:
     """The best plan that starts with each action, at each belief.
 
     `sequels` are the next stage's vectors, and `allowed` (branches, sequels) says which may follow each branch.
@@ -67,7 +67,7 @@ def needed(beliefs: Floats, vectors: Floats, slack: float) -> Ints:
     return np.array(kept)
 
 
-def likely_beliefs(stage: Epoch, start: Floats, count: int) -> Floats:
+def likely_beliefs(stage: DecisionStage, start: Floats, count: int) -> Floats:
     """`start`, then up to `count` beliefs that can follow from it, then each certainty.
 
     Each one added is the candidate that is likeliest and farthest from those already held.

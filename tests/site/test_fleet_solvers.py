@@ -11,7 +11,7 @@ from fleets import COUNT, fleet_of, known_for_certain
 from simcbm import SimcbmWarning
 from simcbm.kernels.crew import first_fit, undominated
 from simcbm.planning import discounted
-from simcbm.planning.pomdp import Epoch, likely_beliefs
+from simcbm.planning.pomdp import DecisionStage, likely_beliefs
 from simcbm.planning.simplex import BeliefGrid
 from simcbm.site.fleet import programme
 from simcbm.site.fleet.programme import Programmes, job_and_step, solve
@@ -25,7 +25,7 @@ HIGHS = AUTO.model_copy(update={"solver": "highs"})
 def test_the_tiger_problem_is_worth_its_published_value():
     heard, again = [np.diag([0.85, 0.15]), np.diag([0.15, 0.85])], np.full((2, 2), 0.5)
     costs = np.array([[1.0, 1], [100, -10], [-10, 100]])
-    stage = Epoch(costs, np.array([0, 0, 1, 2]), 0.95 * np.array([*heard, again, again]))
+    stage = DecisionStage(costs, np.array([0, 0, 1, 2]), 0.95 * np.array([*heard, again, again]))
     unsure = np.array([0.5, 0.5])
     solution = discounted.solve(stage, 0.95, likely_beliefs(stage, unsure, 30))
     assert -solution.cost(unsure) == pytest.approx(19.3714, abs=5e-5)

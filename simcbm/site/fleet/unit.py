@@ -10,7 +10,7 @@ import numpy as np
 
 from simcbm.arrays import Floats
 from simcbm.planning import discounted
-from simcbm.planning.pomdp import Epoch, likely_beliefs
+from simcbm.planning.pomdp import DecisionStage, likely_beliefs
 from simcbm.site.fleet.site import Equipment, Job, Site
 
 _BELIEFS = 150
@@ -20,7 +20,7 @@ _BELIEFS = 150
 class Epoch:
     """The steps between two readings, with at most one job in them."""
 
-    stage: Epoch
+    stage: DecisionStage
     done: Floats
     """(actions, states): the chance that the job goes ahead."""
 
@@ -51,7 +51,7 @@ def epoch_of(kind: Equipment, site: Site) -> Epoch:
 
     branches = [(n, course * seen) for n, own in enumerate(courses) for course in own for seen in endings]
     action, kernels = zip(*(branch for branch in branches if branch[1].any()), strict=True)
-    return Epoch(Epoch(np.array(costs), np.array(action), np.array(kernels)), np.array(done))
+    return Epoch(DecisionStage(np.array(costs), np.array(action), np.array(kernels)), np.array(done))
 
 
 class UnitPomdp:
