@@ -81,9 +81,9 @@ class Table:
 
 @dataclass(frozen=True)
 class Series:
-    """A band lies between `y` and `high`. For bars, `high` with `low` is a range on each."""
+    """A band lies between `y` and `high`, and a span between `x` and `high`. A bar's range is `low` to `high`."""
 
-    kind: Literal["line", "dashed", "steps", "dots", "crosses", "band", "bars"]
+    kind: Literal["line", "dashed", "steps", "dots", "crosses", "discs", "band", "spans", "bars"]
     x: Any
     y: Any
     label: str = ""
@@ -99,6 +99,8 @@ class Chart:
     x_name: str
     y_name: str
     series: Sequence[Series]
+    rows: Sequence[str] = ()
+    """For a timeline: the names of the rows at heights 0, 1, 2 and so on, from the top."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The work ahead, with what is known and what is doubtful kept apart from what is forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from simcbm.advice.forecast import Work, forecast_entries, work_of
 from simcbm.advice.periods import Periods
 from simcbm.advice.result import Advice, NextJob, Standing
+from simcbm.arrays import Floats
 from simcbm.progress import Progress
 from simcbm.scenario.unit import UnitProblem
 from simcbm.simulation.diary import COLUMNS
@@ -30,8 +31,16 @@ class Budget:
     doubtful_jobs: list[NextJob]
 
 
-def budget_of(parts: Sequence[tuple[UnitProblem, Advice]], periods: Periods, progress: Progress) -> Budget:
-    """Every part must have its `standing`."""
+def budget_of(
+    parts: Sequence[tuple[UnitProblem, Advice]],
+    periods: Periods,
+    progress: Progress,
+    together: Callable[[Sequence[NextJob], Floats], list[Floats]] | None = None,
+) -> Budget:
+    """Every part must have its `standing`.
+
+    Units that share something are forecast `together`, from the doubtful jobs and the edges.
+    """
     trusted, doubted = list[tuple[UnitProblem, Standing]](), list[tuple[UnitProblem, Standing]]()
     doubtful_jobs, waiting, owed = [], False, list[float]()
     for problem, advice in parts:
@@ -52,7 +61,9 @@ def budget_of(parts: Sequence[tuple[UnitProblem, Advice]], periods: Periods, pro
                 waiting = True
 
     edges = np.unique([*periods.edges, _AT_ONCE * periods.edges[1], periods.soon])
-    entries, of_doubted = forecast_entries([trusted, doubted], edges, progress)
+    entries, of_doubted = (
+        together(doubtful_jobs, edges) if together else forecast_entries([trusted, doubted], edges, progress)
+    )
     entries[..., 1:] += of_doubted[..., 1:]
     # An overdue replacement is backlog however old the reading. Only that the unit has failed since is in doubt.
     for name, known in ("planned_replacements", len(owed)), ("spare_parts", len(owed)), ("budget", sum(owed)):

@@ -52,12 +52,15 @@ class Plan:
     """In place of `card`, where several groups follow OPTIMAL."""
     sections: list[Section] = field(default_factory=list)
     """Whatever else there is to show, after the work list. Every output renders them."""
+    grouped_share: float = 1.0
+    """What units cost in their systems, as a share of what the policies were ranked at, for units that stand alone."""
 
     @property
     def costed_units(self) -> float:
         """How many units, in the conditions that the policies were ranked for, would cost as much as the fleet."""
         costs = [group.weight * group.result.cost for group in self.advice.groups if group.result]
-        return sum(costs) / self.outcome.best.cost if costs and self.outcome.best.cost else self.advice.units
+        units = sum(costs) / self.outcome.best.cost if costs and self.outcome.best.cost else self.advice.units
+        return units * self.grouped_share
 
     @property
     def all_warnings(self) -> list[Notice]:

@@ -11,11 +11,14 @@ from simcbm.advice.budget import budget_of
 from simcbm.advice.by_age import MOST_FORECAST
 from simcbm.advice.fans import Fan, SurvivalCurve, picture_of
 from simcbm.advice.following import saved_outcome
+from simcbm.advice.membership import Membership, SystemChoices
 from simcbm.advice.own_conditions import at_stated_conditions
 from simcbm.advice.periods import Periods
 from simcbm.advice.plan import Plan, WhatIf
 from simcbm.advice.replacements import with_replacements
 from simcbm.advice.result import Advice, NextJob, Request
+from simcbm.advice.site_units import SiteUnits
+from simcbm.advice.systems import plan_systems
 from simcbm.advice.window import Span
 from simcbm.errors import InputError, Notice
 from simcbm.fitting.fit import Fit
@@ -45,16 +48,32 @@ def plannable(document: Document) -> UnitProblem:
     return problem
 
 
-def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progress = quietly) -> Plan:
+def make_plan(
+    fit: Fit,
+    document: Document,
+    within: Span | None,
+    progress: Progress = quietly,
+    systems: SystemChoices | None = None,
+) -> Plan:
     """On the current `workers`."""
-    problem, warnings = plannable(document), list[str]()
+    stated = problem = plannable(document)
+    records, warnings = fit.records, list[str]()
+    if members := Membership.of(records, systems or SystemChoices()):
+        document, records = members.standing_alone(stated, document, records)
+        problem = plannable(document)
     with document.blamed():
         outcome = saved_outcome(problem, document, whole=True) or rank(problem, portion(progress, 0, 0.5))
-    records = fit.records
     if conditions := problem.conditions:
         records, warnings = at_stated_conditions(records, conditions) if conditions.stated else (records, [])
     request = Request(document, records, within=within, ranked=outcome.results)
     advice = with_replacements(advise_problem(problem, request, portion(progress, 0.5, 0.6)), problem)
+    site = None
+    if members:
+        progress("Grouping the jobs into visits", 0.6)
+        site = plan_systems(
+            advice, SiteUnits.of(advice, problem, outcome.best), members, members.borne_alone(stated, fit.records)
+        )
+        advice, warnings = site.advice, warnings + site.warnings
     parts = advice.parts(problem)
     standings = [(own, part.standing) for own, part in parts if part.standing]
     lives = [own.system.degradation.median_life() for own, _ in parts]
@@ -74,7 +93,7 @@ def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progr
         ahead = portion(progress, 0.7, 0.8)
         if len(standings) < len(parts):
             raise InputError(f"it follows each unit, and the limit is {MOST_FORECAST:,}. Take a part, with --where")
-        forecast = budget_of(parts, periods, ahead)
+        forecast = budget_of(parts, periods, ahead, site.entries if site else None)
     except InputError as error:
         warnings.append(Notice("no-work-forecast", f"there is no forecast of work: {error}"))
     progress("Trying half and twice the cost of a failure", 0.85)
@@ -95,10 +114,12 @@ def make_plan(fit: Fit, document: Document, within: Span | None, progress: Progr
         forecast,
         [each for each in pictures if isinstance(each, Fan)],
         what_ifs,
-        problem.fitted.placeholders(problem.system) if problem.fitted else {},
+        stated.fitted.placeholders(stated.system) if stated.fitted else {},
         _stale([part for _, part in parts], lives) + warnings,
         [each for each in pictures if isinstance(each, SurvivalCurve)],
         cards if len(cards) > 1 else [],
+        site.sections if site else [],
+        site.saving.of_ranking if site and site.saving else 1.0,
     )
 
 

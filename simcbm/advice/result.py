@@ -89,6 +89,19 @@ class NextJob:
     overdue: bool
     conditions: Mapping[str, Condition] | None = None
     group: int | None = None
+    system: str | None = None
+    governs: bool = False
+    importance: float | None = None
+    own_action: str | None = None
+    own_time: float | date | None = None
+
+    @property
+    def held_over(self) -> bool:
+        """Whether its own job waits for a later visit to its system than the next."""
+        return self.action == "none" and self.own_action not in (None, "none")
+
+
+SYSTEM_FIELDS = ("system", "governs", "importance", "own_action", "own_time")
 
 
 @dataclass(frozen=True)

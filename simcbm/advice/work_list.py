@@ -18,6 +18,7 @@ def work_list(advice: Advice) -> Table:
     jobs, time, level, window = advice.jobs, advice.time_name, advice.reading_name, advice.window
     dated, measured = isinstance(jobs[0].as_of, date), "level" not in advice.unused
     clock = "" if dated else f" ({time})"
+    in_systems = jobs[0].system is not None
     several_inspections = len(advice.scenario.get("inspection", ())) != 1
 
     def field(name: str, shown: bool = True) -> list[Any]:
@@ -45,6 +46,7 @@ def work_list(advice: Advice) -> Table:
     # fmt: off
     return Table([
         Column("Unit", field("unit")),
+        Column("System", field("system")),
         Column("Group", field("group", len(advice.groups) > 1)),
         Column("Count", field("count", advice.units > len(jobs))),
         Column(f"Age ({unit})", lengths("age", not measured), number, short=f"Age\n({unit})"),
@@ -73,6 +75,10 @@ def work_list(advice: Advice) -> Table:
                working(lengths("remaining_life")), life, _FILES, short=f"Life from then\n({unit})"),
         Column("90% range", working(ranges), lambda ends: " to ".join(dict.fromkeys(map(life, ends))), _FILES,
                ends=(f"Life, 5% ({unit})", f"Life, 95% ({unit})")),
+        Column("Governs the visit", field("governs", in_systems), where=_BOOK),
+        Column("Action on its own", field("own_action"), where=_BOOK),
+        Column(f"Due on its own{clock}", times("own_time"), moment, _BOOK),
+        Column("Birnbaum importance", field("importance"), where=_BOOK, format=PERCENT),
         Column("Conditions", [in_words(job.conditions or {}) for job in jobs], where=_BOOK),
         Column("Note", field("note"), where=_FILES),
     ])
@@ -93,6 +99,8 @@ def within_sight(time: float | date | None, window: Window) -> float | date | st
 
 
 def _action(job: NextJob) -> str:
+    if job.held_over:
+        return "held over"
     return f"read it again; else {job.action}" if job.read_again else job.action
 
 

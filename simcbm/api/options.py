@@ -206,6 +206,20 @@ class _Limits(TypedDict, total=False):
         "R", "Such as 5%, which is for a year. Without dates, a bare number is for one unit of the records' time.")]
 
 
+class _Systems(TypedDict, total=False):
+    system: Annotated[str | None, Option(
+        "COL", "The column that names each unit's system, such as its circuit or truck. Its units share visits.",
+        or_column=True)]
+    visit_cost: Annotated[float | str | None, _cost("Paid once at each visit to a system, however many jobs it has.")]
+    setup_cost: Annotated[float | str | None, _cost(
+        "Paid once at a visit that replaces anything.", label="Set-up cost")]
+    needs: Annotated[int | str | None, Option(
+        "K", "How many of a system's units must work. Default: all.", int, or_column=True, label="Units needed")]
+    outage_cost_rate: Annotated[float | str | None, _cost(
+        "Each unit of time for which a system has fewer working units than it needs.")]
+    replace_together: Annotated[bool, Option(None, "A system's units are only ever replaced all at once.")]
+
+
 class _Window(TypedDict, total=False):
     as_of: Annotated[date | str | float | None, Option(
         "DATE", "The date to plan from, or today. Later readings are left out.", label="Plan as of",
@@ -228,7 +242,7 @@ class AdviseKeywords(_Window, _FailureLevel, _InitialLevel, _Conditions, RecordK
     pass
 
 
-class PlanKeywords(_Limits, _Window, FitKeywords):
+class PlanKeywords(_Systems, _Limits, _Window, FitKeywords):
     pass
 
 
@@ -246,6 +260,7 @@ GROUPS: Mapping[str, Options] = {
     "Failure and the model": options_of(_FailureLevel, _InitialLevel, _Model, _Conditions, _Backtest),
     "Costs": options_of(_Costs),
     "Limits and discounting": options_of(_Limits),
+    "Systems": options_of(_Systems),
     "What to plan for": options_of(_Window),
     "Which column is which": options_of(_Columns),
     "What the records mean": options_of(_Meaning),
@@ -316,7 +331,7 @@ def settled(given: Given) -> dict[str, Any]:
     for name in [name for name in values if name in OPTIONS]:
         option = OPTIONS[name]
         if isinstance(values[name], str) and (option.or_column or option.metavar == "L"):
-            if option.metavar != "SPAN":
+            if option.metavar not in ("SPAN", "COL"):
                 with suppress(ValueError):
                     values[name] = float(values[name])
             if option.or_column and _names_a_column(name, values):

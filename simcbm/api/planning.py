@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self, Unpack
 from simcbm.advice.clock import Clock
 from simcbm.advice.files import advice_frame, advice_rows
 from simcbm.advice.forecast import Work
+from simcbm.advice.membership import Membership, SystemChoices
 from simcbm.advice.plan import Plan
 from simcbm.advice.planning import make_plan, plannable
 from simcbm.advice.window import Span, SpanSource
@@ -56,12 +57,14 @@ class PlanJob:
     overwrite: bool = False
     jobs: int | None = None
     terms: Terms = field(default_factory=Terms)
+    systems: SystemChoices = field(default_factory=SystemChoices)
 
     @classmethod
     def among(cls, given: Given) -> Self:
         """From settled values."""
         fit = FitJob.among(given)
-        return filled(cls, given, fit=replace(fit, costs={}), costs=fit.costs, terms=filled(Terms, given))
+        parts = {"terms": filled(Terms, given), "systems": filled(SystemChoices, given)}
+        return filled(cls, given, fit=replace(fit, costs={}), costs=fit.costs, **parts)
 
     @property
     def _scenario(self) -> Path:
@@ -79,6 +82,7 @@ class PlanJob:
         """All that can be refused without a fit is refused here."""
         check_costs(self.costs)
         span, word, options = self._span, None, record_options(given)
+        self.systems.check(options.unit_columns)
         if self.out is not None:
             require_free_for_run(self._scenario.parent)
             for name in (SCENARIO_FILE, WORKBOOK_FILE, RESULTS_FILE, REPORT_FILE):
@@ -87,6 +91,7 @@ class PlanJob:
             kept = load_document(self._scenario)
             word, options = plannable(kept).units.time, with_answers(options, kept)
         records = self.fit.read(source, replace(options, as_of=TODAY_IF_DATED if self.as_of is None else self.as_of))
+        Membership.of(records, self.systems)
         clock = Clock.of(records, records.time_name if word is None else word, [])
         self.terms.keys(clock, records.dated)
         if span:
@@ -105,7 +110,7 @@ class PlanJob:
     def decide(self, fit: Fit, progress: Progress = quietly) -> tuple[Plan, str | None]:
         with workers(self.jobs):
             text, document, warnings = self._edited(fit) if self._keeps_scenario else self._fitted(fit)
-            plan = make_plan(fit, document, self._span, portion(progress, 0.2, 0.97))
+            plan = make_plan(fit, document, self._span, portion(progress, 0.2, 0.97), self.systems)
         return replace(plan, warnings=warnings + plan.warnings), text
 
     def _edited(self, fit: Fit) -> tuple[None, Document, list[str]]:
@@ -116,7 +121,7 @@ class PlanJob:
             f"{self._scenario} has been edited, so the plan uses it as it is, with the model that it holds"
             f"{conflicts(problem, fit, {**self.costs, **limits})}. To start afresh, add --overwrite",
         )
-        if rewards_abandoning(problem.system):
+        if rewards_abandoning(problem.system) and not self.systems.prices_outages(fit.records):
             document = document.overridden({"maintenance.on_failure": "immediate"})
             return None, document, [kept, put_right_at_once(problem.system)]
         return None, document, [kept]
@@ -127,7 +132,7 @@ class PlanJob:
         problem = plannable(self._document(text := scenario_of(fit, self.costs)))
         clock = Clock.of(records, records.time_name, [])
         keys: dict[str, float | str] = {**typical_limits(records, clock), **self.terms.keys(clock, records.dated)}
-        if rewards_abandoning(problem.system):
+        if rewards_abandoning(problem.system) and not self.systems.prices_outages(records):
             keys["on_failure"] = "immediate"
             warnings.append(put_right_at_once(problem.system))
         if keys:

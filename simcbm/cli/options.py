@@ -75,7 +75,7 @@ def _parameter(name: str, row: options.Option) -> inspect.Parameter:
         kind = (list[value] if row.several else value) | None
     elif row.on:
         flags += f"/{flag(f'no_{name}')}"
-    metavar = f"{row.metavar}|COL" if row.or_column else row.metavar
+    metavar = f"{row.metavar}|COL" if row.or_column and row.metavar != "COL" else row.metavar
     words = f"{row.help} May be repeated." if row.several else row.help
     group = next(title for title, group in options.GROUPS.items() if name in group)
     annotation = Annotated[kind, Option(flags, metavar=metavar, help=words, rich_help_panel=group)]

@@ -1,7 +1,7 @@
 """What each unit has of its own, from the records or the register: its limit, costs, conditions and age."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -190,6 +190,7 @@ class Assets:
                 column = self.table.column(name, flag(option))
                 values = values_in(option, column, self.table, self.options)
                 found[option] = {unit: value for unit, value in zip(names, values, strict=True) if value is not None}
+                self._check_one_system(option, zip(names, values, strict=True))
             if self.register and self.register.has(name):
                 if not self.keyed.key:
                     self.keyed = self.register.keyed(units, Remarks())
@@ -211,7 +212,7 @@ class Assets:
     def _from_records(self, option: str, name: str, cut: Lives) -> list[float | str | None]:
         """A cost or a usage may change with time, and the latest holds. A level may change only with the part."""
         column, log, chosen = self.table.column(name, flag(option)), cut.log, list[float | str | None]()
-        values = values_in(option, column, self.table, self.options)
+        values, held = values_in(option, column, self.table, self.options), list[tuple[str, object]]()
         _require_same_measure(option, column, log)
         for stretch, found in zip(cut.stretches, values_of_lives(cut, values), strict=True):
             unit, by_row = log.names[stretch.unit], sorted(found, key=found.__getitem__)
@@ -225,9 +226,23 @@ class Assets:
                     "Write the one that holds now in all its rows, or mark the replacement and give --replaced"
                 )
             chosen.append(next(iter(found), None))
+            held += [(unit, value) for value in by_row]
             if found:
                 self.places[option, unit] = "", column, next(iter(found.values()))
+        self._check_one_system(option, held)
         return chosen
+
+    def _check_one_system(self, option: str, held: Iterable[tuple[str, object]]) -> None:
+        """From each unit with each of its values."""
+        systems: dict[str, list[str]] = defaultdict(list)
+        for unit, value in dict.fromkeys(held) if option == "system" else ():
+            systems[unit] += [] if value is None else [quoted(str(value))]
+        if several := [f"{quoted(unit)} ({', '.join(own)})" for unit, own in systems.items() if len(own) > 1]:
+            self.remarks.warn(
+                f"--system: these units are in more than one system: {listed(several, 4)}. Each is planned in its "
+                "latest. If they are different units of one name, add the column of systems as a second --unit",
+                "several-systems",
+            )
 
     def _from_register(self, option: str, name: str, lives: Sequence[Life], log: Log) -> list[float | str | None]:
         if not (lives and self.register and self.register.has(name)):

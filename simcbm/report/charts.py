@@ -17,6 +17,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "dashed": {"linewidth": 1.3, "linestyle": "--"},
     "steps": {"linewidth": 1, "drawstyle": "steps-post"},
     "dots": {"marker": ".", "linestyle": "", "markersize": 4, "alpha": 0.6},
+    "discs": {"marker": "o", "linestyle": "", "markersize": 5},
     "crosses": {"marker": "x", "linestyle": "", "markersize": 4},
 }
 
@@ -32,6 +33,8 @@ def draw_chart(chart: Chart, ax: Axes) -> Axes:
         label, pale = literal(series.label), SKY if series.tone == "main" else _TONES[series.tone]
         if series.kind == "bars":
             _bars(ax, series, [each is series for each in bars].index(True), len(bars), color=pale, label=label)
+        elif series.kind == "spans":
+            ax.hlines(series.y, x, series.high, color=_TONES[series.tone], linewidth=0.6, alpha=0.4, label=label)
         elif series.kind == "band":
             ax.fill_between(x, series.y, series.high, color=pale, alpha=0.35, linewidth=0, label=label)
         else:
@@ -45,6 +48,9 @@ def draw_chart(chart: Chart, ax: Axes) -> Axes:
     else:
         ax.xaxis.set_major_locator(MaxNLocator(5))
         ax.xaxis.set_major_formatter(PLAIN)
+    if chart.rows:
+        one_row_each(ax, [literal(name, 24) for name in chart.rows])
+        return finish(ax, chart.x_name, chart.y_name, grid="x")
     ax.yaxis.set_major_formatter(PLAIN)
     return finish(ax, chart.x_name, chart.y_name)
 

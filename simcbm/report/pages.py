@@ -51,6 +51,11 @@ def _run(outcome: Outcome) -> list[Section]:
         caption = "A simulated history of typical length. The true level is drawn straight between visits."
         picture = Picture(caption, partial(policy_plots.history, outcome), 3.5)
         sections.append(Section(f"{history['policy']} at work", pictures=[picture]))
+    if system := details.get("system"):
+        caption = "One simulated history. Jobs in one column share a visit."
+        picture = Picture(caption, partial(policy_plots.system_history, outcome), 1.6 + 0.14 * len(system["units"]))
+        text = "A unit's importance, above, is the share of the time in which the system is up or down as that unit is."
+        sections.append(Section(f"The system under {system['policy']}", text, pictures=[picture]))
     if crew := details.get("fleet"):
         caption = "One simulated history. Each row is a unit, and jobs in one column share a deployment."
         picture = Picture(caption, partial(policy_plots.schedule, outcome), 4.2)

@@ -125,8 +125,21 @@ def history(results: Results, ax: Axes) -> Axes:
 
 def schedule(results: Results, ax: Axes) -> Axes:
     """A fleet's jobs and stoppages in one history, under the best scheduler."""
-    plan = detail(outcome_of(results), "fleet")["schedule"]
-    places = {unit: place for place, unit in enumerate(plan["units"], start=1)}
+    _mark_events(ax, detail(outcome_of(results), "fleet")["schedule"], "step", first=1)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return finish(ax, "step", "unit, in the fleet's order")
+
+
+def system_history(outcome: Outcome, ax: Axes) -> Axes:
+    """The same for a system."""
+    history = detail(outcome, "system")
+    _mark_events(ax, history, "time", first=0)
+    one_row_each(ax, [literal(unit, 18) for unit in history["units"]])
+    return finish(ax, with_unit("time", unit_of("time", outcome.scenario)), "", grid="x")
+
+
+def _mark_events(ax: Axes, history: dict[str, Any], clock: str, first: int) -> None:
+    places = {unit: place for place, unit in enumerate(history["units"], start=first)}
     looks = (
         ("downtime", "_", GREY),
         ("inspection", ".", BLUE),
@@ -134,11 +147,9 @@ def schedule(results: Results, ax: Axes) -> Axes:
         ("corrective", "x", INK),
     )
     for kind, marker, colour in looks:
-        if points := [(event["step"], places[event["unit"]]) for event in plan["events"] if event["event"] == kind]:
+        if points := [(event[clock], places[event["unit"]]) for event in history["events"] if event["event"] == kind]:
             ax.plot(*zip(*points, strict=True), marker, color=colour, markersize=4, label=kind)
     ax.set_xlim(left=0)
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    return finish(ax, "step", "unit, in the fleet's order")
 
 
 def sweep_curves(results: Results, ax: Axes, key: str | None = None, where: dict[str, Any] | None = None) -> Axes:

@@ -67,6 +67,12 @@ _WORDS = {
         "Chosen inspections and planned replacement",
         "inspect every {interval}, choosing from all readings so far how precisely to look and whether to replace",
     ),
+    "OPPORTUNISTIC": (
+        "Replace together, by two limits",
+        "inspect every unit every {interval}{using}. When one has failed or its {level} is {above} {threshold}, "
+        "replace it and every other that is {above} {opportunity_threshold}",
+    ),
+    "INDEPENDENT": ("Each unit on its own", "plan each unit as if it stood alone, and paid for every visit and set-up"),
     "ZERO": ("Plan as if trips were free", "plan the crew's work at each reading, as if later deployments were free"),
     "FULL": (
         "Plan as if each job needed a trip",
@@ -86,7 +92,7 @@ _REPAIR_LIMITS = {
     "max_restored_level": "repair if the last repair left the unit within {} of new, or else replace",
 }
 _TIMES = ("interval", "wait", "longest_wait", "remaining_life_sd", "max_repair_time")
-_LEVELS = ("threshold", "max_restored_level")
+_LEVELS = ("threshold", "opportunity_threshold", "max_restored_level")
 
 
 @dataclass(frozen=True)
@@ -151,6 +157,11 @@ def describe(label: str, kind: str, parameters: Mapping[str, Any], scenario: Map
         name, clause = _WORDS[kind]
         if kind == "OPTIMAL" and "sudden_failure" in scenario and "degradation" not in scenario:
             name, clause = "Replace at the best age", "replace at the age that costs least, if any does"
+        if kind == "OPTIMAL" and "system" in scenario:
+            name, clause = (
+                "Plan the units together",
+                "choose each visit and its jobs from all that is known of the system",
+            )
         table = scenario.get("policy", {}).get(label, {})
         try:
             if kind == "HALF_LIFE" and parameters["share"] != 0.5:
@@ -174,6 +185,9 @@ def _phrases(
     phrases = {name: _phrase(name, value, scales) for name, value in parameters.items() if value is not None}
     if kind == "THRESHOLD":  # a state, and no level
         return {"threshold": setting(parameters["threshold"])}
+    if kind == "OPPORTUNISTIC" and "degradation" not in scenario:
+        ages = {name: scales.time(value) for name, value in parameters.items() if not isinstance(value, str)}
+        return ages | {"using": "", "level": "age", "above": "over"}
     several = len(scenario.get("inspection", ())) > 1 or "inspection_ladder" in scenario
     on_reading = keys.get("decide_on", "reading" if kind.startswith(("S_", "HALF")) else "") == "reading"
     for name, words in _REPAIR_LIMITS.items():
@@ -211,7 +225,7 @@ def _phrase(name: str, value: Any, scales: Scales) -> str:
         return value
     if name in _TIMES:
         return scales.time(value)
-    if name == "threshold":
+    if name.endswith("threshold"):
         return scales.reading(value)
     if name in ("reliability", "share"):
         return "half" if (name, value) == ("share", 0.5) else f"{100 * value:.{6 if value > 0.9999 else 4}g}%"

@@ -56,6 +56,12 @@ class Systems:
         needs = np.array([sharing.needs or units])
         return cls(np.array([units]), needs, setup, visit, outage, failure, sharing.replace_together)
 
+    @classmethod
+    def apart(cls, units: int) -> Self:
+        """Each unit is a system of its own, and shares nothing."""
+        ones, (setup, visit, outage, failure) = np.ones(units, int), np.zeros((4, units))
+        return cls(ones, ones, setup, visit, outage, failure)
+
     def part(self, systems: Ints) -> "Systems":
         arrays = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "replace_together"}
         return replace(self, **{name: values[systems] for name, values in arrays.items()})

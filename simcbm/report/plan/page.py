@@ -53,6 +53,8 @@ def _work_list(plan: Plan) -> list[Section]:
 
 
 def _order(job: NextJob, advice: Advice) -> str:
+    if job.held_over:
+        return "held over to a later visit"
     if job.action_time is None:
         return "leave it to run"
     order = f"{job.action}, due {moment(within_sight(job.action_time, advice.window))}"

@@ -243,14 +243,20 @@ def availability(share: float) -> str:
 
 
 def ranked_for(plan: Plan) -> str:
-    """To follow the policies' costs and settings, where units work in other conditions too."""
+    """To follow the policies' costs and settings, where units are in systems or work in other conditions too."""
+    text = ""
+    if plan.grouped_share != 1:
+        text = (
+            " Each was tuned for a unit that pays for its own visits and set-ups. The costs are scaled by what "
+            "grouping saves under the first."
+        )
     if not (groups := plan.advice.groups) or not (conditions := groups[0].problem.conditions):
-        return ""
+        return text
     ranked = conditions.effects.reference | plan.outcome.scenario.get("conditions", {})
     if len(groups) == 1 and groups[0].conditions == ranked:
-        return ""
+        return text
     return (
-        f" The policies were ranked for {in_words(ranked)}, and these are their settings there. The fleet's cost "
+        f"{text} The policies were ranked for {in_words(ranked)}, and these are their settings there. The fleet's cost "
         "under the first is summed over its groups, and the other figures are scaled in the same proportion."
     )
 
