@@ -16,7 +16,7 @@ from simcbm.records.clock import log_of
 from simcbm.records.clock.usage import with_usage
 from simcbm.records.conditions import ConditionColumn, condition_columns, in_their_conditions
 from simcbm.records.history import Records
-from simcbm.records.lifetimes import failure_columns, failures_in
+from simcbm.records.lifetimes import failure_columns, failures_in, with_failures_offered
 from simcbm.records.lives import lives_in
 from simcbm.records.options import RecordOptions
 from simcbm.records.questions import Question, with_answers_tried
@@ -72,7 +72,10 @@ def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks
         records = failures_in(assets, columns, conditions)
         records = replace(records, unit_values=assets.of_failures(records))
     else:
-        records = _readings_in(assets, channels, conditions, remarks)
+        try:
+            records = _readings_in(assets, channels, conditions, remarks)
+        except Question as question:
+            raise with_failures_offered(question, table, assets.own) from None
     assert records.account is not None
     return replace(
         records,

@@ -284,3 +284,52 @@ def test_a_register_beside_lives_adds_the_survivors(typed):
     lives = opened(typed("serial,hours to failure|S1,50|S2,30"), assets=register, covariate="load").lifetimes
     assert (lives.working.tolist(), lives.failed.tolist()) == ([50, 30, 70], [True, True, False])
     assert lives.conditions["load"].tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "failed_by"),
+    [
+        ("Sample,Days,No. of replacements|1,100,1|1,250,1|1,400,0|2,80,1|2,300,0|3,500,0", [100, 150, 80]),
+        ("start,end,failures|0,100,1|100,200,2|200,,20", [100, 200, 200]),
+        ("age,n,r|6,40,1|12,50,0|18,45,1|24,30,2|30,35,0", [6, 18, 24, 24]),
+        ("Aircraft,Interval|7907,194|7907,15|7907,41|7908,413|7908,14", [194, 15, 41, 413, 14]),
+        ("serial,hours|A,10|B,33|C,50|Max,50", [10, 33, 50]),
+        ("Miles,Mode|67,Mode1|69,Censored|91,Mode2", [67, 91]),
+        (
+            "Asset,Date,Action|P1,2020-01-01,Repair|P1,2020-01-05,Greased|P1,2020-01-11,Repair|P1,2020-02-10,Repair",
+            [10, 30],
+        ),
+        (
+            "Order Type,Equipment,Date|PM01,1004,2020-01-01|PM02,1004,2020-01-05|PM01,1004,2020-01-11|"
+            "PM01,1005,2020-01-03|PM01,1005,2020-01-23",
+            None,
+        ),
+    ],
+)
+def test_failures_that_could_pass_for_readings_are_the_first_answer(typed, text, failed_by):
+    path, options = typed(text), {}
+    if failed_by is None:
+        assert asked(path).answers[0].options == {"event": "Order Type"}
+        assert "unused-column" in codes(opened(path, layout="log"))
+        return
+    for _ in range(3):
+        try:
+            lives = opened(path, **options).lifetimes
+        except Question as question:
+            options |= question.answers[0].options
+    assert np.repeat(lives.failed_by, lives.count.astype(int) * lives.failed).tolist() == failed_by
+
+
+def test_ages_between_bounds_are_named_by_what_the_headings_share(typed):
+    assert opened(typed("Hours Lower,Hours Upper|,10|5,20|30,")).time_name == "Hours"
+
+
+def test_modes_beside_readings_mark_the_failures(typed):
+    rows = "A,100,1,|A,200,2,|A,250,,seal|B,100,1.1,|B,300,3.2,running|C,100,.9,|C,180,1.7,Seal|D,100,1,|D,210,,shaft"
+    lives = opened(typed(f"unit,hours,wear,cause|{rows}"), mode="cause").lives
+    assert [(life.end, life.failed, life.mode) for life in lives] == [
+        (250, True, "seal"),
+        (300, False, ""),
+        (180, True, "seal"),
+        (210, True, "shaft"),
+    ]

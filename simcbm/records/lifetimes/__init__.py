@@ -16,25 +16,26 @@ from simcbm.records.account import EVENT, INTERVAL, Ledger, still_running
 from simcbm.records.assets import Assets
 from simcbm.records.conditions import ConditionColumn
 from simcbm.records.history import Lifetimes, Records
-from simcbm.records.lifetimes.checking import check_filter, say_bias, sound, without_cancelled
+from simcbm.records.lifetimes.checking import check_filter, say_bias, sound, without_strays
 from simcbm.records.lifetimes.columns import FailureColumns, on_calendar
 from simcbm.records.lifetimes.guessing import guessed, note_jobs, report_columns
 from simcbm.records.lifetimes.lives import lives_of
-from simcbm.records.lifetimes.recognising import failure_columns
+from simcbm.records.lifetimes.recognising import failure_columns, with_failures_offered
 from simcbm.records.lifetimes.register import Registered, units_among
 from simcbm.records.lifetimes.sequences import sequences_of
-from simcbm.records.lifetimes.statements import Statements, modes_in, statements_in, with_bounds, with_fates
+from simcbm.records.lifetimes.statements import Statements, statements_in, with_bounds, with_fates
 from simcbm.records.lifetimes.structure import codes_of, what_a_row_is
 from simcbm.records.lifetimes.watch import Watch
 from simcbm.records.options import LOG, TODAY_IF_DATED, RecordOptions
 from simcbm.records.remarks import Remarks
 from simcbm.records.roles import check_names
 from simcbm.records.roles.entries import names_in
+from simcbm.records.roles.fates import modes_in
 from simcbm.records.table.columns import Table
 from simcbm.records.values.dates import date_at
 from simcbm.records.values.numbers import numbers_in
 
-__all__ = ["failure_columns", "failures_in"]
+__all__ = ["failure_columns", "failures_in", "with_failures_offered"]
 
 _MOST_COMPARED = 50_000
 
@@ -68,7 +69,7 @@ def failures_in(assets: Assets, given: FailureColumns, conditions: Sequence[Cond
     said = _described(said, table, columns, conditions, options, remarks)
 
     ledger = Ledger(table.rows, said.count * said.failed, remarks)
-    whole = said = without_cancelled(said, table, columns, ledger)
+    whole = said = without_strays(said, table, columns, ledger)
     if registered := assets.register and Registered(assets, said, columns):
         whole = registered.wanted_of(registered.describing(said), ledger)
         said = registered.usable_of(whole, ledger)
@@ -89,7 +90,7 @@ def failures_in(assets: Assets, given: FailureColumns, conditions: Sequence[Cond
     return Records(
         "",
         [],
-        "days" if watch.dated else columns.end.heading or "time",
+        "days" if watch.dated else columns.time_name,
         "",
         as_of=date_at(watch.as_of) if watch.dated and watch.as_of is not None else watch.as_of,
         lifetimes=lives,

@@ -13,6 +13,7 @@ from simcbm.records.lifetimes.statements import Statements
 from simcbm.records.remarks import Cells, Remarks, listed, quoted
 from simcbm.records.roles.fates import Fate
 from simcbm.records.table.columns import Column, Table
+from simcbm.records.table.strays import is_summary
 from simcbm.records.values.text import folded, name_of
 
 _FILL, _CORRECT = "Fill in the cells to have their rows used", "Correct the cells to have their rows used"
@@ -28,7 +29,7 @@ _CALLED_OFF = {
     "deleted",
     "storniert",
 }
-_FEW = 0.05
+_FEW, _MOST_NAMES = 0.05, 5000
 
 
 def check_filter(table: Table, columns: FailureColumns, remarks: Remarks) -> None:
@@ -44,7 +45,9 @@ def check_filter(table: Table, columns: FailureColumns, remarks: Remarks) -> Non
         remarks.warn(Notice("biased-sample", doubt))
 
 
-def without_cancelled(said: Statements, table: Table, columns: FailureColumns, ledger: Ledger) -> Statements:
+def without_strays(said: Statements, table: Table, columns: FailureColumns, ledger: Ledger) -> Statements:
+    """Rows that tell of nothing that happened, so that no bias comes of leaving them out."""
+    said = said.without(_sums_up(said), ledger, "has the name of a summary, and sums up the other rows", columns.end)
     for column in columns.rest(table)[:50]:
         if len(column.distinct) <= 30 and (cells := [it for it in column.distinct if folded(it) in _CALLED_OFF]):
             gone = np.isin(column.cells[said.index], np.array(cells, object))
@@ -116,6 +119,15 @@ def _shared_by_unit(said: Statements) -> Statements:
         name: shared(it, np.array([cell is not None for cell in it], bool)) for name, it in said.conditions.items()
     }
     return replace(said, **numbers, conditions=conditions)  # type: ignore[arg-type]
+
+
+def _sums_up(said: Statements) -> Bools:
+    """A unit may be called Max, but would not also have just the greatest age of the others."""
+    named = np.isin(said.unit, [at for at, name in enumerate(said.names[:_MOST_NAMES]) if is_summary(name)])
+    if not (named.any() and (others := said.end[~named & np.isfinite(said.end)]).size > 1):
+        return np.zeros_like(named)
+    summaries = [each(others) for each in (np.min, np.max, np.mean, np.median, np.sum)]
+    return np.asarray(named & np.isclose(said.end[:, None], summaries, rtol=1e-9).any(axis=1))
 
 
 def _without_stand_ins(said: Statements, columns: FailureColumns) -> Statements:

@@ -1,5 +1,6 @@
 """The jobs that a column may have in a table of failures, and the signs of each."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from itertools import permutations
@@ -13,13 +14,13 @@ from simcbm.formatting import flag
 from simcbm.records.clock.times import dates_in
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Remarks
-from simcbm.records.roles.fates import FAILURE, is_flag, may_tell_fates
+from simcbm.records.roles.fates import FAILURE, is_flag, may_tell_fates, names_survivors
 from simcbm.records.table.columns import Column, Table
 from simcbm.records.table.covariates import asked_for
 from simcbm.records.values.dates import is_date, is_time, is_year
 from simcbm.records.values.headings import Role, names_a_date, says, words_in
 from simcbm.records.values.numbers import is_number, numbers_among
-from simcbm.records.values.text import Series, folded
+from simcbm.records.values.text import Series, folded, name_of
 
 START = "start begin from"
 REMOVAL = "removed removal retired retirement replaced replacement decommissioned scrapped ausbau"
@@ -72,6 +73,16 @@ class FailureColumns:
         """The time, once it has been chosen."""
         assert self.time is not None
         return self.time
+
+    @property
+    def time_name(self) -> str:
+        """What ages are counted in. Of two bounds, that is what their headings share."""
+        heading, start = self.end.heading, self.last_working or self.entry
+        if start and (says(heading, f"{_UPPER} stop end") or says(start.heading, LOWER)):
+            heading = " ".join(
+                word for word in re.findall(r"[^\W_]+", heading) if words_in(word) & words_in(start.heading)
+            )
+        return heading or "time"
 
     @property
     def dated(self) -> bool:
@@ -146,6 +157,8 @@ def is_last_working(column: Column) -> bool:
 
 def is_of_a_job(column: Column) -> bool:
     """Such as its number, its cost or how long it took. Numbers of this kind are neither readings nor ages."""
+    if says(column.heading, "type kind class") and len(column.distinct) <= 12:
+        return False
     serial = column.heading.lower().endswith("id") and len(column.distinct) == column.cells.size
     serial |= says(column.heading, "rownames unnamed")
     return (
@@ -153,11 +166,20 @@ def is_of_a_job(column: Column) -> bool:
     )
 
 
+def is_headed_as_name(column: Column) -> bool:
+    return column.role in (Role.UNIT, Role.PLACE) or (column.role is None and column.heading.lower().endswith("id"))
+
+
+def looks_like_names(column: Column) -> bool:
+    """Such as P-101 and P-102, or numbers under a unit's heading. Words without digits are more often kinds."""
+    numbered = column.mostly(lambda cell: any(char.isdigit() for char in name_of(cell)) and len(name_of(cell)) < 30)
+    return len(column.distinct) > 1 and numbered and (is_headed_as_name(column) or not column.mostly(is_time))
+
+
 def is_mode(column: Column) -> bool:
     heading = column.heading
-    headed = says(heading, "cause") or (
-        says(heading, "mode reason mechanism") and says(heading, f"{FAILURE} {REMOVAL}")
-    )
+    headed = says(heading, "cause") or (says(heading, "mode") and names_survivors(column))
+    headed |= says(heading, "mode reason mechanism") and says(heading, f"{FAILURE} {REMOVAL}")
     worded = says(heading, "failure fault") and not (column.mostly(is_time) or may_tell_fates(column))
     return (headed and not column.mostly(is_date)) or (worded and 1 < len(column.distinct) <= column.cells.size / 5)
 

@@ -22,6 +22,7 @@ from simcbm.records.lifetimes.columns import (
     is_last_working,
     is_mode,
     is_of_a_job,
+    looks_like_names,
     may_be_end,
     may_flag,
     on_calendar,
@@ -166,7 +167,7 @@ def _with_end(table: Table, columns: FailureColumns, options: RecordOptions) -> 
         return columns
     installed = columns.installed or any(each.role is Role.INSTALLED for each in rest)
     dates = [each for each in rest if on_calendar(each) and may_be_end(each)]
-    names = columns.unit or sorted((each for each in rest if each.role is Role.UNIT), key=groups)
+    names = columns.unit or sorted(filter(_may_be_units, rest), key=groups)
     names = [each for each in names if 1 < groups(each) < 0.9 * len(table.rows)]
     if dates and (names or options.layout == LOG) and not (installed and len(found) > len(dates)):
         meters = [each for each in found if each not in dates and not says(each.heading, "duration")]
@@ -196,6 +197,10 @@ def _with_end(table: Table, columns: FailureColumns, options: RecordOptions) -> 
         for job in (("installed",) if on_calendar(end) else ("entry", "last_working"))
     ]
     raise _which("the age or the date at which each life ended", "time", found, starts)
+
+
+def _may_be_units(column: Column) -> bool:
+    return column.role is Role.UNIT or (column.role is None and looks_like_names(column))
 
 
 def _first_of_a_job(dates: list[Column], names: Sequence[Column], options: RecordOptions) -> list[Column]:

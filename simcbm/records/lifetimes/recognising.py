@@ -13,6 +13,7 @@ from simcbm.records.lifetimes.columns import (
     bounds_among,
     ends_a_life,
     intervals_among,
+    is_headed_as_name,
     is_installation,
     is_last_working,
     is_mode,
@@ -34,6 +35,7 @@ from simcbm.records.values.numbers import is_number
 _OURS = ("entry", "count", "last_working", "survivors", "until", "since", "size")
 _OWN_WORDS = "entry entered truncation truncated tl count qty quantity frequency freq n number start anzahl"
 _FEW_STEPS = 12
+_TWO_LISTS = "If one column lists failures and the other survivors, make them one, and write each survivor as 120+"
 
 
 def failure_columns(table: Table, options: RecordOptions) -> FailureColumns | None:
@@ -83,6 +85,8 @@ def _tells_of_failures(table: Table, given: FailureColumns, options: RecordOptio
 
 def _require_readings(table: Table, given: FailureColumns, options: RecordOptions) -> None:
     """Nothing speaks of failures. Yet where nothing could be a reading either, every row may be one."""
+    free = [column for column in given.rest(table) if not is_of_a_job(column)]
+    _require_no_counts(table, given, free, options)
     if not any(column.role for column in table.columns) and len(table.columns) < 7 and not given.time:
         answers = [
             Answer({"last_working": lower.name, "time": upper.name}, "if those are a lower and an upper age at failure")
@@ -93,12 +97,7 @@ def _require_readings(table: Table, given: FailureColumns, options: RecordOption
             answers.append(Answer({"layout": TALLY}, "if a row is an age and two counts of units"))
         if answers:
             readings = [Answer({"layout": layout}, "for readings") for layout in ("unit-columns", "long")]
-            raise Question("cannot tell what a row is", answers + readings)
-    free = [column for column in given.rest(table) if not is_of_a_job(column)]
-    if len(free) == 2 and (counts := [each for each in free if says(each.heading, FAILURE) and each.mostly(is_number)]):
-        answers = [Answer({"layout": LIFETIMES, "count": counts[0].name}, "if it counts the failures at each age")]
-        answers.append(Answer({"reading": counts[0].name}))
-        raise Question(f"cannot tell what column {counts[0].label} holds", answers)
+            raise Question("cannot tell what a row is", answers + readings, _TWO_LISTS if len(free) == 2 else "")
     numbers = [each for each in free if each.mostly(is_time) and each.role is not Role.INSTALLED]
     numbered = [each for each in numbers if _may_name(each)][:1]  # any more are the units of a wide table
     numbers = [each for each in numbers if each not in numbered]
@@ -116,8 +115,51 @@ def _require_readings(table: Table, given: FailureColumns, options: RecordOption
         answers.insert(-1, Answer({"layout": LOG}, "if each row is a failure of a unit that then went on"))
     if any(says(each.heading, "order wo ticket notification repair") for each in table.columns):
         answers.sort(key=lambda answer: "grades" in answer.options)
-    answers += [Answer({"event": each.name}, "if that says which rows are failures") for each in worded[:2]]
+    # What differs among the rows of one unit is about the job, and seldom is every kind of job a failure.
+    changing = [each for each in worded if names and groups(*names, each) > groups(*names)]
+    events = [Answer({"event": each.name}, "if that says which rows are failures") for each in (changing or worded)[:2]]
+    first = int("grades" in answers[0].options) if changing else len(answers)
+    answers[first:first] = events
     raise Question("no column is left that holds numbers for the readings, and none marks failures", answers)
+
+
+def _require_no_counts(table: Table, given: FailureColumns, free: list[Column], options: RecordOptions) -> None:
+    """Where the only numbers beside the times are headed as failures or repairs, they may count those."""
+    numbers = [each for each in free if each.mostly(is_time) and not _may_name(each) and not is_installation(each)]
+    counts = [
+        each for each in numbers if says(each.heading, f"{FAILURE} replacement repair") and each.mostly(is_number)
+    ]
+    if len(counts) != 1 or any(each.role is Role.READING for each in table.columns):
+        return
+    count, names = counts[0], given.unit or [*filter(_may_name, free)][:1]
+    times = [each for each in (*numbers, given.time) if each and each is not count]
+    answers = [
+        Answer({"last_working": lower.name, "time": upper.name, "count": count.name}, "if it counts those in between")
+        for lower, upper in permutations(times, 2)
+        if len(times) == 2 and not (peek(lower, options) >= peek(upper, options)).any()
+    ]
+    if len(times) == 1:
+        layout = LOG if names and groups(*names) < len(table.rows) else LIFETIMES
+        answers.append(Answer({"layout": layout, "count": count.name}, "if it counts the failures at each time"))
+    if answers:
+        answers.append(Answer({"reading": count.name}))
+        raise Question(f"cannot tell what column {count.label} holds", answers, _TWO_LISTS if len(free) == 2 else "")
+
+
+def with_failures_offered(question: Question, table: Table, options: RecordOptions) -> Question:
+    """A small table in which no heading speaks of readings may be one of failures after all."""
+    if options.layout or options.reading or options.graded or any(it.role is Role.READING for it in table.columns):
+        return question
+    answers = list(question.answers)
+    if len(table.columns) <= 4 and (tallies := tallies_among(table, FailureColumns.named(table, options))):
+        worn = all(_trends(each.other, options) for each in tallies)
+        answers.insert(len(answers) * worn, Answer({"layout": TALLY}, "if a row is an age and two counts of units"))
+    if len(table.columns) == 2:  # a time and a reading would have to move together
+        worn = all(_trends(each, options) for each in table.columns)
+        answers.insert(
+            len(answers) * worn, Answer({"layout": LIFETIMES}, "if each row is a life that ended in a failure")
+        )
+    return Question(question.doubt, answers, question.otherwise)
 
 
 def _bound(lower: Floats, upper: Floats) -> bool:
@@ -170,9 +212,7 @@ def _has_readings(table: Table, given: FailureColumns, options: RecordOptions, t
 
 
 def _may_name(column: Column) -> bool:
-    if column.role in (Role.UNIT, Role.PLACE) or column.heading.lower().endswith("id"):
-        return True
-    return column.role is None and not column.mostly(is_time)
+    return is_headed_as_name(column) or (column.role is None and not column.mostly(is_time))
 
 
 def _ends_often(table: Table, given: FailureColumns, names: list[Column], time: Column) -> bool:

@@ -63,7 +63,7 @@ class Registered:
         self.installation = assets.installation(time, bool(self.columns.installed))
         self.installed, self.retired = self._times(self.installation), self._times(self._retirement())
         self.meter = self._times(None if self.columns.dated else self._meter())
-        self.conditions = {each.covariate.name: np.append(each.values, [None]) for each in assets.conditions}  # type: ignore[arg-type]
+        self.conditions = {each.covariate.name: np.append(each.values, [None]) for each in assets.conditions}
         self.lacking: dict[Column, Bools] = {
             each.column: np.array([value is None for value in self.conditions[each.covariate.name]])
             for each in assets.conditions

@@ -1,11 +1,9 @@
 """What each row of a table of failures says, as numbers. Rows that cannot be true are set aside."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from difflib import get_close_matches
 from typing import Any, Self
 
 import numpy as np
@@ -17,15 +15,14 @@ from simcbm.records.clock.times import ages_in, dates_in
 from simcbm.records.lifetimes.columns import LOWER, FailureColumns, ends_a_life
 from simcbm.records.options import LIFETIMES, RecordOptions
 from simcbm.records.questions import Answer, Question
-from simcbm.records.remarks import Cells, Remarks, listed, quoted
+from simcbm.records.remarks import Cells, Remarks, quoted
 from simcbm.records.roles.fates import Fate, fates_in, has_failed, is_flag
 from simcbm.records.table.columns import Column, Table
 from simcbm.records.values.dates import days_at
 from simcbm.records.values.headings import says
 from simcbm.records.values.numbers import Style, numbers_in
-from simcbm.records.values.text import folded, is_missing, name_of
+from simcbm.records.values.text import is_missing, name_of
 
-UNKNOWN_MODE = "unknown"
 _MOST_UNITS, _SAMPLED = 1e12, 5000
 _ENDLESS = {"inf", "Inf", "INF", "+inf", "-inf", "-Inf", "infinity", "Infinity", "∞", "*", math.inf, -math.inf}
 
@@ -213,26 +210,3 @@ def with_bounds(said: Statements, columns: FailureColumns) -> Statements:
         end = np.where(np.isnan(end) & (~said.failed | (not columns.dated)), seen, end)
         seen = np.where(found & (seen == end), np.nan, seen)
     return replace(said, seen=seen, end=end, fate=np.where(found, Fate.FOUND_FAILED, said.fate))
-
-
-def modes_in(column: Column, failed: Bools, remarks: Remarks) -> Cells:
-    """Spellings that differ only in capitals, spaces and punctuation are one mode, under the commonest."""
-    cells, counts = column.cells[failed].tolist(), dict[Any, int]()
-    for cell in cells:
-        counts[cell] = counts.get(cell, 0) + 1
-    usual: dict[str, str] = {"": UNKNOWN_MODE, UNKNOWN_MODE: UNKNOWN_MODE}
-    modes = {}
-    for cell in sorted(counts, key=lambda cell: -counts[cell]):
-        key = "" if is_missing(cell) else re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", folded(cell))
-        modes[cell] = usual.setdefault(key, name_of(cell))
-    if merged := [f"{quoted(it)} as {quoted(mode)}" for it, mode in modes.items() if name_of(it) not in (mode, "")]:
-        remarks.note(f"In column {column.label}, read {listed(merged)}")
-    keys = [key for key in usual if key.isalpha() and len(key) > 3][:200]
-    alike = [(key, near[0]) for at, key in enumerate(keys) if (near := get_close_matches(key, keys[:at], 1, 0.82))]
-    if alike := [(one, other) for one, other in alike if one[:-1] != other[:-1]]:  # spring A is not spring B
-        pairs = listed((f"{quoted(usual[one])} and {quoted(usual[other])}" for one, other in alike), 3)
-        doubt = f"these modes in column {column.label} are nearly the same, and were kept apart: {pairs}"
-        remarks.warn(Notice("similar-modes", f"{doubt}. If they are one, spell it one way"))
-    found = np.full(failed.size, "", object)
-    found[failed] = [modes[cell] for cell in cells]
-    return found

@@ -14,7 +14,14 @@ import numpy as np
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.records.account import EVENT, INTERVAL, LIFE, TALLY
 from simcbm.records.lifetimes.columns import LIFE as LIFE_WORDS
-from simcbm.records.lifetimes.columns import FailureColumns, is_of_a_job, on_calendar, peek
+from simcbm.records.lifetimes.columns import (
+    FailureColumns,
+    is_headed_as_name,
+    is_of_a_job,
+    looks_like_names,
+    on_calendar,
+    peek,
+)
 from simcbm.records.lifetimes.statements import Statements
 from simcbm.records.options import LIFETIMES, LOG, RecordOptions
 from simcbm.records.questions import Answer, Question
@@ -22,7 +29,6 @@ from simcbm.records.roles.fates import Fate, has_failed
 from simcbm.records.table.columns import Column, Table, groups, labels
 from simcbm.records.values.dates import is_time
 from simcbm.records.values.headings import METERS, Role, says
-from simcbm.records.values.text import name_of
 
 _TELLING = math.log(50)
 _SLIPS = 0.05  # the share of a log's units that may break its pattern
@@ -70,18 +76,18 @@ class _Tests:
     def names(self) -> list[Column]:
         rest = self.columns.rest(self.table)[:50]
         free = [each for each in rest if not (on_calendar(each) or is_of_a_job(each) or says(each.heading, _OF_A_KIND))]
-        headed = [each for each in free if _is_headed(each)]
+        headed = [each for each in free if is_headed_as_name(each)]
         unheaded = [each for each in free if each not in headed and each.role is None]
         repeating = [each for each in (*headed, *unheaded) if 1 < groups(each) < self.rows]
         passing = [each for each in repeating if self._strings_together(each)]
         if pool := [each for each in passing if each in headed] or passing:
             pool.sort(
-                key=lambda each: (each.role is not Role.PLACE, _looks_like_names(each), groups(each)), reverse=True
+                key=lambda each: (each.role is not Role.PLACE, looks_like_names(each), groups(each)), reverse=True
             )
             best = pool[0]
             rivals = [each for each in pool if groups(best, each) > groups(best)]
-            if best not in headed and _looks_like_names(best):
-                rivals = list(filter(_looks_like_names, rivals))
+            if best not in headed and looks_like_names(best):
+                rivals = list(filter(looks_like_names, rivals))
             if rivals:
                 choices = [(best,), (best, rivals[0]), *((each,) for each in rivals)]
                 answers = [Answer({"unit": tuple(each.name for each in choice)}) for choice in choices]
@@ -89,9 +95,9 @@ class _Tests:
             return [best]
         own = [each for each in rest if groups(each) == self.rows and not self.only_log and not on_calendar(each)]
         found = [each for each in headed if groups(each) > 1 or self.rows == 1 or self.only_log]
-        found += [each for each in own if _is_headed(each) or (each.role is None and not each.mostly(is_time))]
-        found += [each for each in repeating if _looks_like_names(each) and not found]
-        return sorted(found, key=lambda each: (-groups(each), not _is_headed(each)))[:1]
+        found += [each for each in own if is_headed_as_name(each) or (each.role is None and not each.mostly(is_time))]
+        found += [each for each in repeating if looks_like_names(each) and not found]
+        return sorted(found, key=lambda each: (-groups(each), not is_headed_as_name(each)))[:1]
 
     def _strings_together(self, name: Column) -> bool:
         """Whether the rows of each of its values could be the events or the intervals of one unit."""
@@ -100,7 +106,7 @@ class _Tests:
         if self.only_lives:
             return False
         if self.columns.dated:
-            return (_is_headed(name) or _looks_like_names(name)) and self._installed_once([name])
+            return (is_headed_as_name(name) or looks_like_names(name)) and self._installed_once([name])
         return sum(max(odds, 0) for odds in self.signs([name])) > _TELLING
 
     def row(self, names: Sequence[Column]) -> str:
@@ -126,7 +132,9 @@ class _Tests:
         if self.columns.installed and not self._installed_once(names):
             return self._by_installation(names)
         order, ending = self.signs(names)
-        named = bool(self.options.unit) or _looks_like_names(names[0]) or (_is_headed(names[0]) and unit.max() > 3)
+        named = (
+            bool(self.options.unit) or looks_like_names(names[0]) or (is_headed_as_name(names[0]) and unit.max() > 3)
+        )
         lengths = says(heading, f"{LIFE_WORDS} duration between gap interval since lasted survival")
         if ending > _TELLING or (max(order, 0) + max(ending, 0) > _TELLING and (meter or (named and not lengths))):
             return EVENT
@@ -224,13 +232,3 @@ def _odds(held: Bools, chance: Floats) -> float:
 def _different(*keys: Ints | Floats) -> int:
     order = np.lexsort(keys)
     return int(np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0).sum()) + bool(order.size)
-
-
-def _is_headed(column: Column) -> bool:
-    return column.role in (Role.UNIT, Role.PLACE) or (column.role is None and column.heading.lower().endswith("id"))
-
-
-def _looks_like_names(column: Column) -> bool:
-    """Such as P-101 and P-102, or numbers under a unit's heading. Words without digits are more often kinds."""
-    numbered = column.mostly(lambda cell: any(char.isdigit() for char in name_of(cell)) and len(name_of(cell)) < 30)
-    return len(column.distinct) > 1 and numbered and (_is_headed(column) or not column.mostly(is_time))

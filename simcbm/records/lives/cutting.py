@@ -27,6 +27,7 @@ class Stretch:
     end: float
     marks: int
     """How many of its rows say that it failed."""
+    mode: str = ""
 
     @property
     def failed(self) -> bool:
@@ -71,7 +72,9 @@ def _stretch(log: Log, unit: int, rows: Ints, installed: float, current: bool, u
     repairs = dict.fromkeys((np.cumsum(read) - read)[log.repaired[rows]].tolist())
     failures = log.time[rows[log.failed[rows]]]
     end = failures.min() if failures.size else log.time[rows].max(initial=max(installed, until))
-    return Stretch(unit, rows[read], installed, current, tuple(repairs), float(end), failures.size)
+    modes = log.entries.events.modes if log.entries.events and failures.size else None
+    mode = "" if modes is None else modes[log.entry[rows[log.failed[rows]][0]]]
+    return Stretch(unit, rows[read], installed, current, tuple(repairs), float(end), failures.size, mode)
 
 
 def _restarts(time: Floats) -> Ints:

@@ -34,6 +34,7 @@ class Choice:
             None if (name := getattr(self.options, job)) is None else self.table.column(name, f"--{job}")
             for job in ("time", "reading", "installed", "replaced", "repaired", "event")
         )
+        self.mode = None if self.options.mode is None else self.table.column(self.options.mode, "--mode")
         self.conditions = [column for column, _ in asked_for(self.table, self.options)]
         self.conditions += [self.table.column(name, flag(option)) for option, name in self.options.unit_columns.items()]
         self.date = None if self.options.date is None else self.table.column(self.options.date, "--date")
@@ -46,10 +47,11 @@ class Choice:
     @property
     def _taken(self) -> list[Column]:
         marks = {self.replaced, self.repaired}  # one column of events may tell of both
+        ends = {self.event, self.mode}
         facts = dict.fromkeys([*self.unit, *self.conditions])  # a site may be part of a name too
         return [
             *facts,
-            *filter(None, (self.time, self.reading, self.date, self.installed, self.event, *marks)),
+            *filter(None, (self.time, self.reading, self.date, self.installed, *ends, *marks)),
             *self.others,
         ]
 

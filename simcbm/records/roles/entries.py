@@ -45,6 +45,7 @@ class Events:
     label: str
     fates: Ints
     """A `Fate` for each entry."""
+    modes: Cells | None = None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection
+from difflib import get_close_matches
 from enum import IntEnum
 from typing import Any, NoReturn
 
@@ -12,7 +13,7 @@ from simcbm.arrays import Bools, Ints
 from simcbm.errors import InputError, Notice, suggest
 from simcbm.records.options import RecordOptions
 from simcbm.records.questions import Answer, Question
-from simcbm.records.remarks import Remarks, listed, quoted
+from simcbm.records.remarks import Cells, Remarks, listed, quoted
 from simcbm.records.table.columns import Column
 from simcbm.records.values.headings import Role, says
 from simcbm.records.values.text import folded, is_missing, name_of
@@ -41,7 +42,7 @@ _SURVIVES = (
     "still in service, not failed, no failure, unfailed, runout, run out, end, end of observation, end of test, "
     "zensiert, in betrieb, en service"
 )
-_CHECKS = "s, c, ok, good, pass, passed, inspection, inspected, inspect, check, checked, reading"
+_CHECKS = "s, c, ok, good, pass, passed, insp, inspection, inspected, inspect, check, checked, reading"
 _INSTALLS = "installed, install, installation, commissioned, commissioning"
 _RETIRES = "removed, retired, scrapped, withdrawn, decommissioned, sold, disposed, abandoned"
 # A life that ends so was replaced. In a log, it may as well be a change of oil.
@@ -70,6 +71,7 @@ _EITHER = "status state d e flag outcome result indicator"
 _CENSORING = re.compile(r"(?<!un)(?:[cz]e?ns|\br?c\b)", re.IGNORECASE)
 _LIKE_FAILURE = f"{FAILURE} repair repaired fault trip leak emergency corrective burst seized replacement replaced"
 _MOST_WORDS = 12
+UNKNOWN_MODE = "unknown"
 
 
 def may_tell_fates(column: Column) -> bool:
@@ -77,10 +79,8 @@ def may_tell_fates(column: Column) -> bool:
     words = [_word(cell) for cell in column.distinct[:20]]
     if column.role is Role.ADVICE or len(words) > _MOST_WORDS:
         return False
-    if any(_FATES.get(word) is Fate.FAILED and len(word) > 2 for word in words) or {*words} in (
-        {"f", "s"},
-        {"cm", "pm"},
-    ):
+    spelled_out = any(_FATES.get(word) is Fate.FAILED and len(word) > 2 for word in words)
+    if spelled_out or {*words} == {"f", "s"} or {*words} >= {"cm", "pm"}:
         return True
     known = sum(word in _FATES or word in _ANSWERS for word in words)
     headed = says(column.heading, f"{_EVENT} {_SURVIVAL} {_EITHER} service") or _CENSORING.search(column.heading[:200])
@@ -113,6 +113,7 @@ def fates_in(
     *,
     in_log: bool = False,
     blank_mode: Fate | None = None,
+    among_readings: bool = False,
     censored: Any = None,
 ) -> Ints:
     """In a column of modes, any word but a survivor's is a way to fail, and `blank_mode` is what an empty cell is.
@@ -126,7 +127,7 @@ def fates_in(
     if failed:
         meanings = _as_told(words, failed, in_log)
     elif blank_mode is not None:
-        meanings = _as_modes(words, blank_mode)
+        meanings = _as_modes(words, blank_mode, among_readings)
     else:
         meanings = _as_written(column, {word: words[word] for word in words if word not in planned}, options, censored)
     if in_log:
@@ -145,6 +146,29 @@ def fates_in(
     remarks.note(f"In column {column.label}, read {', and '.join(said)}")
     fates: Ints = column.series.convert(lambda cell: meanings[_word(cell)], np.int8)
     return fates
+
+
+def modes_in(column: Column, failed: Bools, remarks: Remarks) -> Cells:
+    """Spellings that differ only in capitals, spaces and punctuation are one mode, under the commonest."""
+    cells, counts = column.cells[failed].tolist(), dict[Any, int]()
+    for cell in cells:
+        counts[cell] = counts.get(cell, 0) + 1
+    usual: dict[str, str] = {"": UNKNOWN_MODE, UNKNOWN_MODE: UNKNOWN_MODE}
+    modes = {}
+    for cell in sorted(counts, key=lambda cell: -counts[cell]):
+        key = "" if is_missing(cell) else re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", folded(cell))
+        modes[cell] = usual.setdefault(key, name_of(cell))
+    if merged := [f"{quoted(it)} as {quoted(mode)}" for it, mode in modes.items() if name_of(it) not in (mode, "")]:
+        remarks.note(f"In column {column.label}, read {listed(merged)}")
+    keys = [key for key in usual if key.isalpha() and len(key) > 3][:200]
+    alike = [(key, near[0]) for at, key in enumerate(keys) if (near := get_close_matches(key, keys[:at], 1, 0.82))]
+    if alike := [(one, other) for one, other in alike if one[:-1] != other[:-1]]:  # spring A is not spring B
+        pairs = listed((f"{quoted(usual[one])} and {quoted(usual[other])}" for one, other in alike), 3)
+        doubt = f"these modes in column {column.label} are nearly the same, and were kept apart: {pairs}"
+        remarks.warn(Notice("similar-modes", f"{doubt}. If they are one, spell it one way"))
+    found = np.full(failed.size, "", object)
+    found[failed] = [modes[cell] for cell in cells]
+    return found
 
 
 def _word(cell: Any) -> str:
@@ -178,15 +202,15 @@ def _as_told(words: dict[str, Any], failed: set[str], in_log: bool) -> dict[str,
     }
 
 
-def _as_modes(words: dict[str, Any], blank: Fate) -> dict[str, Fate]:
-    """A mode may well be called C, or left. An empty cell is a survivor's only where no word is."""
+def _as_modes(words: dict[str, Any], blank: Fate, among_readings: bool) -> dict[str, Fate]:
+    """A mode may well be called C, or left. Among failures alone, a blank is a survivor only where no word is."""
     spoken: dict[str, Fate] = {
         word: fate for word in words if len(word) > 1 and (fate := _FATES.get(word)) in (Fate.WORKING, Fate.REMOVED)
     }
     if "left" in words:
         spoken.pop("right", None)
     spoken |= dict.fromkeys(words.keys() & {"0", "no", "false"}, Fate.WORKING)
-    if Fate.WORKING not in spoken.values():
+    if Fate.WORKING not in spoken.values() or among_readings:
         spoken[""] = blank
     return dict.fromkeys(words, Fate.FAILED) | spoken
 
@@ -269,7 +293,8 @@ def _ask(column: Column) -> NoReturn:
 def _ask_about(column: Column, words: dict[str, Any], meanings: dict[str, Fate], unknown: list[str]) -> NoReturn:
     sure = [word for word in words if meanings.get(word) in (Fate.FAILED, Fate.FOUND_FAILED)]
     likely = [word for word in unknown if says(word, _LIKE_FAILURE) and not names_survivors(column)]
-    choices = [[*sure, *likely] if likely else [], [*sure, *unknown], sure, *([*sure, word] for word in unknown[:4])]
+    choices = [[*sure, *likely] if likely else [], [*sure, *filter(None, unknown)], sure]
+    choices += [[*sure, word] for word in unknown[:4]]
     answers = [
         Answer({"event": column.name, "failed": tuple(name_of(words[word]) for word in choice)})
         for choice in dict.fromkeys(map(tuple, choices))

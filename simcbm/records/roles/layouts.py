@@ -28,7 +28,8 @@ _PLACE = re.compile(
 
 
 def guess_layout(choice: Choice) -> str:
-    if choice.reading or choice.replaced or choice.event or (choice.repaired and not tells_times(choice.repaired)):
+    marks = choice.replaced or choice.event or choice.mode or (choice.repaired and not tells_times(choice.repaired))
+    if choice.reading or marks:
         return "long"
     if _has_places(choice):
         return "unit-columns"

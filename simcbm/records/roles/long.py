@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from simcbm.arrays import Ints
 from simcbm.errors import InputError
 from simcbm.records.questions import Answer, Question
 from simcbm.records.remarks import Remarks, Rows
@@ -12,7 +13,7 @@ from simcbm.records.roles import guessing
 from simcbm.records.roles.choice import Choice
 from simcbm.records.roles.entries import Entries, Events, Marks, names_in, stacked, tells_times
 from simcbm.records.roles.events import guess_installed, guess_replaced, replacements_in
-from simcbm.records.roles.fates import Fate, fates_in
+from simcbm.records.roles.fates import Fate, fates_in, has_failed, modes_in
 from simcbm.records.roles.leftovers import measure_columns, report_unused, require_one_quantity
 from simcbm.records.roles.split_times import parts_of_time, whole_time
 from simcbm.records.table.columns import Column, Table, groups
@@ -47,23 +48,37 @@ def long_entries(choice: Choice, remarks: Remarks) -> Entries:
     report_unused(choice.rest, choice.unit, remarks)
 
     _require_whole_lives(choice, parts)
-    event, repairs = choice.event, None if choice.repaired and tells_times(choice.repaired) else choice.repaired
+    repairs = None if choice.repaired and tells_times(choice.repaired) else choice.repaired
     names = names_in(choice.unit, remarks) if choice.unit else np.full(len(table.rows), "1", object)
     return replace(
         stacked(choice, names, choice.time.filled_series(remarks), [choice.reading], choice.rest, remarks),
         reading_name=choice.reading.heading,
         replaced=replacements_in(choice.replaced, choice, choice.reading) if choice.replaced else None,
         repaired=Marks(repairs.label, marks_in(repairs.series, "repaired")) if repairs else None,
-        events=Events(event.label, fates_in(event, given, remarks)) if event else None,
+        events=_events(choice, remarks),
         unused=choice.rest,
         guessed_unit=() if given.unit else choice.unit,
     )
 
 
+def _events(choice: Choice, remarks: Remarks) -> Events | None:
+    if not (column := choice.event or choice.mode):
+        return None
+    fates = _fates(column, choice, remarks)
+    return Events(column.label, fates, modes_in(choice.mode, has_failed(fates), remarks) if choice.mode else None)
+
+
+def _fates(column: Column, choice: Choice, remarks: Remarks) -> Ints:
+    """Where the modes alone mark the failures, a row with none is a plain reading."""
+    blank = Fate.WORKING if choice.event in (None, choice.mode) else None
+    return fates_in(column, choice.options, remarks, blank_mode=blank, among_readings=True)
+
+
 def _require_whole_lives(choice: Choice, time: Sequence[Column]) -> None:
     """--where must not keep a unit's readings and drop a row that says how its life ended."""
     table, options = choice.table, choice.options
-    if (passed := table.passed) is None or not (options.ran_to_failure or choice.event or choice.replaced):
+    event = choice.event or choice.mode
+    if (passed := table.passed) is None or not (options.ran_to_failure or event or choice.replaced):
         return
     twin = {column.number: column for column in (*passed.columns, *filter(None, [passed.sheet]))}
     kept = list(zip(*(column.filled for column in (*choice.unit, *time)), strict=True))
@@ -72,11 +87,11 @@ def _require_whole_lives(choice: Choice, time: Sequence[Column]) -> None:
     for visit, moment in zip(kept, numbers_among(time[0].filled).tolist(), strict=True):
         last[visit[:named]] = max(moment, last.get(visit[:named], moment))
     ends = np.zeros(len(dropped), bool)
-    if choice.event:
-        marks = np.concatenate([choice.event.cells, twin[choice.event.number].cells])
+    if event:
+        marks = np.concatenate([event.cells, twin[event.number].cells])
         rows = Rows(np.r_[table.rows.numbers, passed.rows.numbers], np.r_[table.rows.sheets, passed.rows.sheets])
-        whole = replace(choice.event, cells=marks, filled=marks, rows=rows)
-        ends |= fates_in(whole, options, Remarks())[len(kept) :] != Fate.WORKING
+        whole = replace(event, cells=marks, filled=marks, rows=rows)
+        ends |= _fates(whole, choice, Remarks())[len(kept) :] != Fate.WORKING
     elif options.ran_to_failure:  # dates are not compared, so any of them may be the last
         ends |= ~(numbers_among(twin[time[0].number].filled) <= [last.get(each[:named], 0) for each in dropped])
     if choice.replaced:

@@ -58,6 +58,7 @@ def _life(log: Log, stretch: Stretch, suspect: Bools) -> Life:
     unit, installed = log.names[stretch.unit], date_at(stretch.installed) if log.dated else stretch.installed
     ending = stretch.end - stretch.installed, stretch.failed
     life = Life(unit, age[~suspect], reading[~suspect], installed, stretch.current, repairs, unconfirmed, *ending)
+    life = replace(life, mode=stretch.mode) if stretch.mode else life
     sizes, censored = log.entries.sizes, log.entries.censored
     if censored is not None and (sides := censored[log.entry[stretch.rows]][~suspect]).any():
         life = replace(life, censored=sides)
