@@ -19,6 +19,8 @@ from simcbm.fitting.health.result import HealthFit
 from simcbm.fitting.lifetimes.analysis import analyse_lifetimes
 from simcbm.fitting.lifetimes.from_readings import lifetimes_of
 from simcbm.fitting.lifetimes.result import LifetimeFit
+from simcbm.fitting.lifetimes.series import series_of
+from simcbm.fitting.lifetimes.terms import terms_for
 from simcbm.fitting.priors import life_range
 from simcbm.fitting.wear_fit import WearFit
 from simcbm.formatting import flag
@@ -26,6 +28,7 @@ from simcbm.models.conditions import Stated, conditions_in
 from simcbm.progress import Progress
 from simcbm.records.history import Records
 from simcbm.records.scale import Scale
+from simcbm.scenario.failures import FailureTerms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +48,10 @@ class FitChoices:
     detection: Sequence[float] | None = None
     false_alarm: float | None = None
     at: Stated = None
+    after_failure: str | None = None
+    mode_cost: Stated = None
+    cost_by_size: Sequence[str] | str | None = None
+    replace_with: Stated = None
 
     @property
     def level(self) -> float | None:
@@ -115,6 +122,12 @@ class Ages(Evidence):
                     f"{flag(name)} is for readings, and {records.origin} is fitted as lifetimes. Leave "
                     f"it out, or give {'--reading COL' if records.lifetimes else '--failure-level'}"
                 )
+        if self.choices.after_failure not in (None, "new") and not records.recurrences:
+            raise InputError(
+                f"--after-failure {self.choices.after_failure}: in {records.origin} no unit goes on after a failure. "
+                "That takes a log, with a row for each failure of a unit. Give --layout log, or leave this out"
+            )
+        self._terms()
         if records.lifetimes:
             return records
         unused = Notice(
@@ -125,12 +138,33 @@ class Ages(Evidence):
 
     def analyse(self, progress: Progress) -> Fit:
         records, choices = self.records, self.choices
-        lives = records.lifetimes or lifetimes_of(records)
+        terms, lives = self._terms(), records.lifetimes or lifetimes_of(records)
+        if records.recurrences:
+            lives = series_of(records.recurrences)
         with blamed(records.origin):
-            design = design_of(records, np.arange(lives.count.size), conditions_in(choices.at))
-        fit = analyse_lifetimes(records, lives, choices.models, life_range(choices.expected_life), design=design)
-        return _without_backtest(
-            LifetimeFit(fit), choices, "lifetimes. The failures at each age were checked against the fit"
+            design = design_of(
+                replace(records, lifetimes=lives), np.arange(lives.count.size), conditions_in(choices.at)
+            )
+        fit = analyse_lifetimes(
+            records,
+            lives,
+            choices.models,
+            life_range(choices.expected_life),
+            design=design,
+            after_failure=choices.after_failure,
+            own_modes=terms.mode_cost,
+            with_backtest=choices.backtest,
+            progress=progress,
+        )
+        return LifetimeFit(fit, terms)
+
+    def _terms(self) -> FailureTerms:
+        choices = self.choices
+        return terms_for(
+            self.records,
+            conditions_in(choices.mode_cost, "--mode-cost", "MODE=COST", "seal=800"),
+            [choices.cost_by_size] if isinstance(choices.cost_by_size, str) else choices.cost_by_size or [],
+            conditions_in(choices.replace_with, "--replace-with", example="material=PVC"),
         )
 
 
@@ -203,6 +237,13 @@ def _require_answerable(records: Records, choices: FitChoices) -> None:
 
 
 def evidence_in(records: Records, choices: FitChoices) -> Evidence:
+    if not isinstance(evidence := _evidence_in(records, choices), Ages):
+        reason = f"this is for failures that come with no readings, and {records.origin} is fitted by its readings"
+        choices.refuse(reason, "after_failure", "mode_cost", "cost_by_size", "replace_with")
+    return evidence
+
+
+def _evidence_in(records: Records, choices: FitChoices) -> Evidence:
     if records.scale:
         return Findings(records, choices) if records.scale.findings else Gradings(records, choices, records.scale)
     choices = replace(choices, **typical_levels(records))

@@ -173,6 +173,22 @@ class _Model(TypedDict, total=False):
         "CHANCE", "For hit/miss inspections: of a find on a sound unit. Default: 0.01.", float, suits=("findings",))]
 
 
+class _Failures(TypedDict, total=False):
+    after_failure: Annotated[str | None, Option(
+        "STATE", "What a repair leaves a unit as: new, old or partly. Default: the records weigh the three.",
+        suits=("lifetimes",), label="A repair leaves it",
+        choices={"new": "as new", "old": "as old as it was", "partly": "partly renewed"})]
+    mode_cost: Annotated[Mapping[str, float] | Names, Option(
+        "MODE=COST", "The cost of a failure in one mode, in place of --corrective-cost.", several=True,
+        suits=("lifetimes",), label="Cost of a mode")]
+    cost_by_size: Annotated[Names, Option(
+        "WHICH", "preventive or corrective: that cost is for each unit of --size.", several=True,
+        suits=("lifetimes",), choices={"preventive": "", "corrective": ""})]
+    replace_with: Annotated[Mapping[str, float | str] | Names, Option(
+        "COL=VALUE", "A covariate in which new units differ from those that they replace, such as material=PVC.",
+        several=True, suits=("lifetimes",), label="New units have")]
+
+
 class _Conditions(TypedDict, total=False):
     at: Annotated[Mapping[str, float | str] | Names, Option(
         "COL=VALUE", "The working conditions of use, such as temperature=40.", several=True,
@@ -182,7 +198,8 @@ class _Conditions(TypedDict, total=False):
 class _Backtest(TypedDict, total=False):
     """As `plan` has it. For `fit` it is off unless it is asked for."""
 
-    backtest: Annotated[bool, Option(None, "Forecast each unit from a fit to the others.", on=True)]
+    backtest: Annotated[bool, Option(None,
+        "Forecast each unit from a fit to the others; or later failures from a fit to the earlier.", on=True)]
 
 
 class _Costs(TypedDict, total=False):
@@ -190,7 +207,8 @@ class _Costs(TypedDict, total=False):
 
     inspection_cost: Annotated[float, _cost("One inspection of one unit. Default: a placeholder.", suits=READINGS)]
     preventive_cost: Annotated[float, _cost("A planned replacement, with parts and labour. Default: a placeholder.")]
-    corrective_cost: Annotated[float, _cost("A replacement after a failure, with the damage. Default: a placeholder.")]
+    corrective_cost: Annotated[float, _cost(
+        "A replacement or repair after a failure, with the damage. Default: a placeholder.")]
     downtime_cost_rate: Annotated[float, _cost(
         "Each unit of time for which a failed unit stands. Default: a placeholder.", suits=READINGS)]
 
@@ -234,7 +252,7 @@ class RecordKeywords(_Columns, _Meaning, _Assets, _Form):
     pass
 
 
-class FitKeywords(_InitialLevel, _Model, _Conditions, RecordKeywords):
+class FitKeywords(_InitialLevel, _Model, _Failures, _Conditions, RecordKeywords):
     pass
 
 
@@ -259,6 +277,7 @@ def options_of(*tables: type) -> Options:
 GROUPS: Mapping[str, Options] = {
     "Failure and the model": options_of(_FailureLevel, _InitialLevel, _Model, _Conditions, _Backtest),
     "Costs": options_of(_Costs),
+    "Repeat failures and modes": options_of(_Failures),
     "Limits and discounting": options_of(_Limits),
     "Systems": options_of(_Systems),
     "What to plan for": options_of(_Window),

@@ -177,7 +177,9 @@ class Effects:
         return warnings
 
 
-def conditions_in(at: Stated) -> dict[str, Any]:
+def conditions_in(
+    at: Stated, option: str = "--at", form: str = "COL=VALUE", example: str = "load=40"
+) -> dict[str, Any]:
     """From `--at COL=VALUE`, or from a Python caller's dictionary."""
     if isinstance(at, Mapping):
         return {str(name): value for name, value in at.items()}
@@ -185,9 +187,9 @@ def conditions_in(at: Stated) -> dict[str, Any]:
     for text in at if isinstance(at, list | tuple) else [at] * (at is not None):
         name, equals, value = (part.strip() for part in str(text).partition("="))
         if not (name and equals and value):
-            raise InputError(f"--at {text}: write COL=VALUE, such as --at load=40")
+            raise InputError(f"{option} {text}: write {form}, such as {option} {example}")
         if given.setdefault(name, value) != value:
-            raise InputError(f"--at {name}: this is given twice. Keep one value")
+            raise InputError(f"{option} {name}: this is given twice. Keep one value")
     return given
 
 

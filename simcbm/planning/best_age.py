@@ -41,7 +41,8 @@ def best_age(system: System) -> tuple[float, float]:
     age = life.age_at(exposure)
     if oldest < np.inf:
         exposure, age = np.append(exposure, life.cumulative(oldest)), np.append(np.minimum(age, oldest), oldest)
-    exposure, age = exposure[age < 1e100], age[age < 1e100]
+    usable = (age > 0) & (age < 1e100)
+    exposure, age = exposure[usable], age[usable]
     worth, span = site.worth(age), site.annuity(age)
     if life.minimal_repair_cost is not None:
         repairs = np.cumsum(np.diff(exposure, prepend=0) * (worth + np.append(1, worth[:-1])) / 2)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from simcbm.scenario.document import Document
 from simcbm.scenario.doubtful import fitted_problem
+from simcbm.scenario.failures import failure_problem
 from simcbm.scenario.fleet import fleet_problem
 from simcbm.scenario.problem import Problem
 from simcbm.scenario.system import system_problem
@@ -13,6 +14,7 @@ from simcbm.scenario.unit import unit_problem
 KINDS: dict[str, Callable[[Document, Sequence[str] | None], Problem]] = {
     "fleet": fleet_problem,
     "system": system_problem,
+    "failures": failure_problem,
     "fit": fitted_problem,
 }
 

@@ -7,6 +7,7 @@ from scipy import stats
 
 import simcbm
 from simcbm.errors import InputError
+from simcbm.estimation.intensity import HazardRows, Intensity
 from simcbm.fitting.lifetimes.analysis import analyse_lifetimes
 from simcbm.fitting.lifetimes.empirical import survival_curve
 from simcbm.fitting.lifetimes.tallies import Tallies
@@ -68,10 +69,13 @@ def test_a_large_table_is_condensed_without_moving_the_fit():
     assert whole.condensed().size < whole.size / 20
     for found in fit(lives).estimates:
         nudged = {name: value * np.array([1, 1.01, 0.99]) for name, value in found.hazard.parameters.items()}
-        hazards = HAZARDS[found.hazard.name].several(**nudged)
-        exact = whole.log_likelihood(hazards)
-        assert whole.condensed(4).log_likelihood(hazards) == pytest.approx(exact, abs=1e-3)
-        assert np.ptp(whole.condensed().log_likelihood(hazards) - exact) < 0.01  # the posterior needs only the shape
+        hazards = Intensity.of(HazardRows.alike(HAZARDS[found.hazard.name], **nudged), np.empty((3, 0)))
+        exact, fine, coarse = (
+            each.log_likelihood(hazards, np.zeros(3)).sum(axis=1)
+            for each in (whole, whole.condensed(4), whole.condensed())
+        )
+        assert fine == pytest.approx(exact, abs=1e-3)
+        assert np.ptp(coarse - exact) < 0.01  # the posterior needs only the shape
 
 
 def test_the_posterior_meets_a_plain_grid_and_five_failures_give_a_wide_answer():

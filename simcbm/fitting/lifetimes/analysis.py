@@ -1,93 +1,106 @@
-"""The whole job of fitting lifetimes, and its result."""
+"""The whole job of fitting failures that come with no readings, and its result."""
 
-import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from pydantic import ValidationError
+from numpy.typing import NDArray
 
-from simcbm.arrays import Floats
+from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError, blamed, suggest
+from simcbm.estimation.failures import FailureEnsemble
+from simcbm.estimation.intensity import Logbook
 from simcbm.estimation.lifetimes import LifeMixture
 from simcbm.fitting.design import Design, equivalent_lifetimes
 from simcbm.fitting.effects import FittedEffects, idle_conditions
 from simcbm.fitting.forecast import QUANTILES, Band
-from simcbm.fitting.lifetimes.checks import require_failures, warnings_of, without_failures
-from simcbm.fitting.lifetimes.tallies import Tallies
-from simcbm.fitting.lifetimes.target import LifeTarget
+from simcbm.fitting.lifetimes import checks
+from simcbm.fitting.lifetimes.backtest import FEWEST_FAILURES, CountTest, backtest
+from simcbm.fitting.lifetimes.estimating import LifeEstimate, ModeFit
+from simcbm.fitting.lifetimes.logs import AFTER_FAILURE, RepairLog
+from simcbm.fitting.lifetimes.series import logbook_of
+from simcbm.fitting.lifetimes.tables import LifeTable
 from simcbm.fitting.lines import rounded
-from simcbm.inference.importance import Pool, Posterior
-from simcbm.inference.optimise import Optimum, maximise
-from simcbm.inference.weighted import resampled, weighted_quantiles
-from simcbm.models.hazards import HAZARDS, Hazard, Weibull
+from simcbm.formatting import joined
+from simcbm.models.hazards import HAZARDS
+from simcbm.progress import Progress, quietly
 from simcbm.records.history import Lifetimes, Records
 
-_DRAWS = 256
-# The ages times the points that a distribution's first round may take; and the failures from which fewer will do.
-_WORK, _NEARLY_NORMAL = 1_000_000, 50
-
-
-@dataclass(frozen=True)
-class LifeEstimate:
-    hazard: Hazard
-    """The maximum likelihood estimate; or the MAP estimate, where the records alone do not settle it."""
-    settled: bool
-    log_likelihood: float
-    intervals: dict[str, tuple[float, float]]
-    """Each holds 95% of the family's posterior."""
-    weight: float
-    coefficients: Floats
-    """Of any covariates, as the design has them."""
-
-    @property
-    def aic(self) -> float:
-        return 2 * (len(self.intervals) + self.coefficients.size) - 2 * self.log_likelihood
-
-    @property
-    def life(self) -> Band:
-        return Band(*self.hazard.age_at(-np.log1p(-np.array(QUANTILES))).tolist())
+# Modes with fewer failures than this are pooled, and so are those beyond the commonest.
+_FEWEST_IN_A_MODE, _MOST_MODES = 3, 12
+_YEAR = 365.25
 
 
 @dataclass(frozen=True)
 class LifeAnalysis:
     records: Records
     lifetimes: Lifetimes
-    """With covariates, at the ages that are equivalent in the reference ones."""
-    estimates: list[LifeEstimate]
-    """Best first."""
-    draws: list[tuple[float, Hazard]]
-    """Of the posterior over all the families, with their weights."""
-    notes: list[str]
-    warnings: list[str]
+    """At the ages that are equivalent in the reference conditions and size. For a log, a row for each series."""
+    source: LifeTable | RepairLog
+    overall: ModeFit
+    """Of all failures together."""
+    modes: list[ModeFit]
+    """The commonest first. Empty unless there are several."""
+    reference_size: float | None = None
     beside_wear: bool = False
     """Whether this is only of the sudden failures, of units that also wear out."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     effects: FittedEffects | None = None
-    coefficients: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    """A row for each of the `draws`."""
+    backtest: CountTest | None = None
+
+    @property
+    def fits(self) -> list[ModeFit]:
+        """That forecasts go by."""
+        return self.modes or [self.overall]
+
+    @property
+    def estimates(self) -> list[LifeEstimate]:
+        return self.overall.estimates
 
     @property
     def best(self) -> LifeEstimate:
         return self.estimates[0]
 
     @property
+    def mixture(self) -> LifeMixture:
+        return self.overall.mixture
+
+    @property
+    def repaired(self) -> bool:
+        return isinstance(self.source, RepairLog)
+
+    @property
+    def plain(self) -> bool:
+        """Whether one lifetime distribution says it all."""
+        return not (self.modes or self.repaired or self.reference_size)
+
+    @property
     def units(self) -> int:
-        return self.lifetimes.units
+        return len(set(self.lifetimes.unit)) if self.repaired else self.lifetimes.units
 
     @cached_property
-    def mixture(self) -> LifeMixture:
-        return LifeMixture.of(self.draws)
+    def log(self) -> Logbook:
+        return self.source.log
+
+    @cached_property
+    def ensemble(self) -> FailureEnsemble:
+        return _ensemble(self.fits, self.source, self.lifetimes.dated)
 
     @cached_property
     def life(self) -> Band:
-        """Of a new unit, over all the models."""
-        return _new_life(self.mixture)
+        """Of a new unit, to its first failure, over all the models."""
+        return self.life_at(None)
 
-
-def _new_life(mixture: LifeMixture) -> Band:
-    return Band(*(float(mixture.remaining_life(0.0, share)[0]) for share in QUANTILES))
+    def life_at(self, terms: Floats | None) -> Band:
+        if not self.plain:
+            return Band(*self.ensemble.new_unit(terms).isf(1 - np.array(QUANTILES))[0].tolist())
+        mixture = self.mixture
+        if terms is not None:
+            mixture = mixture.quickened(np.exp(self.overall.coefficients @ terms)[:, None])
+        return Band(*(float(mixture.remaining_life(0.0, share)[0]) for share in QUANTILES))
 
 
 def analyse_lifetimes(
@@ -98,118 +111,134 @@ def analyse_lifetimes(
     *,
     design: Design | None = None,
     beside_wear: bool = False,
+    after_failure: str | None = None,
+    own_modes: Collection[str] = (),
+    with_backtest: bool = False,
+    progress: Progress = quietly,
 ) -> LifeAnalysis:
+    """For a log, `lives` are its `series_of`. `own_modes` are never pooled."""
     for name in models or ():
         if name not in HAZARDS:
             raise InputError(f"--model: there is no model '{name}' for lifetimes. {suggest(str(name), HAZARDS)}")
+    if after_failure not in (None, *AFTER_FAILURE):
+        raise InputError(
+            f"--after-failure: there is no '{after_failure}'. {suggest(str(after_failure), AFTER_FAILURE)}"
+        )
+    kinds, repeats = [kind for name, kind in HAZARDS.items() if not models or name in models], records.recurrences
+    size = None if lives.size is None else rounded(float(np.median(lives.size)), 3)
+    log_size = np.zeros(lives.count.size) if lives.size is None else np.log(lives.size / (size or 1))
+    source: LifeTable | RepairLog
+    if repeats:
+        groups, numbers = _modes(repeats.mode, np.ones(repeats.age.size), own_modes)
+        log = logbook_of(lives, repeats, design.terms if design else None, log_size, numbers)
+        source = RepairLog(log, lives.dated, after_failure, kinds, bool(models), expected_life, design)
+    else:
+        groups, numbers = _modes(lives.mode, lives.count * lives.failed, own_modes)
+        source = LifeTable(lives, numbers, log_size, kinds, expected_life, design)
+
+    def by_mode(source: LifeTable | RepairLog, rows: bool) -> list[ModeFit]:
+        """What is expected of a unit's life says nothing of any one mode."""
+        source, fits = replace(source, expected_life=None), []
+        for number, (name, pooled) in enumerate(groups.items()):
+            if rows:
+                progress("Fitting the failure modes", 0.1 + 0.5 * number / len(groups))
+            fits.append(replace(source.fit(number, rows), name=name, pooled=pooled))
+        return fits
+
     with blamed(records.origin):
-        require_failures(lives, expected_life is not None, records.time_name)
-    whole = Tallies.of(lives, design)
-    pilot = LifeTarget(whole.condensed(), Weibull, _pivot_of(lives), lives.oldest, expected_life, design)
-    optima = _optima(pilot, lives, [kind for name, kind in HAZARDS.items() if not models or name in models])
-    # Each is sampled, however unlikely, since its row has intervals.
-    count = int(np.clip(_WORK / (pilot.evidence.size + 1), 256, 4096 if lives.failures < _NEARLY_NORMAL else 1024))
-    alone = (Posterior.around({key: each}, count).refined(count / 2, 2 * count, count // 2) for key, each in optima)
-    posterior = Posterior({key: pool for each in alone for key, pool in each.pools.items()})
+        checks.require_failures(lives, expected_life is not None, records.time_name)
+        fit = LifeAnalysis(records, lives, source, source.fit(None), by_mode(source, True), size, beside_wear)
+    fit = _with_remarks(_at_reference(fit, design, log_size), lives, expected_life)
+    if not with_backtest:
+        return fit
+    if not repeats and lives.count[lives.failed & (lives.working < lives.failed_by)].sum() > lives.failures / 5:
+        return replace(
+            fit, notes=[*fit.notes, "There is no backtest, as many failures have no date but an inspection's"]
+        )
 
-    estimates, drawn, fine = [], [], whole.condensed(4)
-    for target, optimum in optima:
-        pool, weight = posterior.pools[target], posterior.shares[target]
-        with blamed(records.origin):
-            estimates.append(_estimate(replace(target, evidence=fine), whole, optimum, pool, weight))
-        drawn += _draws(target, pool, weight)
-    estimates.sort(key=lambda found: found.aic)
-    draws, coefficients = [draw[:2] for draw in drawn], np.array([draw[2] for draw in drawn])
-    notes, warnings, effects = [], [], None
+    def refit(earlier: LifeTable | RepairLog) -> FailureEnsemble:
+        return _ensemble(by_mode(earlier, False) or [earlier.fit(None, False)], earlier, lives.dated)
+
+    progress("Testing the forecasts on the later years", 0.6)
+    if tested := backtest(source, refit, lives.dated):
+        return replace(fit, backtest=tested, warnings=fit.warnings + tested.warnings)
+    return replace(
+        fit, notes=[*fit.notes, f"There is no backtest, which takes {FEWEST_FAILURES} failures spread in time"]
+    )
+
+
+def _modes(
+    names: NDArray[np.object_] | None, failures: Floats, own: Collection[str]
+) -> tuple[dict[str, tuple[str, ...]], Ints]:
+    """Each mode that is fitted, with those that it pools; and each row's place among them. One mode makes none."""
+    counts = Counter[str]()
+    for name, count in zip([] if names is None else names.tolist(), failures.tolist(), strict=False):
+        counts[name] += int(count)
+    ranked = sorted(+counts, key=lambda name: (-counts[name], name))
+    rare = [name for n, name in enumerate(ranked) if counts[name] < _FEWEST_IN_A_MODE or n >= _MOST_MODES - 1]
+    rare = [name for name in rare if name not in own]
+    groups: dict[str, tuple[str, ...]] = {name: () for name in ranked if len(rare) < 2 or name not in rare}
+    if len(rare) > 1:
+        groups[next(name for name in ("other", "other modes", "rare modes") if name not in groups)] = tuple(rare)
+    if names is None or len(groups) < 2:
+        return {}, np.zeros(failures.size, int)
+    place = {each: number for number, (name, pooled) in enumerate(groups.items()) for each in pooled or (name,)}
+    return groups, np.array([place.get(name, -1) for name in names.tolist()])
+
+
+def _ensemble(fits: Sequence[ModeFit], source: LifeTable | RepairLog, dated: bool) -> FailureEnsemble:
+    modes, repaired = tuple(fit.mode for fit in fits), isinstance(source, RepairLog)
+    return FailureEnsemble(modes, float(source.log.end.max()), repaired, _YEAR if dated else np.inf)
+
+
+def effects_in(fit: ModeFit, design: Design) -> FittedEffects:
+    points = np.vstack([each.target.coefficients(each.points) for each in fit.sampled])
+    return FittedEffects(design, "sudden_failure", points, np.concatenate([x.share * x.weights for x in fit.sampled]))
+
+
+def _at_reference(fit: LifeAnalysis, design: Design | None, log_size: Floats) -> LifeAnalysis:
+    """With the effects of any covariates, and with equivalent ages."""
+    lives, effects, best = fit.lifetimes, None, fit.best
     if design:
-        points = np.vstack([target.coefficients(pool.held[0]) for target, pool in posterior.pools.items()])
-        shares = np.concatenate([posterior.shares[target] * pool.held[1] for target, pool in posterior.pools.items()])
-        stated = LifeMixture.of(draws).quickened(np.exp(coefficients @ design.stated_terms)[:, None])
-        effects = FittedEffects(design, "sudden_failure", points, shares, _new_life(stated) if design.stated else None)
-        if not beside_wear:  # or else the fit of the wear says these
-            notes, warnings = [*design.notes], design.warnings + idle_conditions([effects])
-        warnings += without_failures(records, lives, design)
-        lives = equivalent_lifetimes(lives, effects.factors)
-    if unsettled := [found.hazard.name for found in estimates if not found.settled]:
-        notes.append(f"The records alone do not settle {', '.join(unsettled)}, so the priors helped to give the values")
-    warnings += warnings_of(lives, estimates[0].hazard, LifeMixture.of(draws), expected_life, beside_wear)
-    return LifeAnalysis(records, lives, estimates, draws, notes, warnings, beside_wear, effects, coefficients)
-
-
-def _optima(pilot: LifeTarget, lives: Lifetimes, kinds: list[type[Hazard]]) -> list[tuple[LifeTarget, Optimum]]:
-    """Each distribution's MAP estimate. With covariates, a first fit gives the ages that suit the reference."""
-    coefficients: Floats = np.empty(0)
-    plain = pilot
-    if pilot.design:
-        coefficients = pilot.coefficients(_map_estimate(pilot, pilot.first_guess).point)
-        lives = equivalent_lifetimes(lives, np.exp(pilot.design.terms @ coefficients))
-        plain = LifeTarget(Tallies.of(lives).condensed(), Weibull, _pivot_of(lives), lives.oldest, pilot.expected_life)
-    found = []
-    for target in (replace(plain, kind=kind) for kind in kinds):
-        optimum = _map_estimate(target, target.first_guess)
-        if pilot.design:
-            target = replace(target, evidence=pilot.evidence, design=pilot.design)
-            optimum = _map_estimate(target, np.r_[optimum.point, coefficients])
-        found.append((target, optimum))
-    return found
-
-
-def _map_estimate(target: LifeTarget, start: Floats) -> Optimum:
-    return maximise(target, start, method="newton", tolerance=5e-3, flattest=0.01)
-
-
-def _estimate(target: LifeTarget, whole: Tallies, peak: Optimum, pool: Pool, weight: float) -> LifeEstimate:
-    points, weights = pool.held
-    intervals = {name: _interval(values, weights) for name, values in target.parameters(points).items()}
-    best = maximise(target, peak.point, prior=False, method="newton", tolerance=1e-9, flattest=1e-6)
-    # With no more failures than parameters, the likelihood may rise without end.
-    bounded = whole.failed >= best.point.size and not best.at_limit[0] and np.all(best.point < target.limits[1])
-    likeliest = _hazards(target, best.point[None]) if bounded else []
-    settled = bool(likeliest) and not best.at_limit.any() and np.linalg.eigvalsh(best.curvature)[0] > 1e-3
-    settled = settled and all(low <= getattr(likeliest[0], name) <= high for name, (low, high) in intervals.items())
-    point = (best if settled else peak).point
-    height = float(replace(target, evidence=whole).log_likelihood((best if likeliest else peak).point[None]).sum())
-    if not (math.isfinite(height) and (found := _hazards(target, point[None]))):
-        raise InputError(f"no {target.kind.name} distribution suits these ages. Check them, or give --model")
-    return LifeEstimate(found[0], bool(settled), height, intervals, weight, target.coefficients(point))
-
-
-def _pivot_of(lives: Lifetimes) -> float:
-    """A typical age at failure."""
-    if not (failed := lives.failed).any():
-        return lives.oldest
-    return math.exp(np.average(np.log((lives.working + lives.failed_by)[failed] / 2), weights=lives.count[failed]))
-
-
-def _hazards(target: LifeTarget, points: Floats) -> list[Hazard]:
-    """Less any that lies far in a tail, and beyond what a scenario can hold."""
-    parameters, hazards = target.parameters(points), []
-    for values in zip(*parameters.values(), strict=True):
-        with suppress(ValidationError):
-            hazard = target.kind.model_validate(
-                {name: rounded(x, 7) for name, x in zip(parameters, values, strict=True)}
+        stated = fit.life_at(design.stated_terms) if design.stated else None
+        effects = replace(effects_in(fit.overall, design), stated_life=stated)
+    if not fit.repaired:
+        lives = equivalent_lifetimes(lives, effects.factors) if effects else lives
+        if log_size.any():
+            factor = np.exp(best.traits.get("size_exponent", 1.0) * log_size)
+            entry, working, by = (
+                np.where(
+                    np.isinf(age), np.inf, best.hazard.age_at(factor * best.hazard.cumulative(np.minimum(age, 1e99)))
+                )
+                for age in (lives.entry, lives.working, lives.failed_by)
             )
-            if hazard.scale < 1e60:
-                hazards.append(hazard)
-    return hazards
+            lives = replace(lives, entry=entry, working=working, failed_by=by)
+    return replace(fit, lifetimes=lives, effects=effects)
 
 
-def _interval(values: Floats, weights: Floats) -> tuple[float, float]:
-    low, high = weighted_quantiles(values, weights, (0.025, 0.975)).tolist()
-    return low, high
-
-
-def _draws(target: LifeTarget, pool: Pool, weight: float) -> list[tuple[float, Hazard, Floats]]:
-    """Even steps through the weights, band by band of one coordinate and along the other, cover both."""
-    if not (count := round(weight * _DRAWS)):
-        return []
-    points, weights = pool.held
-    order = np.argsort(points[:, -1])
-    bands = round(count**0.5) if points.shape[1] > 1 else 1
-    band = np.floor(np.cumsum(weights[order]) * bands * (1 - 1e-9))
-    order = order[np.lexsort((points[order, 0] * (-1) ** band, band))]
-    return [
-        (weight / count, hazard, target.coefficients(point))
-        for point in points[order[resampled(weights[order], count)]]
-        for hazard in _hazards(target, point[None])
-    ]
+def _with_remarks(fit: LifeAnalysis, lives: Lifetimes, expected_life: tuple[float, float] | None) -> LifeAnalysis:
+    notes, warnings, source = list[str](), list[str](), fit.source
+    if effects := fit.effects:
+        if not fit.beside_wear:  # or else the fit of the wear says these
+            by_mode = [effects_in(each, effects.design) for each in fit.modes]
+            notes, warnings = [*effects.design.notes], effects.design.warnings + idle_conditions(by_mode or [effects])
+        warnings += checks.without_failures(lives, effects.design)
+    for own in fit.fits:
+        unsettled = (each for each in own.estimates if not each.settled and (each.weight > 0.2 or not fit.repaired))
+        if names := ", ".join(dict.fromkeys(each.hazard.name for each in unsettled)):
+            where = f" for {own.name}" if own.name else ""
+            notes.append(f"The records alone do not settle {names}{where}, so the priors helped to give the values")
+        if own.pooled:
+            notes.append(f"These modes have few failures each, and were pooled as '{own.name}': {joined(own.pooled)}")
+    if isinstance(source, RepairLog):
+        assert fit.records.recurrences
+        notes += checks.ties_in(source)
+        warnings += checks.of_log(source, fit.ensemble, fit.records.recurrences.from_new, fit.overall.failures)
+    else:
+        warnings += checks.of_table(fit.lifetimes, fit.mixture, expected_life, fit.beside_wear)
+        for number, own in enumerate(fit.fits):
+            of_mode = replace(source, lives=fit.lifetimes).of_mode(number if fit.modes else None)
+            if not (fit.modes and (fit.effects or fit.reference_size)):  # a mode has equivalent ages of its own
+                warnings += checks.misfit(of_mode, own.estimates[0].hazard, own.name)
+    warnings += checks.of_modes({each.name: each.failures for each in fit.modes}, expected_life is not None)
+    return replace(fit, notes=notes, warnings=warnings)

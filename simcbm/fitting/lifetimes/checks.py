@@ -1,18 +1,24 @@
 """Reasons to refuse a fit to lifetimes, or to warn of one."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
+from simcbm.arrays import Bools, Floats, Values
 from simcbm.errors import InputError, Notice
+from simcbm.estimation.failures import FailureEnsemble
 from simcbm.estimation.lifetimes import LifeMixture
 from simcbm.fitting.design import Design
-from simcbm.formatting import number, percent
+from simcbm.fitting.lifetimes.empirical import counts_by_age
+from simcbm.fitting.lifetimes.logs import RepairLog
+from simcbm.formatting import between, counted, joined, number, percent
 from simcbm.inference.weighted import stepped_quantiles
 from simcbm.models.conditions import spanned
 from simcbm.models.hazards import Hazard
-from simcbm.records.history import Lifetimes, Records
+from simcbm.records.history import Lifetimes
 
-FEW_FAILURES = 10
+FEW_FAILURES, _FEW_IN_A_MODE = 10, 5
 _BANDS, _IN_A_BAND, _BY_CHANCE = 8, 8, 0.002
 
 
@@ -28,19 +34,21 @@ def require_failures(lives: Lifetimes, life_is_expected: bool, time_name: str) -
         )
 
 
-def warnings_of(
-    lives: Lifetimes, best: Hazard, mixture: LifeMixture, expected: tuple[float, float] | None, beside_wear: bool
+def _of_few(failures: int, expected: bool, beside_wear: bool = False) -> list[str]:
+    if not failures:
+        text = "there are no failures, so the life rests on --expected-life, and its spread on the priors alone"
+        return [Notice("no-failures", text)]
+    if failures >= FEW_FAILURES:
+        return []
+    few = counted(failures, "sudden failure" if beside_wear else "failure")
+    remedy = "More would narrow it" + ("" if expected or beside_wear else ", and so would --expected-life")
+    return [Notice("few-failures", f"with only {few}, the answer is wide and leans on the priors. {remedy}")]
+
+
+def of_table(
+    lives: Lifetimes, mixture: LifeMixture, expected: tuple[float, float] | None, beside_wear: bool
 ) -> list[str]:
     found, median = dict[str, str](), float(mixture.remaining_life(0.0, 0.5)[0])
-    if not lives.failures:
-        found["no-failures"] = (
-            "there are no failures, so the life rests on --expected-life, and its spread on the priors alone"
-        )
-    elif lives.failures < FEW_FAILURES:
-        kind = "sudden failure" if beside_wear else "failure"
-        failures = f"1 {kind}" if lives.failures == 1 else f"{lives.failures} {kind}s"
-        remedy = "More would narrow it" + ("" if expected or beside_wear else ", and so would --expected-life")
-        found["few-failures"] = f"with only {failures}, the answer is wide and leans on the priors. {remedy}"
     if lives.failures and median > 1.5 * lives.oldest and not beside_wear:
         failed = percent(mixture.failure_chance(0.0, lives.oldest)[0])
         found["late-ages-extrapolated"] = (
@@ -56,13 +64,54 @@ def warnings_of(
         found["unexpected-life"] = (
             f"the records put the median life at {number(median, 3)}, outside --expected-life. Check both"
         )
-    return [*(Notice(code, text) for code, text in found.items()), *_misfit(lives, best)]
+    return [*_of_few(lives.failures, bool(expected), beside_wear), *(Notice(*each) for each in found.items())]
 
 
-def without_failures(records: Records, lives: Lifetimes, design: Design) -> list[str]:
+def of_modes(failures: Mapping[str, int], life_is_expected: bool) -> list[str]:
+    found = list[str]()
+    if few := [f"{name} ({count})" for name, count in failures.items() if count < _FEW_IN_A_MODE]:
+        text = f"these modes have few failures, so their answers are wide and lean on the priors: {joined(few)}"
+        found.append(Notice("few-failures-in-mode", text))
+    if failures and life_is_expected:
+        text = "--expected-life does not say which mode ends a life, so it does not bear on the forecasts by mode"
+        found.append(Notice("expected-life-unused", text))
+    return found
+
+
+def ties_in(source: RepairLog) -> list[str]:
+    if not (ties := int(source.log.age.size - source.log.failures(apart=False).sum())) or source.after_failure == "old":
+        return []
+    return [
+        f"Failures at the same moment as another of their unit: {ties:,}. Models in which a repair changes the age fit "
+        "each such group as one, and scale their forecasts to match. Weights and AIC go by the groups"
+    ]
+
+
+def of_log(source: RepairLog, ensemble: FailureEnsemble, from_new: Bools, failures: int) -> list[str]:
+    found = _of_few(failures, source.expected_life is not None)
+    remembers = max(mode.chance((mode.draws.repair_factor > 0.1) & ~mode.draws.is_constant) for mode in ensemble.modes)
+    if remembers > 0.3 and (unknown := int((~from_new).sum())):
+        text = (
+            f"a repair may not leave a unit as new, so its whole age matters, and for {counted(unknown, 'unit')} "
+            "that is unknown. It was counted from the first failure, which understates it. Give --installed, with "
+            "--assets"
+        )
+        found.append(Notice("unknown-installation", text))
+    log = source.pilot
+    if (bands := min(log.age.size // _IN_A_BAND, _BANDS)) < 4:
+        return found
+    edges = np.unique(np.r_[0, np.quantile(log.age, np.arange(1, bands) / bands) * (1 + 1e-9), log.end.max()])
+    observed, expected, _ = counts_by_age(log, ensemble, edges)
+    # Where a band of age is much the same years for all units, it shares their luck.
+    luck = 1 + expected * max(mode.chance(mode.draws.year_sd**2) for mode in ensemble.modes)
+    remedy = "Look at the plot of --report, and try --mode, --covariate or --where"
+    return found + _of_bands(observed, expected, edges, luck, "even the best model fits badly", remedy)
+
+
+def without_failures(lives: Lifetimes, design: Design) -> list[str]:
     """Where units never failed, the records say only that they last longer, and not by how much."""
     found = list[str]()
-    for name, values in records.conditions.items():
+    for name, values in lives.conditions.items():
         failing = set(values[lives.failed])
         spared = set(values) - failing
         if spared and (design.effects.by_name[name].is_category or len(failing) == 1):
@@ -71,7 +120,7 @@ def without_failures(records: Records, lives: Lifetimes, design: Design) -> list
     return found
 
 
-def _misfit(lives: Lifetimes, best: Hazard) -> list[str]:
+def misfit(lives: Lifetimes, best: Hazard, mode: str) -> list[str]:
     """Failures in bands of age, against those that the fit expects of the units at risk there: a test of deviance.
 
     A failure that was found later is put where the fit expects it, which can only hide a misfit.
@@ -92,15 +141,25 @@ def _misfit(lives: Lifetimes, best: Hazard) -> list[str]:
         lived = np.divide(-np.expm1(-reach) - reach * np.exp(-width), span, out=np.zeros(span.size), where=span > 1e-9)
         seen.append(count[failed] @ share)
         due.append(count @ (np.minimum(working, cut) - np.minimum(entry, cut)) + count[failed] @ lived)
-    observed, expected = np.diff(seen), np.maximum(np.diff(due), 1e-9)
-    deviances = 2 * (xlogy(observed, observed / expected) - observed + expected)
+    lead = f"even the best model of {mode} fits badly" if mode else "even the best model fits badly"
+    remedy = (
+        "There may be two kinds of unit or of failure. Look at the plots of --report, and tell them apart with --mode, "
+        "--covariate or --where"
+    )
+    return _of_bands(np.diff(seen), np.diff(due), np.r_[0, best.age_at(cuts), lives.oldest], 1.0, lead, remedy)
+
+
+def _of_bands(
+    observed: Floats, expected: Floats, edges: Floats, dispersion: Values, lead: str, remedy: str
+) -> list[str]:
+    expected = np.maximum(expected, 1e-9)
+    deviances = 2 * (xlogy(observed, observed / expected) - observed + expected) / dispersion
     worst = int(deviances.argmax())
-    if chdtrc(max(cuts.size - 1, 1), deviances.sum()) > _BY_CHANCE or abs(observed[worst] / expected[worst] - 1) < 0.1:
+    by_chance = chdtrc(max(observed.size - 2, 1), deviances.sum())
+    if by_chance > _BY_CHANCE or abs(observed[worst] / expected[worst] - 1) < 0.1:
         return []
-    low, high = np.r_[0, best.age_at(cuts), lives.oldest][worst : worst + 2]
     text = (
-        f"even the best model fits badly: it expects {expected[worst]:,.0f} failures at ages from {number(low, 3)} to "
-        f"{number(high, 3)}, and there were {observed[worst]:,.0f}. There may be two kinds of unit or of failure. Look "
-        "at the plots of --report, and take each kind on its own, with --where or --failed"
+        f"{lead}: it expects {expected[worst]:,.0f} failures at ages from "
+        f"{between(edges[worst : worst + 2].tolist(), 3)}, and there were {observed[worst]:,.0f}. {remedy}"
     )
     return [Notice("lifetime-misfit", text)]

@@ -1,4 +1,4 @@
-"""Survival with no law assumed: Kaplan and Meier's (1958) curve, with late entry.
+"""The records with no model assumed: Kaplan and Meier's (1958) curve, with late entry, and counts of repeat failures.
 
 A failure found between two ages is shared among the steps between them, in proportion to the curve itself, until the
 curve settles (Turnbull 1976).
@@ -7,6 +7,8 @@ curve settles (Turnbull 1976).
 import numpy as np
 
 from simcbm.arrays import Floats
+from simcbm.estimation.failures import FailureEnsemble
+from simcbm.estimation.intensity import Logbook
 from simcbm.records.history import Lifetimes
 
 _MOST_STEPS, _MOST_ROUNDS = 200, 2000
@@ -38,3 +40,17 @@ def survival_curve(lives: Lifetimes) -> tuple[Floats, Floats]:
         if np.abs(survival - before).max() < 1e-6:
             break
     return ages, survival[1:]
+
+
+def counts_by_age(log: Logbook, ensemble: FailureEnsemble, edges: Floats) -> tuple[Floats, Floats, Floats]:
+    """In each band of age: the failures; those that the fit expects of the units at risk; and their time at risk."""
+    expected, count = np.zeros(edges.size), int(np.clip(200_000 // log.gaps.series.size, 8, 64))
+    for number, draws in enumerate(ensemble.drawn(count)):
+        factors = log.frailties(draws, number)[0] * draws.failures_at_once[:, None] / count
+        expected += [(log.exposure(draws, np.full(log.end.size, edge)) * factors).sum() for edge in edges]
+    at_risk = [np.clip(edge, log.start, log.end).sum() for edge in edges]
+    return (
+        np.diff(np.searchsorted(np.sort(log.age), edges, side="right")).astype(float),
+        np.diff(expected),
+        np.diff(at_risk),
+    )

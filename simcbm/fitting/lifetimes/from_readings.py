@@ -34,6 +34,7 @@ def lifetimes_of(records: Records, counted: Bools | None = None) -> Lifetimes:
         start,
         dated,
         records.conditions,
+        modes if any(modes := np.array([life.mode for life in lives], object)) else None,
     )
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simcbm.arrays import Floats, Ints
+from simcbm.estimation.intensity import Intensity
 from simcbm.fitting.design import Design
-from simcbm.models.hazards import Hazard
 from simcbm.records.history import Lifetimes
 
 
@@ -68,13 +68,15 @@ class Tallies:
     found: Floats
     """The rest, as (4, kinds): the age last seen working, the age found failed, how many, and their setting."""
     settings: Floats
-    """The terms of each distinct one, as (settings, terms)."""
+    """A row for each distinct one: the log of its size, and its terms."""
 
     @classmethod
-    def of(cls, lives: Lifetimes, design: Design | None = None) -> Self:
-        settings, setting = np.empty((1, 0)), np.zeros(lives.count.size, int)
-        if design:
-            settings, setting = np.unique(design.terms, axis=0, return_inverse=True)
+    def of(cls, lives: Lifetimes, design: Design | None = None, log_size: Floats | None = None) -> Self:
+        settings, setting = np.zeros((1, 1)), np.zeros(lives.count.size, int)
+        sizes = np.zeros(setting.size) if log_size is None else log_size
+        if design or sizes.any():
+            each = np.c_[sizes, design.terms] if design else sizes[:, None]
+            settings, setting = np.unique(each, axis=0, return_inverse=True)
             setting = setting.ravel()
         seen, watched = lives.failed_by == lives.working, lives.working > lives.entry
         found = lives.failed & ~seen
@@ -112,7 +114,7 @@ class Tallies:
     @cached_property
     def terms(self) -> Floats:
         """Of each column of the likelihood."""
-        return self.settings[
+        return self.settings[:, 1:][
             np.r_[self.entries.setting, self.exits.setting, self.failures.setting, self._found_setting]
         ]
 
@@ -120,22 +122,27 @@ class Tallies:
     def _found_setting(self) -> Ints:
         return np.asarray(self.found[3], int)
 
-    def log_likelihood(self, hazards: Hazard, log_speeds: Floats | None = None) -> Floats:
-        """A row for each of several hazards; with `log_speeds`, as (hazards, settings), a column for each age."""
-        speeds = None if log_speeds is None else np.exp(log_speeds)
+    def log_likelihood(self, draws: Intensity, shifts: Floats) -> Floats:
+        """A row for each draw, and a column for each age."""
+        hazards, alike = draws.hazards, self.settings.size == 1
+        speeds, sizes = draws.speeds(self.settings[:, 1:], shifts), draws.by_size(self.settings[:, 0])
 
-        def at(setting: Ints) -> Hazard:
-            return hazards if speeds is None else hazards.quickened(speeds[:, setting])
+        def at(values: Floats, setting: Ints) -> Floats:
+            return values if alike else values[:, setting]
 
-        entries, exits, failures, (working, failed_by, count, _) = self.entries, self.exits, self.failures, self.found
+        def cumulative(age: Floats, setting: Ints) -> Floats:
+            return hazards.cumulative(age * at(speeds, setting)) * at(sizes, setting)
+
+        (age, units, setting), (working, failed_by, count, _), found = self.failures, self.found, self._found_setting
         with np.errstate(all="ignore"):
-            exposure = at(exits.setting).cumulative(exits.age) * exits.units
-            exposure[exposure.sum(axis=1) > 1e6 * (exits.units.sum() + 1)] = np.inf  # rounding would swamp the rest
+            exposure = cumulative(self.exits.age, self.exits.setting) * self.exits.units
+            exposure[exposure.sum(axis=1) > 1e6 * (self.exits.units.sum() + 1)] = (
+                np.inf
+            )  # rounding would swamp the rest
             columns = (
-                at(entries.setting).cumulative(entries.age) * entries.units,
+                cumulative(self.entries.age, self.entries.setting) * self.entries.units,
                 -exposure,
-                at(failures.setting).log_rate(failures.age) * failures.units,
-                np.log(-np.expm1(-at(self._found_setting).over(working, failed_by - working))) * count,
+                (hazards.log_rate(age * at(speeds, setting)) + at(np.log(speeds * sizes), setting)) * units,
+                np.log(-np.expm1(cumulative(working, found) - cumulative(failed_by, found))) * count,
             )
-            each = np.hstack(columns)
-            return each if speeds is not None else each.sum(axis=1, keepdims=True)
+        return np.hstack(columns)
