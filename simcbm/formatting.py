@@ -75,6 +75,12 @@ def model_name(name: str) -> str:
     return _PROPER_NAMES.get(name, name)
 
 
+def amount(value: float) -> str:
+    """To three digits, which is all that a forecast has, or to two for a small sum."""
+    digits = 3 if abs(value) >= 100 else 2
+    return number(float(f"{value:.{digits}g}"), digits)
+
+
 def percent(share: float | None, decimals: int = 1) -> str:
     return "" if share is None or math.isnan(share) else f"{round(100 * share, decimals) + 0.0:.{decimals}f}%"
 

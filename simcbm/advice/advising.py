@@ -9,11 +9,13 @@ from simcbm.advice.groups import advise_groups
 from simcbm.advice.health import indexed
 from simcbm.advice.own_conditions import require_effects
 from simcbm.advice.own_values import has_own_values
+from simcbm.advice.repair_or_replace import advise_failures
 from simcbm.advice.replacements import with_replacements
 from simcbm.advice.result import Advice, Request
 from simcbm.advice.unit import advise_units
 from simcbm.errors import InputError
 from simcbm.progress import Progress, quietly
+from simcbm.scenario.failures import FailureProblem
 from simcbm.scenario.kinds import problem_from
 from simcbm.scenario.problem import Problem
 from simcbm.scenario.unit import UnitProblem
@@ -27,6 +29,7 @@ def advise_on(problem: Problem, request: Request, progress: Progress) -> Advice:
 
 advise_on.register(advise_units)
 advise_on.register(advise_fleet)
+advise_on.register(advise_failures)
 
 
 def advise_document(request: Request, label: str | None = None, progress: Progress = quietly) -> Advice:
@@ -46,9 +49,11 @@ def advise_problem(problem: Problem, request: Request, progress: Progress) -> Ad
     request, of_records = indexed(problem, request)
     conditions = problem.conditions if isinstance(problem, UnitProblem) else None
     require_effects(request.records, conditions)
-    if isinstance(problem, UnitProblem) and (conditions or has_own_values(request.records)):
+    notes = [note for note in notes if not conditions or note not in conditions.notes()]
+    differ = conditions or has_own_values(request.records)
+    # With [failures], each unit gets an age of its own, so there is nothing to group.
+    if differ and isinstance(problem, UnitProblem) and not isinstance(problem, FailureProblem):
         advice = advise_groups(problem, request, advise_on, progress)
-        notes = [note for note in notes if not conditions or note not in conditions.notes()]
     else:
         advice = advise_on(problem, request, progress)
     return replace(advice, notes=of_records + notes + advice.notes)

@@ -1,7 +1,7 @@
 """The work ahead, with what is known and what is doubtful kept apart from what is forecast."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def budget_of(
             elif job.overdue or job.wait == 0:
                 waiting = True
 
-    edges = np.unique([*periods.edges, _AT_ONCE * periods.edges[1], periods.soon])
+    edges = budget_edges(periods)
     entries, of_doubted = (
         together(doubtful_jobs, edges) if together else forecast_entries([trusted, doubted], edges, progress)
     )
@@ -70,6 +70,17 @@ def budget_of(
         column = COLUMNS.index(name)
         entries[column, :, 0] += known
         of_doubted[column, :, 0] = np.maximum(of_doubted[column, :, 0] - known, 0)
+    doubtful = work_of(of_doubted[..., 0]) if doubtful_jobs else None
+    return replace(budget_from(entries, periods, waiting), doubtful=doubtful, doubtful_jobs=doubtful_jobs)
+
+
+def budget_edges(periods: Periods) -> Floats:
+    return np.unique([*periods.edges, _AT_ONCE * periods.edges[1], periods.soon])
+
+
+def budget_from(entries: Floats, periods: Periods, waiting: bool) -> Budget:
+    """From a diary's entries between the `budget_edges`. `waiting` is whether any work is due already."""
+    edges = budget_edges(periods)
     starts = np.searchsorted(edges, periods.edges[:-1])
     starts[0] = 1 if waiting else 0
     by_period = np.add.reduceat(entries, starts, axis=2)
@@ -78,8 +89,8 @@ def budget_of(
         backlog=work_of(entries[..., 0]) if waiting else None,
         total=work_of(entries.sum(axis=2)),
         soon=work_of(entries[..., : np.searchsorted(edges, periods.soon)].sum(axis=2)),
-        doubtful=work_of(of_doubted[..., 0]) if doubtful_jobs else None,
-        doubtful_jobs=doubtful_jobs,
+        doubtful=None,
+        doubtful_jobs=[],
     )
 
 

@@ -1,6 +1,7 @@
 """Advice for units that have a lifetime only. All that is known of each is its age, and that it still works."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from simcbm.advice.unit_jobs import overdue_since
 from simcbm.advice.window import Span, Window
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.errors import InputError
+from simcbm.estimation.failures import FailureForecast
 from simcbm.estimation.forecast import Forecast, Histories, History
 from simcbm.estimation.lifetimes import LifetimeEnsemble
 from simcbm.fitting.lifetimes.checks import FEW_FAILURES
@@ -19,13 +21,13 @@ from simcbm.fitting.lifetimes.from_readings import lifetimes_of
 from simcbm.formatting import number
 from simcbm.policies.run_to_failure import beyond_any_life
 from simcbm.progress import Progress, portion
-from simcbm.records.history import Lifetimes
+from simcbm.records.history import Lifetimes, Records
 from simcbm.records.values.dates import date_at
 from simcbm.scenario.fitted import Fitted
 from simcbm.scenario.unit import UnitProblem
 
 MOST_FORECAST = 200_000
-_UNUSED = (
+UNUSED = (
     "level",
     "job",
     "step",
@@ -42,11 +44,7 @@ _UNUSED = (
 
 def advise_by_age(problem: UnitProblem, request: Request, progress: Progress) -> Advice:
     system, clock, records = problem.system, request.clock, request.records
-    lives = records.lifetimes or lifetimes_of(records)
-    # Among readings, a unit whose last row is its failure still waits for its replacement.
-    rows = np.flatnonzero(lives.in_service if records.lifetimes else [life.current for life in records.lives])
-    if not rows.size:
-        raise InputError(f"{records.origin}: no unit is still in service, so there is none to advise on")
+    lives, rows = lives_in(records)
     with request.document.blamed():
         label, policy, notes = policy_to_follow(problem, request, portion(progress, 0, 0.9))
         policy.check(system)
@@ -54,9 +52,12 @@ def advise_by_age(problem: UnitProblem, request: Request, progress: Progress) ->
     replay = Replay(system, policy, policy.agent(policy.believed(system)), problem.simulation, None)
     mixture = problem.life_mixture
     window = request.window(Span.suited_to(float(mixture.remaining_life(0.0, 0.5)[0]), clock))
-    fleet = _Fleet(lives, rows, window)
+    fleet = ByAge(lives, rows, window)
     forecast = fleet.forecast(problem)
-    jobs = fleet.jobs(replay, problem, forecast)
+    due, replacing, inspection = _orders(replay, fleet.age)
+    names = system.inspection_names
+    looks = [None if each else names[at] for each, at in zip(replacing, inspection.tolist(), strict=True)]
+    jobs = fleet.jobs(forecast, due, float(mixture.oldest), inspections=looks)
     urgent = urgency(fleet.window)
     order = np.array(sorted(range(rows.size), key=lambda place: urgent(jobs[place])))
 
@@ -67,11 +68,21 @@ def advise_by_age(problem: UnitProblem, request: Request, progress: Progress) ->
         notes.append(f"The fit rests on few failures ({stored.failures}), so lives are wide and lean on the priors")
     standing = fleet.standing(replay, forecast, order) if lives.count[rows].sum() <= MOST_FORECAST else None
     ordered, parameters = [jobs[place] for place in order], problem.policies[label].parameters(policy)
-    return Advice(ordered, _UNUSED, label, parameters, problem.resolved, notes, clock.name, "", window, standing)
+    return Advice(ordered, UNUSED, label, parameters, problem.resolved, notes, clock.name, "", window, standing)
+
+
+def lives_in(records: Records) -> tuple[Lifetimes, Ints]:
+    """With the rows of those that are to be advised on."""
+    lives = records.lifetimes or lifetimes_of(records)
+    # Among readings, a unit whose last row is its failure still waits for its replacement.
+    rows = np.flatnonzero(lives.in_service if records.lifetimes else [life.current for life in records.lives])
+    if not rows.size:
+        raise InputError(f"{records.origin}: no unit is still in service, so there is none to advise on")
+    return lives, rows
 
 
 @dataclass
-class _Fleet:
+class ByAge:
     """The rows that are in service. Ages are in the scenario's unit of time."""
 
     lives: Lifetimes
@@ -91,20 +102,29 @@ class _Fleet:
         ensemble = LifetimeEnsemble(problem.life_mixture, problem.life_mixture_at)
         return ensemble.condition(Histories(self.age, conditions={} if alike else settings))
 
-    def jobs(self, replay: Replay, problem: UnitProblem, forecast: Forecast) -> list[NextJob]:
+    def jobs(
+        self,
+        forecast: Forecast,
+        due: Floats,
+        oldest: float,
+        kept: str = "left to run until it fails",
+        inspections: Sequence[str | None] = (),
+    ) -> list[NextJob]:
+        """`due` is the age of each unit's job, which is a replacement unless it has one of the `inspections`."""
         age, clock, names = self.age, self.window.clock, self._names()
         lives, chances = forecast.isf([0.5, 0.95, 0.05]), 1 - forecast.sf(self.since + self.window.length)
-        oldest = float(problem.life_mixture.oldest)
         lives, chance = lives * ~self.failed[:, None], np.where(self.failed, 1.0, chances).tolist()
-        where = " would be in these conditions" * bool(problem.conditions)
-        due, replacing, inspection = _orders(replay, age)
-        due, replacing = np.where(self.failed, age, due), replacing | self.failed
+        where = " would be in these conditions" * bool(
+            self.lives.conditions and not isinstance(forecast, FailureForecast)
+        )
+        due, looks = np.where(self.failed, age, due), inspections or [None] * age.size
+        replacing = self.failed | np.array([look is None for look in looks])
 
         def job(at: int, age: float, due: float) -> NextJob:
             start, action = self.installed[at], "none" if math.isinf(due) else "replace" if replacing[at] else "inspect"
             when = None if action == "none" else clock.after(start, max(due, age))
             remarks = ["marked as failed"] * bool(self.failed[at])
-            remarks += ["left to run until it fails"] if action == "none" else []
+            remarks += [kept] if action == "none" else []
             remarks += [overdue_since(clock.after(start, due), due, clock)] if due < age else []
             if age > 1.001 * oldest:
                 remarks.append(f"older than any unit in the fit{where} ({number(oldest, 3)})")
@@ -118,7 +138,7 @@ class _Fleet:
                 action=action,
                 action_time=when,
                 wait=None if when is None else float(f"{max(due - age, 0):.12g}"),
-                inspection=replay.system.inspection_names[inspection[at]] if action == "inspect" else None,
+                inspection=looks[at] if action == "inspect" else None,
                 failed=bool(self.failed[at]),
                 as_of=clock.after(start, age),
                 age=age,

@@ -6,6 +6,7 @@ import numpy as np
 
 from simcbm.advice.result import Advice, NextJob, Standing
 from simcbm.arrays import Floats
+from simcbm.estimation.forecast import Forecast
 from simcbm.models.sensors import Discrete, Grades
 from simcbm.records.history import Life
 
@@ -32,10 +33,12 @@ class Fan:
 
 def picture_of(advice: Advice, place: int) -> "Fan | SurvivalCurve | None":
     """Of the unit at that place in the advice: its level if it has one, and otherwise its chance of lasting."""
+    if advice.renewals:
+        return _survival_of(advice.jobs[place], advice.renewals.forecast, place)
     if (standing := advice.standing) is None:
         return None
     if not standing.lives:
-        return None if advice.jobs[place].failed else _survival_of(advice, standing, place)
+        return _survival_of(advice.jobs[place], standing.forecast, sum(job.count for job in advice.jobs[:place]))
     fan, sensor = _fan_of(advice, standing, place), standing.replay.sensor
     return _in_answers(fan, sensor) if isinstance(sensor, Discrete) else fan
 
@@ -77,8 +80,9 @@ class SurvivalCurve:
     """The chance that it still works then."""
 
 
-def _survival_of(advice: Advice, standing: Standing, place: int) -> SurvivalCurve:
-    job, unit = advice.jobs[place], sum(job.count for job in advice.jobs[:place])
+def _survival_of(job: NextJob, forecast: Forecast, unit: int) -> SurvivalCurve | None:
+    if job.failed:
+        return None
     reach = min(job.remaining_life_high, 4 * job.remaining_life)
     wait = np.linspace(0, max(reach, 1.1 * (job.wait or 0.0)), 60)
-    return SurvivalCurve(job, wait, standing.forecast.part(np.full(wait.size, unit)).sf(wait))
+    return SurvivalCurve(job, wait, forecast.part(np.full(wait.size, unit)).sf(wait))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simcbm import __version__
-from simcbm.advice.result import SYSTEM_FIELDS, Advice, Group
+from simcbm.advice.result import FAILURE_FIELDS, SYSTEM_FIELDS, Advice, Group
 from simcbm.errors import InputError
 from simcbm.files import require_output, write_files
 from simcbm.formatting import one_line
@@ -24,6 +24,8 @@ def advice_rows(advice: Advice) -> list[dict[str, Any]]:
     unused = {*advice.unused, *(() if advice.groups else ("conditions", "group"))}
     if advice.jobs[0].system is None:
         unused.update(SYSTEM_FIELDS)
+    unused |= {name for name in FAILURE_FIELDS if getattr(advice.jobs[0], name) is None}
+    unused -= {"conditions"} if advice.jobs[0].conditions else set()
     rows = (vars(job) | {"conditions": in_words(job.conditions or {})} for job in advice.jobs)
     return [{key: value for key, value in row.items() if key not in unused} for row in rows]
 

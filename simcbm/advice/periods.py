@@ -34,8 +34,14 @@ class Periods:
 
     @classmethod
     def of(cls, window: Window, life: float) -> Self:
-        clock, span = window.clock, Span.suited_to(life, window.clock)
-        count, year = _COUNTS[span.word], 365.25 / clock.days if clock.days else None
+        span = Span.suited_to(life, window.clock)
+        return cls.counted(window, span, _COUNTS[span.word])
+
+    @classmethod
+    def counted(cls, window: Window, span: Span, count: int) -> Self:
+        """So many whole ones, after what is left of the present one."""
+        clock = window.clock
+        year = 365.25 / clock.days if clock.days else None
         if isinstance(window.start, datetime) and span.word:
             starts = [_start_of(window.start, span.word, later) for later in range(count + 2)]
             labels = [start.strftime(_LABELS[span.word]) for start in starts[:-1]]

@@ -54,10 +54,16 @@ class Plan:
     """Whatever else there is to show, after the work list. Every output renders them."""
     grouped_share: float = 1.0
     """What units cost in their systems, as a share of what the policies were ranked at, for units that stand alone."""
+    rule: str = ""
+    """For the crew, where the best policy's own would not say it."""
+    fleet_rate: float | None = None
+    """What the fleet costs in the long run, where each unit's own cost is known."""
 
     @property
     def costed_units(self) -> float:
         """How many units, in the conditions that the policies were ranked for, would cost as much as the fleet."""
+        if self.fleet_rate is not None and (rate := self.outcome.best.rate):
+            return self.fleet_rate / rate
         costs = [group.weight * group.result.cost for group in self.advice.groups if group.result]
         units = sum(costs) / self.outcome.best.cost if costs and self.outcome.best.cost else self.advice.units
         return units * self.grouped_share

@@ -15,6 +15,7 @@ from simcbm.advice.membership import Membership, SystemChoices
 from simcbm.advice.own_conditions import at_stated_conditions
 from simcbm.advice.periods import Periods
 from simcbm.advice.plan import Plan, WhatIf
+from simcbm.advice.renewal_plan import RenewalPlan
 from simcbm.advice.replacements import with_replacements
 from simcbm.advice.result import Advice, NextJob, Request
 from simcbm.advice.site_units import SiteUnits
@@ -26,8 +27,10 @@ from simcbm.fitting.forecast import weighted_quantiles
 from simcbm.formatting import duration
 from simcbm.progress import Progress, portion, quietly
 from simcbm.ranking.card.deriving import rule_card
+from simcbm.ranking.outcome import Outcome
 from simcbm.ranking.ranking import rank
 from simcbm.scenario.document import Document
+from simcbm.scenario.failures import FailureProblem
 from simcbm.scenario.kinds import problem_from
 from simcbm.scenario.unit import UnitProblem
 from simcbm.workers import spread
@@ -36,6 +39,7 @@ _ALL_DRAWN, _MOST_URGENT, _MOST_CARDS = 18, 12, 8
 _FACTORS = (0.5, 2.0)
 # Only a policy within this share of the cheapest can take the lead at another cost of a failure.
 _CONTENDING, _MOST_CONTENDERS = 0.02, 2
+_TOO_MANY = f"it follows each unit, and the limit is {MOST_FORECAST:,}. Take a part, with --where"
 
 
 def plannable(document: Document) -> UnitProblem:
@@ -67,6 +71,10 @@ def make_plan(
         records, warnings = at_stated_conditions(records, conditions) if conditions.stated else (records, [])
     request = Request(document, records, within=within, ranked=outcome.results)
     advice = with_replacements(advise_problem(problem, request, portion(progress, 0.5, 0.6)), problem)
+    if advice.renewals and members:
+        raise InputError("--system: units that are repaired, or fail by mode or by size, are planned each on its own")
+    if advice.renewals:
+        return _plan_of_renewals(fit, outcome, advice, problem, warnings, portion(progress, 0.6, 1))
     site = None
     if members:
         progress("Grouping the jobs into visits", 0.6)
@@ -92,7 +100,7 @@ def make_plan(
     try:
         ahead = portion(progress, 0.7, 0.8)
         if len(standings) < len(parts):
-            raise InputError(f"it follows each unit, and the limit is {MOST_FORECAST:,}. Take a part, with --where")
+            raise InputError(_TOO_MANY)
         forecast = budget_of(parts, periods, ahead, site.entries if site else None)
     except InputError as error:
         warnings.append(Notice("no-work-forecast", f"there is no forecast of work: {error}"))
@@ -120,6 +128,37 @@ def make_plan(
         cards if len(cards) > 1 else [],
         site.sections if site else [],
         site.saving.of_ranking if site and site.saving else 1.0,
+    )
+
+
+def _plan_of_renewals(
+    fit: Fit, outcome: Outcome, advice: Advice, problem: UnitProblem, warnings: list[str], progress: Progress
+) -> Plan:
+    """For units that are each replaced by their own failures."""
+    assert advice.renewals
+    assert isinstance(problem, FailureProblem)
+    progress("Forecasting the failures either way", 0.0)
+    ahead = RenewalPlan(advice, advice.renewals, Periods.of(advice.window, problem.life))
+    if not (followed := advice.units <= MOST_FORECAST):
+        warnings = [*warnings, Notice("no-work-forecast", f"there is no forecast of work: {_TOO_MANY}")]
+    curves = (picture_of(advice, place) for place in _places_to_draw(advice.jobs))
+    return Plan(
+        fit,
+        outcome,
+        advice,
+        problem.life,
+        card=None,
+        card_policy="",
+        periods=ahead.periods,
+        forecast=ahead.budget if followed else None,
+        fans=[],
+        what_ifs=[],
+        placeholders=problem.fitted.placeholders(problem.as_written) if problem.fitted else {},
+        warnings=warnings,
+        curves=[each for each in curves if isinstance(each, SurvivalCurve)],
+        sections=ahead.sections if followed else [],
+        rule=ahead.rule,
+        fleet_rate=ahead.new_cost_rate,
     )
 
 

@@ -14,6 +14,7 @@ from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
 from simcbm.estimation.forecast import Forecast, History
 from simcbm.models.conditions import Condition
+from simcbm.planning.renewals import Renewals
 from simcbm.ranking.outcome import Result
 from simcbm.records.history import Life, Records
 from simcbm.scenario.document import Document
@@ -84,6 +85,10 @@ class NextJob:
     read_again: bool
     trend_life: float | None = None
     poor_fit: bool = False
+    size: float | None = None
+    past_failures: int | None = None
+    expected_failures: float | None = None
+    repair_cost_ratio: float | None = None
     note: str | None
     chance_of_failure: float
     overdue: bool
@@ -102,6 +107,10 @@ class NextJob:
 
 
 SYSTEM_FIELDS = ("system", "governs", "importance", "own_action", "own_time")
+
+
+# These are in the rows only where they are filled.
+FAILURE_FIELDS = ("size", "past_failures", "expected_failures", "repair_cost_ratio")
 
 
 @dataclass(frozen=True)
@@ -178,6 +187,8 @@ class Advice:
     standing: Standing | None = None
     groups: Sequence[Group] = ()
     """Where units differ. Each then has its own `standing` and `parameters`."""
+    renewals: Renewals | None = None
+    """In place of `standing`, where each unit is replaced by its own failures. It has a row for each job."""
 
     @cached_property
     def units(self) -> int:

@@ -40,6 +40,7 @@ def work_list(advice: Advice) -> Table:
     factor, unit = life_unit(advice)
     ranges = list(zip(lengths("remaining_life_low"), lengths("remaining_life_high"), strict=True))
     numbers = [None if job.last_answer else job.last_reading for job in jobs]
+    lasting = "Life" if jobs[0].past_failures is None else "Next failure"
     seen = "read" if measured else "seen"
     inspected, limits = any(job.action in ("inspect", "repair") for job in jobs), field("failure_level")
     replacements = list(zip(times("replace_by_low", inspected), times("replace_by_high", inspected), strict=True))
@@ -50,6 +51,8 @@ def work_list(advice: Advice) -> Table:
         Column("Group", field("group", len(advice.groups) > 1)),
         Column("Count", field("count", advice.units > len(jobs))),
         Column(f"Age ({unit})", lengths("age", not measured), number, short=f"Age\n({unit})"),
+        Column("Size", field("size")),
+        Column("Failures so far", field("past_failures"), short="Failures\nso far"),
         Column("Action", [_action(job) for job in jobs], where=_BOOK),
         Column("Action", [_action(job) + _detail(job, several_inspections) for job in jobs], where=_TEXT),
         Column("Job", field("job")),
@@ -60,6 +63,9 @@ def work_list(advice: Advice) -> Table:
         Column("Overdue", field("overdue"), where=_BOOK),
         Column(f"Chance of failure within {window.words}", field("chance_of_failure"), where=_BOOK, format=PERCENT),
         Column(f"Fails within\n{window.words}", working(field("chance_of_failure")), chance, _TEXT),
+        Column(f"Expected failures within {window.words}", field("expected_failures"), where=_BOOK),
+        Column("Cost of its repairs, over that of owning a new one", field("repair_cost_ratio"),
+               lambda ratio: number(ratio, 2), short="Repairs,\nover new"),
         Column(f"Replace by{clock}", times("replace_by", inspected), moment, short="Replace\nby"),
         Column("Its range", replacements, where=_BOOK, ends=(f"Replace by, 5%{clock}", f"Replace by, 95%{clock}")),
         Column("Inspection", field("inspection", several_inspections), where=_BOOK),
@@ -71,10 +77,10 @@ def work_list(advice: Advice) -> Table:
         Column(f"Last {seen}{clock}", field("as_of", measured or dated), moment, _FILES,
                short=f"Last {seen}" if dated else f"Last {seen}\n({time})"),
         Column(f"Estimated level ({level})", field("level"), number, _FILES, short="Level\nthen"),
-        Column(f"Life from {'last reading' if measured else 'then'}, median ({unit})",
-               working(lengths("remaining_life")), life, _FILES, short=f"Life from then\n({unit})"),
+        Column(f"{lasting} from {'last reading' if measured else 'then'}, median ({unit})",
+               working(lengths("remaining_life")), life, _FILES, short=f"{lasting} from then\n({unit})"),
         Column("90% range", working(ranges), lambda ends: " to ".join(dict.fromkeys(map(life, ends))), _FILES,
-               ends=(f"Life, 5% ({unit})", f"Life, 95% ({unit})")),
+               ends=(f"{lasting}, 5% ({unit})", f"{lasting}, 95% ({unit})")),
         Column("Governs the visit", field("governs", in_systems), where=_BOOK),
         Column("Action on its own", field("own_action"), where=_BOOK),
         Column(f"Due on its own{clock}", times("own_time"), moment, _BOOK),

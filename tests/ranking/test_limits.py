@@ -10,11 +10,11 @@ from systems import GAMMA, PERFECT, agree, estimate_of, system_of
 
 import simcbm
 from simcbm.exact import exact_cost, exact_risk
+from simcbm.formatting import amount
 from simcbm.planning.bound import lower_bound
 from simcbm.policies import POLICIES
 from simcbm.ranking.card.deriving import rule_card
 from simcbm.ranking.search import search
-from simcbm.report.plan.words import amount
 from simcbm.scenario.document import load_document
 from simcbm.scenario.examples import FOLDER
 from simcbm.scenario.unit import UnitProblem, unit_problem

@@ -13,7 +13,8 @@ from simcbm.advice.fans import Fan, SurvivalCurve
 from simcbm.advice.plan import Plan
 from simcbm.advice.result import Advice
 from simcbm.advice.work_list import FAR, life_unit
-from simcbm.report.plan.words import USUAL, Money, amount, named
+from simcbm.formatting import amount
+from simcbm.report.plan.words import USUAL, Money, named
 from simcbm.report.style import BLUE, GREY, INK, ORANGE, PLAIN, SKY, VERMILION, finish, literal, one_row_each
 from simcbm.sections import Chart, Series
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from simcbm.advice.forecast import Spread, Work
 from simcbm.advice.plan import Plan
-from simcbm.formatting import Columns, percent
+from simcbm.formatting import Columns, amount, percent
 from simcbm.records.history import LeftOut
-from simcbm.report.plan.words import USUAL, Money, amount, availability, described, named, range_of
+from simcbm.report.plan.words import USUAL, Money, availability, described, named, range_of
 from simcbm.sections import PERCENT, Column, Table, Where
 
 WORK = {

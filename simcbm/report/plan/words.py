@@ -13,7 +13,7 @@ from simcbm.advice.result import Advice, NextJob
 from simcbm.advice.window import round_number
 from simcbm.advice.work_list import within_sight
 from simcbm.errors import Notice
-from simcbm.formatting import counted, duration, fine_percent, flag, joined, moment, number, percent, sentence, setting
+from simcbm.formatting import amount, counted, duration, fine_percent, flag, joined, moment, percent, sentence, setting
 from simcbm.models.conditions import in_words
 from simcbm.ranking.outcome import Result
 from simcbm.report.groups import groups_text, rule_of
@@ -73,18 +73,14 @@ class Money:
         return self.heading[0].upper() + self.heading[1:]
 
 
-def amount(value: float) -> str:
-    """To three digits, which is all that a forecast has, or to two for a small sum."""
-    digits = 3 if abs(value) >= 100 else 2
-    return number(float(f"{value:.{digits}g}"), digits)
-
-
 def described(plan: Plan, result: Result) -> Description:
     return describe(result.policy, result.kind, result.parameters, plan.outcome.scenario)
 
 
 def rule(plan: Plan) -> str:
     """For the crew, where all units follow one."""
+    if plan.rule:
+        return plan.rule
     return rule_of(plan.advice.groups[0]) if plan.advice.groups else described(plan, plan.outcome.best).rule
 
 
@@ -199,6 +195,9 @@ def _as_time(time: float | date) -> float | datetime:
 
 def what_it_saves(plan: Plan) -> str:
     best, money = plan.outcome.best, Money.of(plan)
+    if (renewals := plan.advice.renewals) and not renewals.fleet.renews:  # repairs without end have no long run
+        discounted = "" if best.long_run else f", {_discounted(plan)}"
+        return f"New units in the place of all of these would cost {money(best.cost)} {money.per} to own{discounted}."
     name, which = f'"{described(plan, best).name}" ({best.policy})', "cheapest" if best.meets_limits else "safest"
     text = f"In the long run the {which} policy, {name}, averages {money(best.cost)} {money.per}"
     text += f" for {counted(plan.advice.units, 'unit')}"
@@ -210,7 +209,8 @@ def what_it_saves(plan: Plan) -> str:
     practices: dict[str, list[str]] = {}
     for rival in plan.outcome.results[1:]:
         if rival.kind in USUAL and rival.meets_limits == best.meets_limits and rival.cost > best.cost:
-            practices.setdefault(rival.kind, []).append(_saving_on(plan, rival, first=rival.kind not in practices))
+            versions = practices.setdefault(rival.kind, [])
+            versions.append(_saving_on(plan, rival, first=not versions))
     savings = [f"{first} (or {joined(rest)})" if rest else first for first, *rest in practices.values()]
     return f"{text} It saves {joined(savings)}." if savings else text
 
@@ -244,6 +244,11 @@ def availability(share: float) -> str:
 
 def ranked_for(plan: Plan) -> str:
     """To follow the policies' costs and settings, where units are in systems or work in other conditions too."""
+    if plan.advice.renewals:
+        kept = (
+            "" if plan.advice.renewals.fleet.renews else " Running to failure means repairing it for several lifetimes."
+        )
+        return f" They were ranked for one typical new unit, and scaled to the fleet.{kept} Each unit has its own date."
     text = ""
     if plan.grouped_share != 1:
         text = (
