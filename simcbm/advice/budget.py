@@ -42,18 +42,20 @@ def budget_of(
     Units that share something are forecast `together`, from the doubtful jobs and the edges.
     """
     trusted, doubted = list[tuple[UnitProblem, Standing]](), list[tuple[UnitProblem, Standing]]()
-    doubtful_jobs, waiting, owed = [], False, list[float]()
+    doubtful_jobs, waiting, owed = list[NextJob](), False, list[float]()
     for problem, advice in parts:
         assert advice.standing
-        doubts = list(map(_in_doubt, advice.jobs, advice.standing.since.tolist()))
+        jobs = [job for job in advice.jobs for _ in range(job.count)]  # as `standing` has them, one for each unit
+        doubts = list(map(_in_doubt, jobs, advice.standing.since.tolist()))
         for side, units in (trusted, np.flatnonzero(np.logical_not(doubts))), (doubted, np.flatnonzero(doubts)):
             if units.size:
                 side.append((problem, advice.standing.part(units)))
         usual = np.full(len(doubts), advice.standing.replay.system.maintenance.preventive_cost)
         costs = advice.standing.own.get("preventive_cost", usual)
-        for job, doubt, cost in zip(advice.jobs, doubts, costs, strict=True):
+        for job, doubt, cost in zip(jobs, doubts, costs, strict=True):
             if doubt:
-                doubtful_jobs.append(job)
+                if not (doubtful_jobs and doubtful_jobs[-1] is job):
+                    doubtful_jobs.append(job)
                 if job.action == "replace" and not job.read_again:
                     owed.append(cost)
                     waiting = True

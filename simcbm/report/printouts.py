@@ -48,7 +48,8 @@ def _groups(advice: Advice, text: str = "") -> list[Section]:
 
 def plan_printout(plan: Plan) -> list[Section]:
     table = work_list(plan.advice)
-    title = f"The {_MOST_UNITS} most urgent of {len(table):,} units" if len(table) > _MOST_UNITS else ""
+    rows = "units" if plan.advice.units == len(plan.advice.jobs) else "groups of units"
+    title = f"The {_MOST_UNITS} most urgent of {len(table):,} {rows}" if len(table) > _MOST_UNITS else ""
     if 0 < (due := len(plan.advice.due)) < min(_MOST_UNITS, len(table)):
         title = f"{title or 'The work list'}: {counted(due, 'job')} due {window_of(plan.advice)}, then later ones"
     return [
