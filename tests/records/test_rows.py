@@ -1,5 +1,6 @@
 """Each kind of table of failures gives its right value, at once or by an answer to the question that it raises."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -333,3 +334,42 @@ def test_modes_beside_readings_mark_the_failures(typed):
         (180, True, "seal"),
         (210, True, "shaft"),
     ]
+
+
+def test_failures_at_one_time_are_both_counted_where_units_go_on(typed):
+    rows = "E1,50,failed|E1,50,failed|E1,80,running|E2,30,failed|E2,90,running"
+    account = opened(typed(f"engine,days,event|{rows}"), layout="log").account
+    assert account.marks == {"counted": 3}
+    assert account.text.endswith("2 units had 3 failures, 1 of them at the same time as another; 2 still run")
+
+
+@pytest.mark.slow
+def test_the_budget_of_a_tally_counts_every_unit_of_a_row(command):
+    costs = "--preventive-cost", 100, "--corrective-cost", 1000
+    said = " ".join(command("plan", CASES / "tally.csv", *costs, "--out", "plan", "--jobs", 1).out.split())
+    overdue, backlog = (re.search(rf"([\d,]+) {words}", said)[1] for words in ("jobs are overdue", "is backlog"))
+    assert int(overdue) > 100 and int(backlog.replace(",", "")) == pytest.approx(100 * int(overdue), rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "options", "advised"),
+    [
+        ("repeat-failures", "", 14),
+        ("snapshots", "--event failure", 4),
+        ("split-life", "--entry start", 5),
+        ("work-order-log", "--until 2024-01-06", 10),
+        ("tally", "", 305),
+        ("duplicates", "", 12),
+        ("future-end", "", 13),
+        ("censor-flag", "--event CNSR --failed 0", 10),
+        ("wrong-question", "--event status --failed 1", 15),
+        ("own-status-words", "--mode Status", 10),
+        ("frequency-column", "", 10),
+    ],
+)
+def test_advice_is_for_just_the_units_that_still_run(command, name, options, advised):
+    records, costs = (CASES / f"{name}.csv", *options.split()), ("--preventive-cost", 100, "--corrective-cost", 1000)
+    assert not command("fit", *records, *costs, "--scenario", "s.toml").status
+    rows = command("advise", "s.toml", *records, "--json", "--jobs", 1).rows
+    assert sum(row.get("count", 1) for row in rows) == advised == (advised if name == "tally" else len(rows))

@@ -16,13 +16,13 @@ from simcbm.records.account import EVENT, INTERVAL, Ledger, still_running
 from simcbm.records.assets import Assets
 from simcbm.records.conditions import ConditionColumn
 from simcbm.records.history import Lifetimes, Records
-from simcbm.records.lifetimes.checking import check_filter, say_bias, sound, without_strays
+from simcbm.records.lifetimes.checking import check_filter, name_the_lost, say_bias, sound, without_strays
 from simcbm.records.lifetimes.columns import FailureColumns, on_calendar
 from simcbm.records.lifetimes.guessing import guessed, note_jobs, report_columns
 from simcbm.records.lifetimes.lives import lives_of
 from simcbm.records.lifetimes.recognising import failure_columns, with_failures_offered
 from simcbm.records.lifetimes.register import Registered, units_among
-from simcbm.records.lifetimes.sequences import sequences_of
+from simcbm.records.lifetimes.sequences import AT_ONCE, sequences_of
 from simcbm.records.lifetimes.statements import Statements, statements_in, with_bounds, with_fates
 from simcbm.records.lifetimes.structure import codes_of, what_a_row_is
 from simcbm.records.lifetimes.watch import Watch
@@ -74,11 +74,12 @@ def failures_in(assets: Assets, given: FailureColumns, conditions: Sequence[Cond
         whole = registered.wanted_of(registered.describing(said), ledger)
         said = registered.usable_of(whole, ledger)
         columns = replace(columns, installed=columns.installed or registered.installation)
-    said = sound(said, columns, in_order, ledger)
+    usable, said = said, sound(said, columns, in_order, ledger)
     watch = Watch(columns, options, remarks, float(np.nanmax(np.r_[said.installed, said.seen, said.end], initial=0)))
     if registered:
         said = registered.with_the_rest(said, in_order)
     say_bias(whole, said, ledger)
+    name_the_lost(usable, said, ledger)
     if in_order:
         lives, recurrences, used = sequences_of(said, columns, row == INTERVAL, watch, ledger)
     else:
@@ -86,7 +87,11 @@ def failures_in(assets: Assets, given: FailureColumns, conditions: Sequence[Cond
         (lives, used), recurrences = lives_of(said, columns, watch, ledger), None
     if watch.dated:
         remarks.note("The times are dates, so ages are in days")
+    # Two failures at one time end one life, and are two failures of a unit that is repaired.
+    twins = int(np.clip(recurrences.age.size - lives.failures, 0, ledger.uncounted[AT_ONCE])) if recurrences else 0
+    ledger.uncounted[AT_ONCE] -= twins
     nameless = not in_order and bool(columns.count or columns.tallied or not columns.unit)
+    summary = _summary(lives, nameless, twins, renewed=not (twins or assets.register))
     return Records(
         "",
         [],
@@ -95,7 +100,7 @@ def failures_in(assets: Assets, given: FailureColumns, conditions: Sequence[Cond
         as_of=date_at(watch.as_of) if watch.dated and watch.as_of is not None else watch.as_of,
         lifetimes=lives,
         recurrences=recurrences,
-        account=ledger.closed(row, bool(columns.count), used.index, lives.failures, _summary(lives, nameless)),
+        account=ledger.closed(row, bool(columns.count), used.index, lives.failures + twins, summary),
     )
 
 
@@ -125,9 +130,11 @@ def _described(
     return replace(said, mode=mode, conditions={each.covariate.name: each.values for each in conditions})
 
 
-def _summary(lives: Lifetimes, nameless: bool) -> str:
+def _summary(lives: Lifetimes, nameless: bool, twins: int, renewed: bool) -> str:
     names, running = len(set(lives.unit.tolist())), still_running(lives.count[lives.in_service].sum())
     if names < lives.units and not nameless:
-        had = f"{counted(names, 'unit')} had {counted(lives.failures, 'failure')}"
-        return f"{had} in {counted(lives.units, 'life', 'lives')}; {running}"
+        had = f"{counted(names, 'unit')} had {counted(lives.failures + twins, 'failure')}"
+        if twins:
+            had += f", {twins:,} of them at the same time as another"
+        return f"{had} in {counted(lives.units, 'life', 'lives')}; {running}" if renewed else f"{had}; {running}"
     return f"{lives.failures:,} of {counted(lives.units, 'unit')} failed; {running}"

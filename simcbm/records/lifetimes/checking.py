@@ -158,6 +158,11 @@ def say_bias(whole: Statements, kept: Statements, ledger: Ledger) -> None:
         many = "the only one of the" if lost[side] == before[side] == 1 else many
         doubt = f"the rows that were left out hold {many} {which}, so the life is {way}"
         ledger.remarks.warn(Notice("biased-sample", doubt))
+
+
+def name_the_lost(whole: Statements, kept: Statements, ledger: Ledger) -> None:
+    if kept is whole:
+        return
     gone = [whole.names[unit] for unit in np.setdiff1d(whole.unit, kept.unit).tolist() if whole.names[unit]]
     if gone:
         doubt = f"nothing is left of {counted(len(gone), 'unit')}, so there is no advice on {listed(map(quoted, gone))}"

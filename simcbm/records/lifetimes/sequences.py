@@ -21,6 +21,7 @@ from simcbm.records.roles.fates import Fate
 _TURN = np.zeros(len(Fate), int)
 _TURN[[Fate.REMOVED, Fate.RETIRED, Fate.INSTALLED, Fate.WORKING]] = 1, 1, 2, 3
 _MOST_AT_ONCE = 100
+AT_ONCE = "is at the same time as another on that unit"
 
 
 class _Spans(NamedTuple):
@@ -58,7 +59,7 @@ def sequences_of(
     reasons = {
         "opens the record of a unit whose age was unknown until then": np.isnan(origin),
         "is before the records began": time < events.entry,
-        "is at the same time as another on that unit": time == origin,
+        AT_ONCE: time == origin,
     }
     fresh = failed.copy()
     for reason, found in reasons.items():
@@ -97,6 +98,9 @@ def sequences_of(
 
 
 def _in_order(said: Statements) -> Statements:
+    unit, end, turn = np.diff(said.unit), np.diff(said.end), np.diff(_TURN[said.fate])
+    if ((unit > 0) | ((unit == 0) & ((end > 0) | ((end == 0) & (turn >= 0))))).all():
+        return said
     return said.only(np.lexsort((_TURN[said.fate], said.end, said.unit)))
 
 

@@ -73,7 +73,7 @@ class Column:
     def codes(self) -> Ints:
         """The same number for the rows that hold the same value."""
         numbers = {cell: number for number, cell in enumerate(dict.fromkeys(self.filled))}
-        return np.array([numbers[cell] for cell in self.filled])
+        return np.fromiter(map(numbers.__getitem__, self.filled), int, self.filled.size)
 
 
 @dataclass(frozen=True)

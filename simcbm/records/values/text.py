@@ -18,6 +18,7 @@ _MISSING = {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.
 _MISSING |= {"null", "none", "nil", "missing", "nd", "n.d.", "n/d", "\\n", "not measured", "no reading", "tbd"}
 _NARROW = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _ERROR = re.compile(r"#(?:[^\W\d_]+[!?]|DIV/0!|N/A|#+)|Err:\d{3}")
+_DIGITS, _PUNCTUATION = re.compile(r"(\d+)"), re.compile(r"[\W_]+")
 _MARKUP = re.compile(r"</?[a-zA-Z][^<>]{0,200}>|(?:\x1b|_x001B_)?\[[\d;]+m")
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "r", "ja", "oui", "si", "sí", "wahr", "vrai", "✓"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "nein", "non", "falsch", "faux", "ok"}
@@ -104,8 +105,8 @@ def folded(cell: Any) -> str:
 def likeness(name: str) -> tuple[str, ...]:
     """The same for names that differ only by case, punctuation, leading zeros, HTML or a terminal's colour codes."""
     plain = html.unescape(_MARKUP.sub("", name)).casefold()
-    parts = (re.sub(r"[\W_]+", "", part) for part in re.split(r"(\d+)", plain))  # 1-11 is not 11-1
-    return tuple(part.lstrip("0") for part in parts if part) or (name,)
+    parts = [part if part.isalnum() else _PUNCTUATION.sub("", part) for part in _DIGITS.split(plain) if part]
+    return tuple([part.lstrip("0") for part in parts if part]) or (name,)  # 1-11 is not 11-1
 
 
 def mark_in(cell: Any, job: str = "replaced") -> bool | None:
