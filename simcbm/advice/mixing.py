@@ -54,7 +54,8 @@ def ensemble_of(problem: UnitProblem, replay: Replay, histories: Histories) -> t
         ]
         return WearEnsemble(draws, sensor, fitted.posterior, problem, replay.system), []
     coarse = _coarse_paces(system)
-    if not (plain and isinstance(model, Process | SteppedDegradation) and (coarse or histories.conditions)):
+    needed = isinstance(model, Process | SteppedDegradation) and (coarse or histories.conditions)
+    if not (plain and (needed or not model.tabulated)):
         return replay, coarse
     stored = StoredPosterior(units=0, new_level=model.initial_level, fixed={}, family=[])
     return WearEnsemble([Draw(1.0, model, sensor.noise)], sensor, stored, problem, replay.system), []
@@ -150,7 +151,7 @@ def _coarse_paces(system: System) -> list[str]:
     """The particle filter settles on one class of pace, and only the scatter of the wear then covers its rounding."""
     model = system.degradation
     paces, _ = model.pace_classes()
-    if paces.size == 1:
+    if paces.size == 1 or not model.tabulated:
         return []
     soonest, latest = prognosis_for(system).clock_to_failure(np.array([0.05, 0.95]), model.initial_level)
     spacing = paces[1] / paces[0]

@@ -16,6 +16,7 @@ from scipy.special import ndtri
 
 from simcbm.arrays import Floats, Ints
 from simcbm.estimation.belief import Belief, KnownState
+from simcbm.estimation.change_filter import ChangeFilter, filter_for
 from simcbm.estimation.forecast import BeliefForecast, Forecast, Histories, History
 from simcbm.estimation.prognosis import prognosis_for
 from simcbm.estimation.sudden import with_hazard
@@ -208,9 +209,9 @@ class Replay:
         """`truth` and `own`, as in `Followed`."""
         system, model, particles = self.system, self.system.degradation, self.settings.particles
         behind = self.policy.inspections_used(system) if self.inspection is None else (self.inspection,)
-        doubt = bool(model.unit_rate_sd) or not all(system.inspections[index].exact for index in behind)
-        prognosis = prognosis_for(system)
-        truth: Tracker = ParticleFilter(prognosis, units, particles) if doubt else LastReading(prognosis, units, True)
+        sensors, prognosis = [system.inspections[index] for index in behind], prognosis_for(system)
+        doubt = bool(model.in_tables.unit_rate_sd) or not all(sensor.exact for sensor in sensors)
+        truth = filter_for(prognosis, sensors, units, particles) if doubt else LastReading(prognosis, units, True)
         # Nobody sees a real unit's true state, so the best estimate stands in for it.
         own = truth if self.policy.decide_on == "true_state" else self.policy.tracker(system, units, particles)
         if self._estimates(own) and (doubt or type(own) is LastReading):
@@ -223,7 +224,7 @@ class Replay:
 
     def _estimates(self, own: Tracker) -> bool:
         """Whether the policy wants the best estimate, and not a raw reading or a belief of its own making."""
-        decide_on, usual = self.policy.decide_on, type(own) in (ParticleFilter, LastReading)
+        decide_on, usual = self.policy.decide_on, type(own) in (ParticleFilter, ChangeFilter, LastReading)
         return decide_on == "true_state" or (decide_on == "estimate" and self.policy.assumed_noise_sd is None and usual)
 
     def _repair(

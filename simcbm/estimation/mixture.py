@@ -4,7 +4,7 @@ Under each draw, a unit's readings leave a normal belief about its wear and its 
 from these, in proportion to the draws' weights, and runs each to failure under its own model.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -18,7 +18,7 @@ from simcbm.estimation.forecast import BeliefForecast, Forecast
 from simcbm.estimation.prognosis import Prognosis, prognosis_for, spread_of_life
 from simcbm.estimation.sudden import with_hazard
 from simcbm.inference.weighted import even_points
-from simcbm.kernels.tracking import LOG_PACE, PACE_SD, WEAR, WEAR_SD, WEAR_SHIFT
+from simcbm.kernels.tracking import LOG_PACE, PACE_SD, PENDING, STATE_SIZE, WEAR, WEAR_SD, WEAR_SHIFT
 from simcbm.models.grid import StateGrid
 from simcbm.models.laws import Laws
 from simcbm.models.system import System
@@ -30,6 +30,8 @@ CHANCES = np.concatenate([[0.0], np.geomspace(1e-9, 0.004, 32)[:-1], ndtr(np.lin
 _TAIL = 0.004, 0.04
 _AT_ONCE = 16
 _PACE_SCORES, _WEAR_SCORES, LIFE_SCORES = ndtri(even_points(PARTICLES, 3)).T
+# These draw whether a unit's rate is still to change, and then what `Laws.individuals` draws.
+_HIDDEN_CHANCES = even_points(PARTICLES, 6).T[3:]
 
 
 class Cloud(NamedTuple):
@@ -38,6 +40,8 @@ class Cloud(NamedTuple):
     draw: Ints
     wear: Floats
     pace: Floats
+    hidden: Mapping[str, Floats] = {}
+    """The rest of each state, as `Laws.individuals` gives it."""
 
 
 class Summary(NamedTuple):
@@ -92,6 +96,10 @@ class Mixture(Forecast):
         """Shaped like `draw`."""
         return self.laws[draw] if self.factors is None else self.laws[draw].quickened(self.factors[unit, draw])
 
+    def laws_in(self, cloud: Cloud) -> Laws:
+        """One for each of its particles."""
+        return self.law(np.arange(self.age.size)[:, None], cloud.draw).with_columns(**cloud.hidden)
+
     def level_at(self, wear: Floats) -> Floats:
         return self.new_level + self.span * wear
 
@@ -132,15 +140,16 @@ class Mixture(Forecast):
 
     def within(self, system: System) -> Forecast:
         """With the system's sudden failures. The steps of a fitted model are a device of the fit, but not a known's."""
-        return InSystem(self, system) if system.hazard or self.common.size == 1 else self
+        return InSystem(self, system) if system.hazard or (self.common.size == 1 and self.laws.tabulated) else self
 
     def level_quantiles(self, unit: int, waits: Floats, probabilities: Sequence[float], read: bool = False) -> Floats:
         """Of one unit's level after each of some rising waits, as (waits, probabilities). It goes on past failure.
 
         With `read`, they are of the reading, which has the sensor's noise too.
         """
-        draw, wear, pace = (values[0] for values in self.part(np.array([unit])).cloud())
-        law, random, bands = self.law(unit, draw), np.random.default_rng(0), []
+        cloud = (one := self.part(np.array([unit]))).cloud()
+        law, wear, pace = one.laws_in(cloud)[0], cloud.wear[0], cloud.pace[0]
+        random, bands = np.random.default_rng(0), []
         for before, wait in zip([0.0, *waits], waits, strict=False):
             wear = law.grown(self.age[unit] + before, wait - before, wear, pace, random)
             bands.append(self._read(law, wear) if read else wear)
@@ -153,7 +162,8 @@ class Mixture(Forecast):
         """Evenly spread, as (units, particles). All units share the scores, so that their advice differs smoothly."""
         marks = (np.arange(count := self.particles) + 0.5) / count
         draw = [np.searchsorted(weights.cumsum()[:-1], marks) for weights in self.weights]
-        return self._at(np.array(draw, int).reshape(-1, count), _PACE_SCORES[:count], _WEAR_SCORES[:count])
+        scores = _PACE_SCORES[:count], _WEAR_SCORES[:count], _HIDDEN_CHANCES[:, :count]
+        return self._drawn(np.array(draw, int).reshape(-1, count), *scores)
 
     def drawn_states(self, models: Ints, random: np.random.Generator) -> tuple[Floats, Floats]:
         cloud = self.given(models, random)
@@ -165,10 +175,25 @@ class Mixture(Forecast):
     def given(self, draws: Ints, random: np.random.Generator) -> Cloud:
         """A random state for each unit under each of these draws, as (units, draws)."""
         draw = np.broadcast_to(draws, (self.age.size, draws.size))
-        return self._at(draw, *random.standard_normal((2, *draw.shape)))
+        pace_score, wear_score = random.standard_normal((2, *draw.shape))
+        chances = random.random((0 if self.laws.tabulated else 3, *draw.shape))
+        return self._drawn(draw, pace_score, wear_score, chances)
+
+    def _drawn(self, draw: Ints, pace_score: Floats, wear_score: Floats, chances: Floats) -> Cloud:
+        if self.laws.tabulated:
+            return self._at(draw, pace_score, wear_score)
+        unit = np.arange(self.age.size)[:, None]
+        pending = chances[0] < self.states[unit, draw, PENDING]
+        phases = self.states[..., :PENDING].reshape(*self.weights.shape, 2, STATE_SIZE)
+        cloud = self._about(phases[unit, draw, pending.astype(int)], draw, pace_score, wear_score)
+        hidden = self.law(unit, draw).individuals(self.age[:, None], cloud.pace, pending, (chances[1], chances[2]))
+        return cloud._replace(hidden=hidden)
 
     def _at(self, draw: Ints, pace_score: Floats, wear_score: Floats) -> Cloud:
-        state = np.moveaxis(self.states[np.arange(self.age.size)[:, None], draw], -1, 0).astype(float, order="C")
+        return self._about(self.states[np.arange(self.age.size)[:, None], draw], draw, pace_score, wear_score)
+
+    def _about(self, states: Floats, draw: Ints, pace_score: Floats, wear_score: Floats) -> Cloud:
+        state = np.moveaxis(states, -1, 0).astype(float, order="C")
         limit = self.limits[:, None]
         room, sd = np.maximum(limit - state[WEAR] - state[WEAR_SHIFT] * pace_score, 0.0), state[WEAR_SD]
         left, near = room - sd * wear_score, room < 5 * sd
@@ -182,7 +207,7 @@ class Mixture(Forecast):
 
     def lives(self, cloud: Cloud) -> Floats:
         """A remaining life for each particle of `cloud()`."""
-        law, count = self.law(np.arange(self.age.size)[:, None], cloud.draw), cloud.draw.shape[1]
+        law, count = self.laws_in(cloud), cloud.draw.shape[1]
         particles = cloud.wear, cloud.pace, LIFE_SCORES[:count], np.arange(count)
         return np.clip(law.lives(self.age[:, None], *particles, self.limits[:, None]), 1e-100, 1e100)
 
@@ -237,8 +262,8 @@ class MixedBelief(Belief):
         That is its own wear at another pace, as far as the table has such a pace, and else another wear. A particle
         that scatters more than the best model would adds the excess to its life.
         """
-        (draw, wear, pace), age, best = batch.cloud(), batch.age[:, None], Laws.of([self.prognosis.model])[0]
-        law, limit = batch.law(np.arange(batch.age.size)[:, None], draw), batch.limits[:, None]
+        cloud, age, best = batch.cloud(), batch.age[:, None], Laws.of([self.prognosis.model.in_tables])[0]
+        law, wear, pace, limit = batch.laws_in(cloud), cloud.wear, cloud.pace, batch.limits[:, None]
         clock = law.mean_clock(wear, limit) / pace
         excess = np.log1p(law.variance_rate(pace) / clock)
         excess -= np.log1p(best.variance_rate(1.0) / best.elapsed(age, law.wait_for(age, clock)).clip(1e-100))

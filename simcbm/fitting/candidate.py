@@ -54,7 +54,7 @@ class Candidate:
         resolution = max(sample.rounding / 12**0.5, 1e-4 * float(np.abs(sample.growth).mean()))
         new, span = float(_mapping(sample, step).to_level(sample.new_reading)), sample.span
         scales = Scales(new, span, sample.time_scale, sample.speed, sample.gap, resolution, sample.age.size, step)
-        free = family.free_parameters(scales, power_time) + sensor.free_parameters(scales)
+        free = family.free_parameters(scales, power_time, unit_effects) + sensor.free_parameters(scales)
         if unit_effects:
             free.append(_PACE_SD)
         if not sample.start_known:

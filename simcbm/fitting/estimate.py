@@ -144,21 +144,21 @@ class Estimate:
 
 
 def estimate(candidate: Candidate, sample: Sample, guesses: list[dict[str, float]]) -> Estimate:
-    """The maximum likelihood, from the likeliest of the guesses."""
-    pilot, share = _part(sample, _PILOT_LIVES)
+    """The maximum likelihood, from the likeliest of the guesses; or the MAP estimate, where that is not `regular`."""
+    (pilot, share), prior = _part(sample, _PILOT_LIVES), not candidate.family.regular
     starts = np.array([candidate.point(guess) for guess in guesses])
     if not candidate.sensor.additive_gaussian:
         return Estimate(candidate, sample, GeneralLikelihood(candidate, sample).map_estimate(starts))
-    optimum = maximise(Likelihood(candidate, pilot), starts, prior=False).measured()
+    optimum = maximise(Likelihood(candidate, pilot), starts, prior=prior).measured()
     curvature = optimum.curvature / share
     if share < 1:
         part, share = _part(sample, _CURVATURE_LIVES)
         target = Likelihood(candidate, part)
-        optimum = maximise(target, optimum.point, prior=False, curvature=curvature * share, tolerance=0.02).measured()
+        optimum = maximise(target, optimum.point, prior=prior, curvature=curvature * share, tolerance=0.02).measured()
         curvature = optimum.curvature / share
     if share < 1:
         target = Likelihood(candidate, sample)
-        optimum = maximise(target, optimum.point, prior=False, curvature=curvature, tolerance=0.1)
+        optimum = maximise(target, optimum.point, prior=prior, curvature=curvature, tolerance=0.1)
     return Estimate(candidate, sample, replace(optimum, curvature=curvature))
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from simcbm.arrays import Floats, Keys
+from simcbm.estimation.updating import NEW, updated
 from simcbm.kernels.streams import Purpose, derive, history_keys
 from simcbm.models.degradation import Degradation
+from simcbm.models.laws import Laws
 
 QUANTILES = (0.05, 0.5, 0.95)
 _NEW_PARTICLES = 20_000
@@ -35,6 +37,8 @@ def weighted_quantiles(values: Floats, weights: Floats, probabilities: Sequence[
 
 def life_of_new_unit(model: Degradation, time_scale: float) -> Floats:
     """The `QUANTILES` of the life, over all paces."""
+    if not model.tabulated:
+        return np.ravel(updated(Laws.of([model]), np.ones(1), [NEW]).mixture.life_quantiles(QUANTILES))
     if model.time_step:  # simulated, as the model's own tables take seconds to build
         pace = model.pace_quantile((np.arange(_NEW_PARTICLES) + 0.5) / _NEW_PARTICLES)[None]
         return np.ravel(remaining_life(model, np.zeros_like(pace), pace, np.zeros(1), time_scale))

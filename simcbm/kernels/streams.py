@@ -39,6 +39,7 @@ class Purpose(IntEnum):
     SUDDEN = 15
     THINNING = 16
     SURVIVAL = 17
+    CHANGE = 31
     FORECAST = 20
 
 

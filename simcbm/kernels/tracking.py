@@ -23,6 +23,9 @@ from simcbm.kernels.likelihood import Dynamics, growth, log_normal, take_bound, 
 AGE, READING, COUNT, RESTART, ADDED_PACE, CENSORED = range(LEG_SIZE := 6)
 # The columns of a state. The log pace is normal. So is the wear, whose mean moves by WEAR_SHIFT for each PACE_SD.
 LOG_PACE, PACE_SD, WEAR, WEAR_SHIFT, WEAR_SD, ODD_START = range(STATE_SIZE := 6)
+# Where a family's rate may yet change, those columns are of a unit whose rate has. As many again are of one whose rate
+# has not, and this last one is the chance of that.
+PENDING = 2 * STATE_SIZE
 
 # The log density of a reading that a law rules out, such as an exact one that dips. It leaves that law a last resort.
 _RULED_OUT, _OVERFLOWED = -30.0, -1e4

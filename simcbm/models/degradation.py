@@ -43,6 +43,8 @@ class Degradation(Table, Batched):
     wears: ClassVar[bool] = True
     prior_chance: ClassVar[float] = 1 / 9
     """Of the family, before the records are read; and again with a power of time, if it has one."""
+    regular: ClassVar[bool] = True
+    """If not, its likelihood has spurious maxima, as a mixture's has, and its estimate is the MAP one."""
     signed_keys: ClassVar[tuple[str, ...]] = ()
     """Its estimates that may be negative."""
 
@@ -83,6 +85,16 @@ class Degradation(Table, Batched):
     def ages(self) -> bool:
         """Whether growth depends on the age, and not on the level alone."""
         return False
+
+    @property
+    def in_tables(self) -> "Degradation":
+        """The model that tables of the level and the pace are of. It is this one, if that is `tabulated`."""
+        return self
+
+    @property
+    def hidden_states(self) -> "Degradation | None":
+        """The model that a filter must follow, where a unit has more to its state than a level and a pace."""
+        return None
 
     def elapsed(self, age: Values, wait: Values) -> Floats:
         """How far the clock moves while a unit of this age waits."""
@@ -179,7 +191,7 @@ class Degradation(Table, Batched):
         return float(self.wait_for(0.0, self.clock_to_failure(0.5, self.initial_level)))
 
     @classmethod
-    def free_parameters(cls, scales: Scales, power_time: bool = False) -> list[Parameter]:
+    def free_parameters(cls, scales: Scales, power_time: bool = False, unit_effects: bool = False) -> list[Parameter]:
         """What a fit estimates. The built-in families share two that are nearly uncorrelated.
 
         They are the mean `rate` of growth, whose prior is that of the life, and its `variation` about that mean.
@@ -218,7 +230,7 @@ class Degradation(Table, Batched):
     def level_of_new(cls, scales: Scales) -> float:
         return scales.new_level
 
-    def standing_in(self, life: float, life_sd: float, bend: float, bend_sd: float) -> Self | None:
+    def standing_in(self, life: float, life_sd: float, bend: float, bend_sd: float) -> "Degradation | None":
         """A model like this one with that `widening.Spread`, where the family has a way of its own to bend."""
         return None
 

@@ -58,6 +58,8 @@ class Batched:
     """A family's side of `Laws`, whose methods of the same names say what these do. `law` is all of this family."""
 
     monotone: ClassVar[bool] = True
+    tabulated: ClassVar[bool] = True
+    """Whether a unit's level and pace are all its state, so that tables of the two are exact."""
     state_size: ClassVar[int] = tracking.STATE_SIZE
 
     def batch_columns(self) -> dict[str, Values]:
@@ -75,6 +77,13 @@ class Batched:
     @staticmethod
     def batch_mean_clock(law: "Laws", wear: Values, limit: Values) -> Floats:
         return np.asarray((limit - wear) / law.rate)
+
+    @classmethod
+    def batch_individuals(
+        cls, law: "Laws", age: Values, pace: Values, pending: Bools | bool, chances: tuple[Floats, Floats]
+    ) -> dict[str, Floats]:
+        """Here `law` may hold other families too. They take no notice of these columns."""
+        return {}
 
     @classmethod
     def batch_lives(
@@ -186,6 +195,10 @@ class Laws:
     def monotone(self) -> Bools:
         return np.asarray(np.array([family.monotone for family in self.families])[self.family.astype(int)])
 
+    @property
+    def tabulated(self) -> bool:
+        return all(family.tabulated for family in self.families)
+
     def quickened(self, factor: Values) -> Self:
         """For a unit that does in one hour what these do in `factor` hours."""
         speed = factor**self.power
@@ -210,6 +223,16 @@ class Laws:
     def variance_rate(self, pace: Values) -> Floats:
         """Of the growth over a unit of the clock, as a share of its mean squared."""
         return np.asarray(self.variation**2 * pace ** (self.pace_power - 2))
+
+    def individuals(
+        self, age: Values, pace: Values, pending: Bools | bool, chances: tuple[Floats, Floats]
+    ) -> dict[str, Floats]:
+        """The columns of single units, where these have more to their state than a level and a pace.
+
+        That is drawn by two uniform `chances`. `pending` is where a change of rate is still to come at this age.
+        """
+        drawn = (family.batch_individuals(self, age, pace, pending, chances) for family in self.families)
+        return {name: values for own in drawn for name, values in own.items()}
 
     def lives(
         self, age: Values, wear: Floats, pace: Floats, score: Floats, particle: Ints, limit: Values = 1.0

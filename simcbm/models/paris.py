@@ -149,7 +149,7 @@ class Paris(SteppedDegradation):
         return max(scales.new_level, _SMALLEST_CRACK * scales.span)
 
     @classmethod
-    def free_parameters(cls, scales: Scales, power_time: bool = False) -> list[Parameter]:
+    def free_parameters(cls, scales: Scales, power_time: bool = False, unit_effects: bool = False) -> list[Parameter]:
         """`rate` is the speed a quarter of the way to failure."""
         return [*Degradation.free_parameters(scales), Parameter("exponent", 0.0, 9.0, 0.0, log=False)]
 

@@ -138,7 +138,7 @@ class Process(Degradation):
         return _Rescaled(cls.standard(), law, stretches)
 
     @classmethod
-    def free_parameters(cls, scales: Scales, power_time: bool = False) -> list[Parameter]:
+    def free_parameters(cls, scales: Scales, power_time: bool = False, unit_effects: bool = False) -> list[Parameter]:
         exponent = [Parameter("exponent", 0.1, 9.0, 1.0, log=False)] if power_time else []
         return super().free_parameters(scales) + exponent
 

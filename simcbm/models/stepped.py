@@ -179,7 +179,7 @@ class SteppedDegradation(Degradation):
         return _Walked(law, stretches)
 
     @classmethod
-    def free_parameters(cls, scales: Scales, power_time: bool = False) -> list[Parameter]:
+    def free_parameters(cls, scales: Scales, power_time: bool = False, unit_effects: bool = False) -> list[Parameter]:
         """Each float field of the subclass, with a wide prior about its default, which is 1 where it has none.
 
         The first field that can is set to give the records' own speed, since a default knows nothing of their units.

@@ -14,8 +14,9 @@ from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Process, Wiener
 from simcbm.models.sensors.base import Sensor
 from simcbm.models.stepped import SteppedDegradation
+from simcbm.models.two_phase import TwoPhase
 
-MODELS: dict[str, type[Degradation]] = {model.name: model for model in (Gamma, InverseGaussian, Wiener, Paris)}
+MODELS: dict[str, type[Degradation]] = {each.name: each for each in (Gamma, InverseGaussian, Wiener, Paris, TwoPhase)}
 # Of the logarithm of what wear may multiply a hazard by, which float32 must hold.
 _STEEPEST_HAZARD = 60
 

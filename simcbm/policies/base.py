@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from simcbm.arrays import Bools, Floats, Ints, Values
 from simcbm.errors import InputError
 from simcbm.estimation.belief import Belief
+from simcbm.estimation.change_filter import filter_for
 from simcbm.estimation.prognosis import prognosis_for
-from simcbm.estimation.trackers import LastReading, ParticleFilter, Tracker
+from simcbm.estimation.trackers import LastReading, Tracker
 from simcbm.models.system import System
 from simcbm.models.table import NonNegative, Positive, Probability, Table
 
@@ -169,11 +170,14 @@ class Policy(Table):
     def needs_filter(self, system: System) -> bool:
         """Exact readings of identical units leave nothing to estimate."""
         believed, used = self.believed(system), self.inspections_used(system)
-        doubt = system.degradation.unit_rate_sd or not all(believed.inspections[index].exact for index in used)
+        doubt = system.degradation.in_tables.unit_rate_sd or not all(
+            believed.inspections[index].exact for index in used
+        )
         return self.decide_on == "estimate" and bool(used) and bool(doubt)
 
     def tracker(self, system: System, units: int, particles: int) -> Tracker:
         """What turns readings into this policy's beliefs."""
         if self.needs_filter(system):
-            return ParticleFilter(prognosis_for(system), units, particles)
+            sensors = [system.inspections[index] for index in self.inspections_used(system)]
+            return filter_for(prognosis_for(system), sensors, units, particles)
         return LastReading(prognosis_for(system), units, calibrated=self.decide_on != "reading")

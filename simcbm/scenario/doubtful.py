@@ -15,12 +15,12 @@ from simcbm.arrays import Floats
 from simcbm.errors import InputError
 from simcbm.estimation.drawn_hazards import DrawnHazards
 from simcbm.estimation.predictive_hazard import PredictiveHazard
-from simcbm.estimation.widening import spread_of, stand_in
 from simcbm.inference.weighted import even_points
 from simcbm.kernels.streams import Purpose
 from simcbm.models.laws import Laws
 from simcbm.models.sensors import Detection, Grades, Sensor
 from simcbm.models.system import System
+from simcbm.models.widening import spread_of, stand_in
 from simcbm.policies.base import Policy
 from simcbm.scenario.document import Document
 from simcbm.scenario.doubt_cost import cost_range, share_saved_by_knowing
@@ -101,11 +101,7 @@ class PosteriorProblem(UnitProblem):
 
     def system_for(self, policy: Policy) -> System:
         """A policy that cannot take the widened model, as P cannot take units that differ, believes the best fit."""
-        try:
-            policy.check(self.widened)
-        except InputError:
-            return self.system
-        return self.widened
+        return _if_it_suits(policy, self.widened, self.system)
 
     def trial(self, policy: Policy, settings: Simulation, purpose: Purpose, progress: Callable[[float], None]) -> Trial:
         if purpose is Purpose.SEARCH:
@@ -163,9 +159,38 @@ class PosteriorProblem(UnitProblem):
         return super().details(ranked, illustrated) | {"posterior": {"draws": len(self.draws), "believed": believed}}
 
 
+@dataclass(frozen=True)
+class HiddenStateProblem(UnitProblem):
+    """A known model whose units have more to their state than tables hold. Policies plan with its stand-in."""
+
+    @cached_property
+    def laws(self) -> Laws:
+        return Laws.of([self.system.degradation])
+
+    @cached_property
+    def smoothed(self) -> System:
+        return replace(self.system, degradation=stand_in(spread_of(self.laws, np.ones(1)), self.system.degradation))
+
+    def system_for(self, policy: Policy) -> System:
+        return _if_it_suits(policy, self.smoothed, self.system)
+
+    def in_truth(self, planned: Trial) -> MixedTrial:
+        return MixedTrial(**vars(planned), laws=self.laws, weights=np.ones(1), recorded=None)
+
+
+def _if_it_suits(policy: Policy, system: System, otherwise: System) -> System:
+    try:
+        policy.check(system)
+    except InputError:
+        return otherwise
+    return system
+
+
 def fitted_problem(document: Document, labels: Sequence[str] | None = None) -> UnitProblem:
     """A fit that stored no draws, or whose model has been edited since, is taken as true."""
     problem = unit_problem(document, labels)
     if problem.hazards and not problem.system.degradation.wears:
         return LifePosteriorProblem.of(problem)
-    return PosteriorProblem(**vars(problem)) if problem.draws else problem
+    if problem.draws:
+        return PosteriorProblem(**vars(problem))
+    return problem if problem.system.degradation.tabulated else HiddenStateProblem(**vars(problem))

@@ -7,12 +7,12 @@ import pytest
 from scipy.stats import norm
 
 import simcbm
-from simcbm.estimation.widening import spread_of, stand_in
 from simcbm.exact import exact_cost, exact_length, exact_risk
 from simcbm.kernels.streams import Purpose, history_keys
 from simcbm.models.laws import Laws
 from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener
+from simcbm.models.widening import spread_of, stand_in
 from simcbm.policies.block import BlockReplacement
 from simcbm.policies.periodic import PeriodicInspection
 from simcbm.ranking.appraising import simulated, simulated_together

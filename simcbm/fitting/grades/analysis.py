@@ -15,7 +15,7 @@ from scipy.special import softmax
 
 from simcbm.arrays import Floats
 from simcbm.errors import InputError, Notice, blamed
-from simcbm.estimation.general import Readings
+from simcbm.estimation.general import Readings, can_follow
 from simcbm.fitting.analysis import Analysis
 from simcbm.fitting.candidate import Candidate
 from simcbm.fitting.comparison import families_of, guesses_for, step_for, variants
@@ -143,6 +143,8 @@ def grades_in(records: Records, scale: Scale, failure: float | str | None) -> tu
 
 def analyse_answers(records: Records, sensor: Discrete, asked: Asked, progress: Progress = quietly) -> GradedAnalysis:
     expected, families = life_range(asked.expected_life), families_of(asked.models or ["gamma"])
+    if unfit := [family.named() for family in families if not can_follow(family)]:
+        raise InputError(f"--model {unfit[0]} needs measurements, and cannot be fitted to grades or findings")
     unchecked = Trends(0.0, math.inf)
     with blamed(records.origin):
         sample, begin_worn, notes = _sample_of(records, sensor)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from simcbm.arrays import Floats
+from simcbm.inference.weighted import even_points
 from simcbm.models.degradation import Degradation, pace_sd_beside
 from simcbm.models.laws import Laws
 from simcbm.models.processes import Gamma, Process
@@ -23,6 +24,7 @@ _TAIL = 2.5
 # Less bend than this, as the log ratio of the halves, is taken as none. Plans are then far quicker.
 _STRAIGHT = 0.05
 _MOST_SCATTER = 1.0
+_UNITS = 4000
 
 
 class Spread(NamedTuple):
@@ -35,11 +37,26 @@ class Spread(NamedTuple):
 
 
 def spread_of(law: Laws, weights: Floats) -> Spread:
+    if not law.tabulated:
+        law, weights = _single_units(law, weights)
     clock, second, life = law.mean_clock(law.start), law.mean_clock((1 + law.start) / 2), law.typical_life()
     late = 1 - law.wait_for(0.0, clock - second) / life  # the second half's share of the life
-    life_sd = np.sqrt(law.variation**2 / clock + law.pace_sd**2) / law.power
-    bend_sd = law.variation * np.sqrt(second / (clock * (clock - second))) / (law.power * late)
+    stretch = np.log(law.wait_for(0.0, 1.01 * clock) / life) / math.log(1.01)  # of the life, by the clock
+    life_sd = np.sqrt(law.variation**2 / clock + law.pace_sd**2) * stretch
+    bend_sd = law.variation * np.sqrt(second / (clock * (clock - second))) * stretch / late
     return Spread(*_matched(np.log(life), life_sd, weights), *_matched(np.log(late / (1 - late)), bend_sd, weights))
+
+
+def _single_units(laws: Laws, weights: Floats) -> tuple[Laws, Floats]:
+    """In place of each law that no table holds, some new units with all that sets one apart; and the weights."""
+    tabulated = np.array([family.tabulated for family in laws.families])[laws.family.astype(int)]
+    counts = np.where(tabulated, 1, np.ceil(_UNITS * weights / weights.sum()).astype(int))
+    row, (score, *chances) = np.repeat(np.arange(len(laws)), counts), even_points(int(counts.sum()), 3).T
+    law, tabulated = laws[row], tabulated[row]
+    pace = np.where(tabulated, 1.0, np.exp(law.pace_sd * ndtri(score)))
+    own = law.individuals(0.0, pace, True, (chances[0], chances[1]))
+    law = law.with_columns(**own, rate=law.rate * pace, pace_sd=np.where(tabulated, law.pace_sd, 0.0))
+    return law, (weights / counts)[row]
 
 
 def _matched(means: Floats, sds: Floats, weights: Floats) -> tuple[float, float]:
