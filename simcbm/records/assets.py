@@ -18,7 +18,7 @@ from simcbm.records.lives.cutting import Lives
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Remarks, listed, quoted
 from simcbm.records.roles.entries import Entries, Installed, Trust, names_in
-from simcbm.records.roles.events import guess_installed
+from simcbm.records.roles.guessing import guess_installed
 from simcbm.records.table import rows_where
 from simcbm.records.table.columns import Column, Table
 from simcbm.records.table.register import Keyed, Register

@@ -12,8 +12,7 @@ from simcbm.records.history import Covariate, Life
 from simcbm.records.lives.cutting import Lives, Stretch
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Cells, Remarks, listed, quoted
-from simcbm.records.table.columns import Column, Table
-from simcbm.records.table.covariates import asked_for
+from simcbm.records.table.columns import Column, Table, covariates_among
 from simcbm.records.values.numbers import is_number, numbers_in
 from simcbm.records.values.text import folded, is_missing, name_of
 
@@ -35,7 +34,7 @@ class ConditionColumn:
 def condition_columns(table: Table, options: RecordOptions, remarks: Remarks) -> list[ConditionColumn]:
     """No value is filled down, since the one above may be another unit's."""
     columns = []
-    for column, link in asked_for(table, options):
+    for column, link in covariates_among(table, options).items():
         if not any(map(name_of, column.cells)):
             raise InputError(f"--covariate: column {column.label} is empty. Fill it in, or leave it out")
         link = link or ("log-linear" if column.mostly(is_number) else _CATEGORY)

@@ -24,14 +24,14 @@ from simcbm.records.lifetimes.recognising import failure_columns, with_failures_
 from simcbm.records.lifetimes.register import Registered, units_among
 from simcbm.records.lifetimes.sequences import AT_ONCE, sequences_of
 from simcbm.records.lifetimes.statements import Statements, statements_in, with_bounds, with_fates
-from simcbm.records.lifetimes.structure import codes_of, what_a_row_is
+from simcbm.records.lifetimes.structure import what_a_row_is
 from simcbm.records.lifetimes.watch import Watch
 from simcbm.records.options import LOG, TODAY_IF_DATED, RecordOptions
 from simcbm.records.remarks import Remarks
 from simcbm.records.roles import check_names
 from simcbm.records.roles.entries import names_in
 from simcbm.records.roles.fates import modes_in
-from simcbm.records.table.columns import Table
+from simcbm.records.table.columns import Table, codes_of
 from simcbm.records.values.dates import date_at
 from simcbm.records.values.numbers import numbers_in
 

@@ -15,8 +15,7 @@ from simcbm.records.clock.times import dates_in
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Remarks
 from simcbm.records.roles.fates import FAILURE, is_flag, may_tell_fates, names_survivors
-from simcbm.records.table.columns import Column, Table
-from simcbm.records.table.covariates import asked_for
+from simcbm.records.table.columns import Column, Table, covariates_among
 from simcbm.records.values.dates import is_date, is_time, is_year
 from simcbm.records.values.headings import Role, names_a_date, says, words_in
 from simcbm.records.values.numbers import is_number, numbers_among
@@ -62,7 +61,7 @@ class FailureColumns:
         jobs = {job: table.column(name, flag(job)) for job in JOBS if (name := getattr(options, job)) is not None}
         if jobs.get("event") is jobs.get("mode") and not options.failed:
             jobs.pop("event", None)
-        conditions = [column for column, _ in asked_for(table, options) if column not in (*unit, jobs.get("size"))]
+        conditions = [column for column in covariates_among(table, options) if column not in (*unit, jobs.get("size"))]
         named = cls(unit, conditions=conditions, **jobs)  # type: ignore[arg-type]
         if twice := [column for column in named.taken if named.taken.count(column) > 1]:
             raise InputError(f"column {twice[0].label} is given two jobs. Name a different column for each option")

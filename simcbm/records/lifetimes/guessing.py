@@ -32,6 +32,7 @@ from simcbm.records.lifetimes.columns import (
 from simcbm.records.options import LOG, TALLY, RecordOptions
 from simcbm.records.questions import Answer, Question
 from simcbm.records.remarks import Remarks
+from simcbm.records.roles.choice import ask, sole
 from simcbm.records.roles.fates import FAILURE, may_tell_fates, names_survivors
 from simcbm.records.table.columns import Column, Table, groups, labels
 from simcbm.records.values.dates import is_time, is_year
@@ -66,16 +67,8 @@ def guessed(table: Table, given: FailureColumns, options: RecordOptions) -> Fail
 def _with(
     table: Table, columns: FailureColumns, job: str, what: str, suits: Callable[[Column], bool]
 ) -> FailureColumns:
-    if getattr(columns, job) or not (found := [*filter(suits, columns.rest(table))]):
-        return columns
-    if len(found) > 1:
-        raise _which(what, job, found)
-    return replace(columns, **{job: found[0]})  # type: ignore[arg-type]
-
-
-def _which(what: str, job: str, found: Sequence[Column], more: Sequence[Answer] = ()) -> Question:
-    answers = [*(Answer({job: column.name}) for column in found), *more]
-    return Question(f"cannot tell which column is {what}, of {labels(found)}", answers)
+    found = getattr(columns, job) or sole(what, flag(job), [*filter(suits, columns.rest(table))])
+    return replace(columns, **{job: found})  # type: ignore[arg-type]
 
 
 def _tallied(table: Table, given: FailureColumns, options: RecordOptions) -> FailureColumns | None:
@@ -196,7 +189,7 @@ def _with_end(table: Table, columns: FailureColumns, options: RecordOptions) -> 
         for start, end in pairs[:2]
         for job in (("installed",) if on_calendar(end) else ("entry", "last_working"))
     ]
-    raise _which("the age or the date at which each life ended", "time", found, starts)
+    ask("the age or the date at which each life ended", "--time", found, *starts)
 
 
 def _may_be_units(column: Column) -> bool:

@@ -26,7 +26,7 @@ from simcbm.records.lifetimes.statements import Statements
 from simcbm.records.options import LIFETIMES, LOG, RecordOptions
 from simcbm.records.questions import Answer, Question
 from simcbm.records.roles.fates import Fate, has_failed
-from simcbm.records.table.columns import Column, Table, groups, labels
+from simcbm.records.table.columns import Column, Table, codes_of, groups, labels
 from simcbm.records.values.dates import is_time
 from simcbm.records.values.headings import METERS, Role, says
 
@@ -54,13 +54,6 @@ def what_a_row_is(
     tests = _Tests(table, columns, said, options)
     names = columns.unit or tests.names()
     return tests.row(names), replace(columns, unit=names)
-
-
-def codes_of(names: Sequence[Column], rows: int) -> Ints:
-    codes = names[0].codes if names else np.zeros(rows, int)
-    for column in names[1:]:
-        codes = np.unique(codes * rows + column.codes, return_inverse=True)[1]
-    return codes
 
 
 class _Tests:

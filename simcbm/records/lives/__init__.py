@@ -3,10 +3,16 @@
 from simcbm.records.clock.log import Log
 from simcbm.records.lives.cutting import Lives, cut
 from simcbm.records.lives.direction import with_worst_last
-from simcbm.records.lives.failures import with_failures_replaced
 from simcbm.records.lives.installation import require_ages_shown, require_one_clock, without_early_rows
-from simcbm.records.lives.series import require_agreement, require_one_series, require_units_shown, without_copies
-from simcbm.records.lives.strangers import check_scales, without_stand_ins
+from simcbm.records.lives.replacements import with_failures_replaced
+from simcbm.records.lives.series import (
+    check_scales,
+    require_agreement,
+    require_one_series,
+    require_units_shown,
+    without_copies,
+    without_stand_ins,
+)
 from simcbm.records.options import RecordOptions
 from simcbm.records.remarks import Remarks
 

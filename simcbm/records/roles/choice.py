@@ -10,8 +10,7 @@ from simcbm.formatting import flag
 from simcbm.records.options import RecordOptions
 from simcbm.records.questions import Answer, Question
 from simcbm.records.scale import Scale
-from simcbm.records.table.columns import Column, Table, labels
-from simcbm.records.table.covariates import asked_for
+from simcbm.records.table.columns import Column, Table, covariates_among, labels
 from simcbm.records.values.dates import is_date
 from simcbm.records.values.findings import is_finding
 from simcbm.records.values.grades import MOST_GRADES, is_answer, scale_given
@@ -35,7 +34,7 @@ class Choice:
             for job in ("time", "reading", "installed", "replaced", "repaired", "event")
         )
         self.mode = None if self.options.mode is None else self.table.column(self.options.mode, "--mode")
-        self.conditions = [column for column, _ in asked_for(self.table, self.options)]
+        self.conditions = list(covariates_among(self.table, self.options))
         self.conditions += [self.table.column(name, flag(option)) for option, name in self.options.unit_columns.items()]
         self.date = None if self.options.date is None else self.table.column(self.options.date, "--date")
         if self.options.metered and not self.date:
@@ -75,7 +74,7 @@ class Choice:
 
 
 def ask(what: str, option: str, candidates: Sequence[Column], *more: Answer, otherwise: str = "") -> NoReturn:
-    field = option.removeprefix("--")
+    field = option.removeprefix("--").replace("-", "_")
     answers = [Answer({field: (column.name,) if field == "unit" else column.name}) for column in candidates]
     raise Question(f"cannot tell which column is {what}, of {labels(candidates)}", [*answers, *more], otherwise)
 

@@ -8,7 +8,7 @@ import numpy as np
 from simcbm.errors import InputError
 from simcbm.records.remarks import Remarks, listed, quoted
 from simcbm.records.roles.fates import FAILURE, may_tell_fates
-from simcbm.records.table.columns import Column, Table, groups, labels
+from simcbm.records.table.columns import Column, Table, codes_of, groups, labels
 from simcbm.records.values.dates import is_date, is_time, is_time_of_day, is_year
 from simcbm.records.values.headings import Role, role_of, says
 from simcbm.records.values.measures import is_measure, measure_of
@@ -128,7 +128,7 @@ def _differs_between(column: Column, unit: Sequence[Column]) -> bool:
     """Whether a logged condition varies far more from unit to unit than within one."""
     values = numbers_among(column.cells)
     known = np.isfinite(values)
-    owner = np.unique([each.codes[known] for each in unit], axis=1, return_inverse=True)[1].ravel()
+    owner = np.unique(codes_of(unit, known.size)[known], return_inverse=True)[1]
     if known.sum() < 2 * (owner.max(initial=0) + 1):
         return False
     means = np.bincount(owner, values[known]) / np.bincount(owner)

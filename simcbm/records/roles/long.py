@@ -12,8 +12,8 @@ from simcbm.records.remarks import Remarks, Rows
 from simcbm.records.roles import guessing
 from simcbm.records.roles.choice import Choice
 from simcbm.records.roles.entries import Entries, Events, Marks, names_in, stacked, tells_times
-from simcbm.records.roles.events import guess_installed, guess_replaced, replacements_in
 from simcbm.records.roles.fates import Fate, fates_in, has_failed, modes_in
+from simcbm.records.roles.guessing import guess_installed, guess_replaced, replacements_in
 from simcbm.records.roles.leftovers import measure_columns, report_unused, require_one_quantity
 from simcbm.records.roles.split_times import parts_of_time, whole_time
 from simcbm.records.table.columns import Column, Table, groups

@@ -10,8 +10,7 @@ from simcbm.errors import InputError
 from simcbm.records.remarks import Remarks, are_few, listed, quoted
 from simcbm.records.roles.choice import Choice, ask
 from simcbm.records.roles.entries import Entries, names_in, stacked, tells_times
-from simcbm.records.roles.events import guess_installed
-from simcbm.records.roles.guessing import time_candidates
+from simcbm.records.roles.guessing import guess_installed, time_candidates
 from simcbm.records.roles.layouts import ASIDE, ASK
 from simcbm.records.roles.leftovers import measure_columns, report_unused, require_one_quantity
 from simcbm.records.roles.split_times import parts_of_time, whole_time

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -152,9 +153,34 @@ def labels(columns: Sequence[Column]) -> str:
 
 def groups(*columns: Column) -> int:
     """How many different rows these columns have."""
-    if not columns:
-        return 1
-    codes = columns[0].codes
+    return int(codes_of(columns, 1).max()) + 1
+
+
+def codes_of(columns: Sequence[Column], rows: int) -> Ints:
+    """The same number for the rows that are alike in these columns. With none, so many `rows` are all alike."""
+    codes = columns[0].codes if columns else np.zeros(rows, int)
     for column in columns[1:]:
-        codes = np.unique(codes * column.codes.size + column.codes, return_inverse=True)[1]
-    return int(codes.max()) + 1
+        codes = np.unique(codes * codes.size + column.codes, return_inverse=True)[1]
+    return codes
+
+
+def covariates_among(table: Table, options: RecordOptions) -> dict[Column, str]:
+    """The columns that `--covariate COL[:LINK]` names, each with its link as it was typed, or empty."""
+    links: dict[Column, str] = {}
+    for text in options.covariate:
+        column, link = _named(table, text)
+        if links.setdefault(column, link) != link:
+            raise InputError(f"--covariate: column {column.label} is given twice. Keep one link")
+    for text in options.known_covariates:
+        with suppress(InputError):
+            column, link = _named(table, text)
+            links[column] = link
+    return links
+
+
+def _named(table: Table, text: str) -> tuple[Column, str]:
+    """A heading may itself hold a colon."""
+    name, colon, link = text.rpartition(":")
+    with suppress(InputError):
+        return table.column(text, "--covariate"), ""
+    return table.column(name.strip() if colon else text, "--covariate"), link.strip().lower()
