@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import singledispatch
 
+from scipy.special import bdtrc
+
 from simcbm.advice.clock import Clock
 from simcbm.advice.fleet import advise_fleet
 from simcbm.advice.groups import advise_groups
@@ -13,12 +15,14 @@ from simcbm.advice.repair_or_replace import advise_failures
 from simcbm.advice.replacements import with_replacements
 from simcbm.advice.result import Advice, Request
 from simcbm.advice.unit import advise_units
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.progress import Progress, quietly
 from simcbm.scenario.failures import FailureProblem
 from simcbm.scenario.kinds import problem_from
 from simcbm.scenario.problem import Problem
 from simcbm.scenario.unit import UnitProblem
+
+_FLAGGED_BY_CHANCE = 0.02
 
 
 @singledispatch
@@ -56,4 +60,17 @@ def advise_problem(problem: Problem, request: Request, progress: Progress) -> Ad
         advice = advise_groups(problem, request, advise_on, progress)
     else:
         advice = advise_on(problem, request, progress)
-    return replace(advice, notes=of_records + notes + advice.notes)
+    return replace(advice, notes=of_records + notes + advice.notes + _poor_fits(advice))
+
+
+def _poor_fits(advice: Advice) -> list[str]:
+    """A few in a hundred are flagged by chance. More are the model's fault."""
+    flagged, working = sum(job.poor_fit for job in advice.jobs), sum(not job.failed for job in advice.jobs)
+    if not flagged or bdtrc(flagged - 1, working, _FLAGGED_BY_CHANCE) > 0.01:
+        return []
+    text = (
+        f"The latest readings of {flagged:,} of the {working:,} working units contradict the model, which is too many "
+        "for chance. They are forecast with caution, but the others may wear faster than shown too. Look for a change "
+        "in service or in the gauge, and fit again on all the records"
+    )
+    return [Notice("poor-fit", text)]

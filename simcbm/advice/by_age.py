@@ -8,7 +8,7 @@ import numpy as np
 
 from simcbm.advice.following import policy_to_follow
 from simcbm.advice.replay import Replay
-from simcbm.advice.result import Advice, NextJob, Request, Standing, urgency
+from simcbm.advice.result import TREND_FIELDS, Advice, NextJob, Request, Standing, urgency
 from simcbm.advice.unit_jobs import overdue_since
 from simcbm.advice.window import Span, Window
 from simcbm.arrays import Bools, Floats, Ints
@@ -37,8 +37,7 @@ UNUSED = (
     "readings",
     "read_again",
     "failure_level",
-    "trend_life",
-    "poor_fit",
+    *TREND_FIELDS,
 )
 
 

@@ -42,7 +42,8 @@ def cases_of(life: Life) -> list[Case]:
     if (last := life.unconfirmed) is None:
         return [Case(life)]
     age, reading = np.append(life.age, last.age), np.append(life.reading, last.reading)
-    return [Case(life), Case(replace(life, age=age, reading=reading), believed=True)]
+    censored = None if life.censored is None else np.append(life.censored, 0)
+    return [Case(life), Case(replace(life, age=age, reading=reading, censored=censored), believed=True)]
 
 
 def unmodelled_repairs(lives: Iterable[Life], lack: str) -> list[str]:

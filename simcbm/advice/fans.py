@@ -63,10 +63,11 @@ def _fan_of(advice: Advice, standing: Standing, place: int) -> Fan:
     if job.failed:
         return Fan(job, life, failure, np.empty(0), np.empty((0, len(BANDS))))
     reach = 1.05 * max(min(job.remaining_life_high, 2.5 * job.remaining_life), job.wait or 0, 0.1 * job.age)
-    waits = np.linspace(0, reach, _POINTS + 1)
+    start = float(standing.forecast.age[place])  # 0 for a unit that was never read
+    waits = np.linspace(0, job.age - start + reach, _POINTS + 1)
     waits[0] = 1e-6 * reach
     levels = standing.forecast.level_quantiles(place, waits, BANDS) - shift
-    return Fan(job, life, failure, (job.age + waits) * advice.window.clock.scale, mapping.from_level(levels))
+    return Fan(job, life, failure, (start + waits) * advice.window.clock.scale, mapping.from_level(levels))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from simcbm.advice.fleet_readings import Unit, units_by_kind
-from simcbm.advice.result import Advice, NextJob, Request
+from simcbm.advice.result import TREND_FIELDS, Advice, NextJob, Request
 from simcbm.advice.window import Span, Window
 from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
@@ -28,8 +28,7 @@ _UNUSED = (
     "readings",
     "count",
     "failure_level",
-    "trend_life",
-    "poor_fit",
+    *TREND_FIELDS,
     "replace_by",
     "replace_by_low",
     "replace_by_high",

@@ -5,7 +5,7 @@ see, and not just the error of the mean. Under a posterior, one draw is true of 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import starmap
 from typing import Any, NamedTuple, Self, TypeVar
@@ -211,7 +211,7 @@ class _Forecaster:
             waits[unit, future] = np.where(batch.ledger.failures, np.nan, batch.age - now.forecast.age[unit])
         planned = np.isfinite(waits).mean(axis=1)
         waits[planned == 0] = 0.0
-        return np.nanquantile(waits, [0.5, 0.05, 0.95], axis=1).T, planned
+        return np.nanquantile(waits / now.forecast.haste[:, None], [0.5, 0.05, 0.95], axis=1).T, planned
 
     def _cycles(
         self, now: Standing, numbers: Ints, diary: Diary, random: np.random.Generator | None
@@ -226,10 +226,14 @@ class _Forecaster:
         else:
             fresh = partial(np.random.default_rng, [self.trial.settings.seed, self.trial.purpose])
             level, pace = np.hstack([self._true_states(followed, now.forecast, one, fresh()) for one in units[:, None]])
+        # A unit that is forecast with caution lives out its model's life, and has its visits, on a faster calendar.
+        haste = now.forecast.haste
+        followed = replace(followed, due=followed.due + (followed.due - followed.age) * (haste - 1))
+        own, since = own._replace(stretch=own.stretch / haste), now.since * haste
         for unit, future, keys in self._histories(numbers):
             batch = self.trial.batch_in(keys, self.draws[future])
             batch.level[:], batch.pace[:] = level[unit, future], pace[unit, future]
-            ends = finish_cycles(batch, self.trial.agent, followed, unit, now.since[unit], diary, future, own.of(unit))
+            ends = finish_cycles(batch, self.trial.agent, followed, unit, since[unit], diary, future, own.of(unit))
             yield unit, future, batch, ends
 
     def _histories(self, numbers: Ints) -> Iterator[tuple[Ints, Ints, Keys]]:

@@ -90,7 +90,7 @@ def advise_groups(problem: UnitProblem, request: Request, advise: Adviser, progr
         spans = [_spans({name: each[members].tolist() for name, each in settings.items()})] if settings else []
         cell = Cell(
             place + 1,
-            ", ".join(spans + in_ranges(values, members)),
+            ", ".join(spans + in_ranges(values, members, request.clock)),
             {name: each[middle] for name, each in settings.items()},
             overrides_for(nodes, problem, request.document.tables, label),
             np.isin(np.arange(in_service(records).size), serving[members]),

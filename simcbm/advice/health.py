@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from simcbm.advice.result import Request
 from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
-from simcbm.estimation.forecast import Forecast, Histories, History
+from simcbm.estimation.forecast import Contradiction, Forecast, Histories, History
 from simcbm.estimation.health_index import HealthIndex
 from simcbm.estimation.mixture import CHANCES, Mixture, Summary
 from simcbm.fitting.health.indexing import channel_doubts, rows_of, signals_of, with_index
@@ -19,6 +19,7 @@ from simcbm.kernels.tracking import LOG_PACE, PACE_SD, WEAR
 from simcbm.models.laws import Laws
 from simcbm.models.system import System
 from simcbm.records.history import Life, Records
+from simcbm.records.remarks import listed, quoted
 from simcbm.scenario.fitted import Fitted
 from simcbm.scenario.posterior import Draw, laws_of
 from simcbm.scenario.problem import Problem
@@ -118,6 +119,16 @@ class IndexEnsemble:
         weights = np.broadcast_to(common, states.shape[:2])
         worn = Foreseen(laws, common, weights, states, age, np.zeros(age.size), new, span, known=known)
         return worn.within(self.system)
+
+    def check(self, histories: Histories) -> dict[int, Contradiction]:
+        assert self.fitted.index
+        index, found = self.fitted.index.index(), {}
+        for unit, life in enumerate(histories.lives):
+            if life.channels and (novelty := index.novelty(*life.channels)):
+                how = "are out of range" if novelty.out_of_range else "move as those of no failed unit did"
+                reason = f"its channels {how} ({listed(map(quoted, novelty.channels))})"
+                found[unit] = Contradiction(novelty.life, reason)
+        return found
 
 
 def _states(law: Laws, age: Floats, wear: Floats, soon: Floats, median: Floats) -> Floats:

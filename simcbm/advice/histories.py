@@ -38,6 +38,9 @@ def histories_in(
         shift = failure_level - limit
         if sizing is None:
             found = visits_from(age, mapping.to_level(life.reading) + shift, life.repairs, replay.sensor, start)
+            if life.censored is not None:  # a visit is a bound where all its readings are
+                side = life.censored * (-1 if mapping.readings_fall else 1)
+                found = replace(found, censored=np.array([int(side[age == each].mean()) for each in found.age], int))
         else:
             found = visits_with_sizes(life, age, replay.system, replay.inspection or 0, sizing, start)
         until = np.inf if seen is None else fitted.until(life.unit, age, life.reading)

@@ -6,15 +6,17 @@ bands, one problem is solved for each occupied cell, and a unit follows it at it
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from simcbm.advice.clock import Clock
 from simcbm.advice.result import Request
 from simcbm.advice.window import Span
 from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
-from simcbm.formatting import flag, number
+from simcbm.formatting import duration, flag, number
 from simcbm.models.system import System
 from simcbm.policies.base import Quantity
 from simcbm.records.history import Life, Records
@@ -123,7 +125,7 @@ def _as_number(name: str, value: float | str, request: Request) -> float:
         raise InputError(f"{flag(name)}: '{value}' cannot be turned into the scenario's unit of time") from None
 
 
-class Cells(NamedTuple):
+class PolicyGrid(NamedTuple):
     nodes: dict[str, Floats]
     """For each unit, the values at which its cell is solved. Costs are for its own `SCALE`."""
     bands: Ints
@@ -132,7 +134,7 @@ class Cells(NamedTuple):
     """Whether the bands had to be widened."""
 
 
-def grid_of(values: Mapping[str, Floats], paces: Ints, problem: UnitProblem, inspects: bool) -> Cells:
+def grid_of(values: Mapping[str, Floats], paces: Ints, problem: UnitProblem, inspects: bool) -> PolicyGrid:
     """`paces` numbers each unit's group of covariates. Units whose costs are in one proportion share a cell."""
     system = problem.system
     unscaled = system.repair or system.maintenance.planned_stop_cost_rate or system.minimal_repair_cost
@@ -152,7 +154,7 @@ def grid_of(values: Mapping[str, Floats], paces: Ints, problem: UnitProblem, ins
         name: _nodes(values[name] / scales[name], bands[name], each.place) * scales[name]
         for name, each in _BANDINGS.items()
     }
-    return Cells(nodes, table, share > 1)
+    return PolicyGrid(nodes, table, share > 1)
 
 
 def _banded(logs: Floats, width: float) -> Ints:
@@ -211,11 +213,12 @@ def _moved(
     return moved
 
 
-def in_ranges(values: Mapping[str, Floats], members: Ints) -> list[str]:
+def in_ranges(values: Mapping[str, Floats], members: Ints, clock: Clock) -> list[str]:
     """In words, those of these units' values that are not the same for the whole fleet."""
     texts = []
     for name, each in values.items():
         if (each != each[0]).any():
-            ends = dict.fromkeys(number(end, 3) if end < np.inf else "none" for end in np.sort(each[members])[[0, -1]])
+            show = partial(duration, unit=clock.plural) if name == "max_interval" else partial(number, digits=3)
+            ends = dict.fromkeys(show(end) if end < np.inf else "none" for end in np.sort(each[members])[[0, -1]])
             texts.append(f"{name.replace('_', ' ')} {' to '.join(ends)}")
     return texts

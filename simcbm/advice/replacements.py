@@ -15,21 +15,22 @@ from simcbm.scenario.unit import UnitProblem
 def with_replacements(advice: Advice, problem: UnitProblem) -> Advice:
     """With `replace_by` and its range in every job."""
     dated = {id(job): _ordered(job) for job in advice.jobs}
-    tasks, waiting = [], list[tuple[NextJob, Life]]()
+    tasks, waiting = [], list[tuple[NextJob, Life, float]]()
     for own, part in advice.parts(problem):
         places = [place for place, job in enumerate(part.jobs) if job.action in ("inspect", "repair")]
         if places and part.standing and part.standing.lives and not own.system.maintenance.horizon:
             jobs, now = [part.jobs[place] for place in places], part.standing.part(np.array(places))
             lives = [(job.remaining_life, job.remaining_life_low, job.remaining_life_high) for job in jobs]
-            tasks.append((own, now, np.array(lives)))
-            waiting += zip(jobs, now.lives, strict=True)
+            unseen = np.array([job.age for job in jobs]) - now.forecast.age
+            tasks.append((own, now, np.array(lives) + unseen[:, None]))
+            waiting += zip(jobs, now.lives, now.forecast.age.tolist(), strict=True)
     found = []
     with suppress(NeverRenewedError):  # a policy that only ever inspects plans no replacement
         found = [waits for part in planned_replacements(tasks) for waits in part.tolist()]
-    for (job, life), waits in zip(waiting, found, strict=False):
+    for (job, life, seen), waits in zip(waiting, found, strict=False):
         if np.isfinite(waits[0]):
             low, median, high = (
-                advice.window.clock.moment(life, job.age + float(f"{max(wait, job.wait or 0.0):.12g}"))
+                advice.window.clock.moment(life, float(f"{max(seen + wait, job.age + (job.wait or 0.0)):.12g}"))
                 for wait in (min(waits), waits[0], max(waits))
             )
             dated[id(job)] = replace(job, replace_by=median, replace_by_low=low, replace_by_high=high)

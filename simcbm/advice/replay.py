@@ -17,7 +17,7 @@ from scipy.special import ndtri
 from simcbm.arrays import Floats, Ints
 from simcbm.estimation.belief import Belief, KnownState
 from simcbm.estimation.change_filter import ChangeFilter, filter_for
-from simcbm.estimation.forecast import BeliefForecast, Forecast, Histories, History
+from simcbm.estimation.forecast import BeliefForecast, Forecast, History
 from simcbm.estimation.prognosis import prognosis_for
 from simcbm.estimation.sudden import with_hazard
 from simcbm.estimation.trackers import LastReading, ParticleFilter, Tracker
@@ -26,10 +26,11 @@ from simcbm.kernels.streams import Purpose, derive, history_keys
 from simcbm.models.degradation import Degradation
 from simcbm.models.sensors import Discrete, Perfect, Sensor
 from simcbm.models.system import System
-from simcbm.policies.base import Agent, Policy, Units
+from simcbm.policies.base import Agent, Decision, Policy, Units
 from simcbm.policies.block import BlockReplacement
+from simcbm.policies.run_to_failure import beyond_any_life
 from simcbm.simulation.onward import LastKnown
-from simcbm.simulation.orders import orders_from
+from simcbm.simulation.orders import Orders, orders_from
 from simcbm.simulation.settings import Simulation
 
 # As a share of the way to failure: a crack fitted to readings from 0 starts just above it.
@@ -49,6 +50,8 @@ class Verdict:
     repair_below: float
     model_share: float = 0.0
     chance_of_failure: float = 1.0
+    unseen_for: float = 0.0
+    """The age of a unit that was never read, from which the rest then counts."""
 
 
 @dataclass(frozen=True)
@@ -111,15 +114,10 @@ class Replay:
     def _first_inspection(self) -> int:
         return self.inspection if self.inspection is not None else (*self.policy.inspections_used(self.system), 0)[0]
 
-    def condition(self, histories: Histories) -> Forecast:
-        """The system's own model is an ensemble of one, which the simulator's filter follows."""
-        return Replayed(histories.age, self, histories.lives)
-
     def verdicts(self, units: Sequence[History], forecast: Forecast, ahead: Floats) -> list[Verdict]:
         """`ahead` is the wait after each last reading by which the chance of failure is wanted."""
         now = self.follow(units, forecast)
-        if isinstance(forecast, Replayed):  # or it would follow them again
-            forecast = replace(forecast, followed=now)
+        forecast = forecast.knowing(now.belief)
         orders = now.due, now.maintain, now.inspection, now.repair_below
         found = forecast.level, forecast.isf([0.5, 0.95, 0.05]), *orders, forecast.model_share, 1 - forecast.sf(ahead)
         columns = (values.tolist() for values in found)
@@ -152,7 +150,7 @@ class Replay:
             time = time_in_plan(start[rows] + age[rows], system.maintenance.horizon)
             view = Units(believed, belief, time, made[rows], reading[rows], restored[rows], memory)
             decision = self.agent.decide(view)
-            orders = orders_from(decision, self.policy, view)
+            orders = self._orders(decision, view, rows, forecast if last else None)
             # The simulator never asks again once a replacement is ordered. A rule such as "replace after 500 hours"
             # would repeat itself at every later reading, and must not put the replacement off by doing so.
             repeated = maintain[rows] & orders.maintain & (orders.wait == wait[rows])
@@ -161,7 +159,7 @@ class Replay:
             inspection[rows] = np.where(orders.maintain, inspection[rows], orders.inspection)
             for other in self.cheaper if last and self.policy.inspections_used(system) else ():
                 seen = replace(view, system=other.policy.believed(other.system))
-                orders = orders_from(other.agent.decide(seen), other.policy, seen)
+                orders = other._orders(other.agent.decide(seen), seen, rows, forecast)
                 sooner = age[rows] + orders.wait < due[rows]
                 given = age[rows] + orders.wait, orders.maintain, orders.inspection, orders.repair_below
                 for held, values in zip((due, maintain, inspection, repair_below), given, strict=True):
@@ -204,6 +202,14 @@ class Replay:
             due *= life_shares(model, starts)
         best, orders = mixed or truth.belief(np.arange(len(units)), age), (due, maintain, inspection, repair_below)
         return Followed(own, age, reading, made, restored, last_memory, *orders, best, truth)
+
+    def _orders(self, decision: Decision, view: Units, rows: Ints, forecast: Forecast | None) -> Orders:
+        """A unit that is forecast with caution gets its job sooner, unless it is being left to fail."""
+        orders = orders_from(decision, self.policy, view)
+        if forecast is None or np.array_equal(sooner := forecast.hastened(rows, orders.wait), orders.wait):
+            return orders
+        left = orders.wait >= 0.99 * beyond_any_life(self.system.degradation, view.age)
+        return orders_from(replace(decision, wait=np.where(left, orders.wait, sooner)), self.policy, view)
 
     def _trackers(self, units: int) -> tuple[Tracker, Tracker]:
         """`truth` and `own`, as in `Followed`."""
@@ -293,14 +299,17 @@ class Replayed(BeliefForecast):
     age: Floats
     replay: Replay
     lives: Sequence[History]
-    followed: Followed | None = None
+    known: Belief | None = None
 
     @cached_property
     def held(self) -> Belief:
-        return (self.followed or self.replay.follow(self.lives)).belief
+        return self.known or self.replay.follow(self.lives).belief
+
+    def knowing(self, belief: Belief) -> Self:
+        return replace(self, known=belief)
 
     def part(self, units: Ints) -> Self:
-        return replace(self, age=self.age[units], lives=[self.lives[unit] for unit in units], followed=None)
+        return replace(self, age=self.age[units], lives=[self.lives[unit] for unit in units], known=None)
 
     def level_quantiles(self, unit: int, waits: Floats, probabilities: Sequence[float]) -> Floats:
         now, model = self.replay.follow([self.lives[unit]]), self.replay.system.degradation

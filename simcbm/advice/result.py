@@ -83,7 +83,10 @@ class NextJob:
     last_answer: str | None = None
     readings: int = 0
     read_again: bool
+    long_term_rate: float | None = None
+    short_term_rate: float | None = None
     trend_life: float | None = None
+    half_life_time: float | date | None = None
     poor_fit: bool = False
     size: float | None = None
     past_failures: int | None = None
@@ -111,6 +114,8 @@ SYSTEM_FIELDS = ("system", "governs", "importance", "own_action", "own_time")
 
 # These are in the rows only where they are filled.
 FAILURE_FIELDS = ("size", "past_failures", "expected_failures", "repair_cost_ratio")
+# The fields that need measurements.
+TREND_FIELDS = ("long_term_rate", "short_term_rate", "trend_life", "half_life_time", "poor_fit")
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,24 @@
 """Advice where each unit follows the policy on its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from simcbm.advice.by_age import advise_by_age
-from simcbm.advice.cases import MARK, SHORTER, cases_of, unmodelled_repairs
+from simcbm.advice.cases import MARK, SHORTER, Case, cases_of, unmodelled_repairs
 from simcbm.advice.following import inspections_behind, policy_to_follow
 from simcbm.advice.histories import histories_in
 from simcbm.advice.mixing import ensemble_of, of_posterior
+from simcbm.advice.own_values import new_level
 from simcbm.advice.replay import Replay, Verdict
 from simcbm.advice.result import Advice, NextJob, Request, Standing, urgency
 from simcbm.advice.unit_jobs import Wording
 from simcbm.advice.window import Span
 from simcbm.arrays import Floats
 from simcbm.errors import InputError, Notice
+from simcbm.estimation.checking import own_trends, with_caution
 from simcbm.estimation.forecast import Forecast, History
 from simcbm.fitting.falls import Changes, warning_of
 from simcbm.formatting import number
@@ -26,6 +30,7 @@ from simcbm.scenario.unit import UnitProblem
 from simcbm.workers import spread
 
 _BATCH_PARTICLES = 1_500_000
+_LEAST_SURVIVAL = 1e-3
 _MOST_STEPS = 5 * MAX_LIFE_STEPS
 
 
@@ -52,8 +57,12 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
         cases, histories = histories_in(request, problem, replay, sizing)
         since = np.array([window.since(case.life, case.age / clock.scale) for case in cases])
         ensemble, remarks = ensemble_of(problem, replay, histories)
-        forecast = ensemble.condition(histories)
+        failed = [life.has_failed(replay.sensor) for life in histories.lives]
+        found = {unit: each for unit, each in ensemble.check(histories).items() if not failed[unit]}
+        forecast, modelled = with_caution(ensemble.condition(histories), found)
         verdicts = _verdicts(replay, histories.lives, forecast, since + window.length, portion(progress, 0.9, 1))
+        for unit, age in _unread(cases, histories.lives, request, since).items():
+            verdicts[unit] = _having_lasted(verdicts[unit], forecast.part(np.array([unit])), age, window.length)
     notes += remarks + of_posterior(forecast, [verdict.model_share for verdict in verdicts.values()], problem)
 
     # A fit takes falls for noise, so its scenario alone would explain them away.
@@ -65,10 +74,15 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
         notes += unmodelled_repairs(request.lives, "The scenario has no [repair] table")
 
     wording, fallen = Wording(replay, mapping, window), {fall.life.unit for fall in falls}
+    trends = own_trends(histories.lives, replay.sensor, new_level(problem), model.failure_level)
     worst: dict[str, tuple[NextJob, int]] = {}
     for index, (case, visits) in enumerate(zip(cases, histories.lives, strict=True)):
-        remarks = case.remarks(scale) + [f"the readings jump back: {MARK}"] * (case.life.unit in fallen)
-        job = wording.job(case.life, visits, verdicts.get(index), remarks)
+        remarks = case.remarks(scale)
+        if case.life.unit in fallen:
+            remarks.append(f"the readings jump back: {MARK}")
+        if index in found:
+            remarks.append(wording.poor_fit(found[index], modelled[index], trends[index]))
+        job = wording.job(case.life, visits, verdicts.get(index), remarks, trends[index], poor_fit=index in found)
         worst[job.unit] = min(worst.get(job.unit, (job, index)), (job, index), key=lambda each: _end_of_life(each[0]))
 
     level_name = problem.units.level or ("wear" if scale else request.records.reading_name)
@@ -88,6 +102,30 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
     parameters, names = problem.policies[label].parameters(policy), (clock.name, level_name)
     unused = "job", "step", "count", *([] if scale else ["last_answer"])
     return Advice(jobs, unused, label, parameters, problem.resolved, notes, *names, window, standing)
+
+
+def _unread(cases: Sequence[Case], lives: Sequence[History], request: Request, since: Floats) -> dict[int, float]:
+    """By their place, the ages of units that have been in service for a while and were never read."""
+    clock, ages = request.clock, {}
+    unread = [place for place, life in enumerate(lives) if not (life.age.size or life.failed)]
+    if unread and request.records.dated and request.records.as_of is None:  # they count from the latest reading of any
+        latest = max(
+            life.installed + timedelta(days=life.age.max(initial=0))
+            for life in request.records.lives
+            if isinstance(life.installed, datetime)
+        )
+        ages = {place: clock.age_at(cases[place].life, latest) for place in unread}
+    ages = {place: max(cases[place].life.end / clock.scale, since[place], ages.get(place, 0.0)) for place in unread}
+    return {place: float(age) for place, age in ages.items() if age > 0}
+
+
+def _having_lasted(new: Verdict, forecast: Forecast, age: float, ahead: float) -> Verdict:
+    """The verdict on a new unit, given that it still works at this age. Its first job stays where it was."""
+    lasted, later = np.maximum(forecast.sf(np.array([[age, age + ahead]]))[0], _LEAST_SURVIVAL).tolist()
+    median, low, high = (forecast.isf(lasted * np.array([0.5, 0.95, 0.05]))[0] - age).clip(0).tolist()
+    level = forecast.level_quantiles(0, np.array([age]), [lasted / 2]).item()  # the survivors are the least worn
+    chance = 1 - later / lasted if lasted > _LEAST_SURVIVAL else 1.0
+    return replace(new, level=level, life=(median, low, high), chance_of_failure=chance, unseen_for=age)
 
 
 def _end_of_life(job: NextJob) -> tuple[bool, float]:

@@ -13,7 +13,8 @@ from simcbm.advice.replay import Replay, Verdict, least_reading, own_starts, tim
 from simcbm.advice.result import NextJob
 from simcbm.advice.window import Window
 from simcbm.arrays import Floats
-from simcbm.estimation.forecast import History
+from simcbm.estimation.checking import OwnTrend
+from simcbm.estimation.forecast import Contradiction, History
 from simcbm.formatting import duration, moment, number
 from simcbm.models.sensors import Detection, Discrete, Sensor
 from simcbm.policies.run_to_failure import beyond_any_life
@@ -27,13 +28,15 @@ class Wording:
     mapping: Fitted
     window: Window
 
-    def job(self, life: Life, visits: History, verdict: Verdict | None, remarks: list[str]) -> NextJob:
+    def job(
+        self, life: Life, visits: History, verdict: Verdict | None, remarks: list[str], trend: OwnTrend, poor_fit: bool
+    ) -> NextJob:
         """There is no verdict on a unit that has failed."""
         system, sensor = self.replay.system, self.replay.sensor_behind(visits)
         clock, failed, read = self.window.clock, verdict is None, bool(visits.age.size)
-        age = float(visits.age[-1]) if read else 0.0
+        age = float(visits.age[-1]) if read else verdict.unseen_for if verdict else 0.0
         why = "marked as failed" if life.failed else "read as failed"
-        remarks = remarks + ([why] if verdict is None else self._doubts(visits, verdict, sensor))
+        remarks = remarks + ([why] if verdict is None else self._to_check(visits, verdict, sensor))
         last = float(sensor.face_value(visits.reading[-1:])[0]) if read else system.degradation.initial_level
         verdict = verdict or Verdict(last, (0.0, 0.0, 0.0), age, True, 0, -math.inf)
 
@@ -41,7 +44,13 @@ class Wording:
         wait: float | None = max(verdict.due - age, 0.0)
         if verdict.due < age:
             remarks.append(overdue_since(clock.moment(life, verdict.due), verdict.due, clock))
-        if verdict.maintain and wait and math.isclose(wait, beyond_any_life(system.degradation, age).item()):
+        if (
+            verdict.maintain
+            and wait
+            and math.isclose(
+                wait + verdict.unseen_for, beyond_any_life(system.degradation, age - verdict.unseen_for).item()
+            )
+        ):
             action, wait = "none", None
             remarks.append("left to run until it fails")
         if (horizon := system.maintenance.horizon) and wait:
@@ -52,8 +61,9 @@ class Wording:
                 action, wait = "none", None
                 remarks.append("nothing is due before the horizon")
 
-        due = None if wait is None else clock.moment(life, age + wait)
+        due = None if wait is None else clock.moment(life, verdict.due if verdict.unseen_for else age + wait)
         conditional = verdict.maintain and math.isfinite(verdict.repair_below)
+        trend_life = None if failed else trend.life
         return NextJob(
             unit=life.unit,
             level=self._in_file(verdict.level - visits.shift),
@@ -73,10 +83,23 @@ class Wording:
             last_answer=sensor.answer(visits.reading[-1]) if read and isinstance(sensor, Discrete) else None,
             readings=life.age.size,
             read_again=life.unconfirmed is not None,
+            long_term_rate=trend.long_term,
+            short_term_rate=trend.short_term,
+            trend_life=trend_life,
+            half_life_time=None if trend_life is None else clock.moment(life, age + trend_life / 2),
+            poor_fit=poor_fit,
             note="; ".join(remarks) or None,
             chance_of_failure=verdict.chance_of_failure,
             overdue=verdict.due < age or self.window.has_passed(due),
         )
+
+    def poor_fit(self, found: Contradiction, modelled: float, trend: OwnTrend) -> str:
+        """The note on a unit that is forecast with caution. `modelled` is the median life that it would have had."""
+        unit = self.window.clock.plural
+        lives = f"the model leaves it {duration(modelled, unit)}"
+        if trend.life is not None:
+            lives += f", and its own trend {duration(trend.life, unit)}"
+        return f"{found.reason}: {lives}. Its forecast is cautious, and its job brought forward"
 
     def _in_file(self, level: float) -> float:
         return float(self.mapping.from_level(level))
@@ -88,31 +111,31 @@ class Wording:
                 return [float(answer) for answer in sensor.answers][int(reading) - sensor.first]
         return float(f"{self._in_file(reading):.14g}")
 
-    def _doubts(self, visits: History, verdict: Verdict, sensor: Sensor) -> list[str]:
+    def _to_check(self, visits: History, verdict: Verdict, sensor: Sensor) -> list[str]:
         """What the reader should check before acting."""
         model, level = self.replay.system.degradation, verdict.level
         if not visits.age.size:
-            return ["no reading, so taken as new"]
-        doubts, head_start = [], float(own_starts([visits], model)[0]) - model.initial_level
+            return [f"no reading, so {'forecast from its age alone' if verdict.unseen_for else 'taken as new'}"]
+        notes, head_start = [], float(own_starts([visits], model)[0]) - model.initial_level
         if not visits.count.all():
-            doubts.append(f"{(visits.count == 0).sum()} outside the sensor's range")
+            notes.append(f"{(visits.count == 0).sum()} outside the sensor's range")
         repair = np.flatnonzero(visits.repaired).max(initial=0)
         if visits.reading[repair:].max() >= sensor.failed_reading + visits.leeway:
-            doubts.append("an earlier reading was past the failure level")
+            notes.append("an earlier reading was past the failure level")
         if visits.reading[-1] < least_reading(model, sensor) + head_start - visits.leeway:
-            doubts.append("reads better than new, so its life is a new unit's")
+            notes.append("reads better than new, so its life is a new unit's")
         # Gaussian noise cannot explain a wild reading away, but heavy tails can.
         if isinstance(sensor, Detection):
-            doubts += _doubts_of_findings(visits.reading[repair:], verdict.maintain)
+            notes += _notes_on_findings(visits.reading[repair:], verdict.maintain)
         elif not sensor.signal(visits.reading[-1:]) and visits.reading[-1] > sensor.reading_at(level, 3.0):
-            doubts.append("the last reading was taken for a glitch: read it again")
+            notes.append("the last reading was taken for a glitch: read it again")
         since = visits.age[repair] if visits.repaired.any() else 0.0
         if model.elapsed(since, visits.age[-1] - since) > model.longest_clock():
-            doubts.append(f"far older than the model's median life of {number(model.median_life())}")
-        return doubts
+            notes.append(f"far older than the model's median life of {number(model.median_life())}")
+        return notes
 
 
-def _doubts_of_findings(reading: Floats, maintain: bool) -> list[str]:
+def _notes_on_findings(reading: Floats, maintain: bool) -> list[str]:
     """A crew that has seen a flaw must be told why the unit stays in service."""
     if maintain or not reading.any():
         return []

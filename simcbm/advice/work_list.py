@@ -4,6 +4,7 @@ from datetime import date
 from statistics import median
 from typing import Any
 
+from simcbm.advice.clock import plain_measure
 from simcbm.advice.result import Advice, NextJob, due_within
 from simcbm.advice.window import Window
 from simcbm.formatting import chance, moment, number, unit_for
@@ -34,10 +35,18 @@ def work_list(advice: Advice) -> Table:
     def lengths(name: str, shown: bool = True) -> list[Any]:
         return [None if length is None else factor * length for length in field(name, shown)]
 
+    def rates(name: str) -> list[Any]:
+        return [None if rate is None else rate / factor for rate in field(name)]
+
     def life(length: float) -> str:
         return f"over {FAR}" if unit == "years" and length > FAR else number(length, 3)
 
     factor, unit = life_unit(advice)
+    per = f"per {plain_measure(unit, several=False) or f'unit of {unit}'}"
+    trended = any(job.poor_fit or job.long_term_rate is not None for job in jobs)
+    last_seen = field("as_of", measured or dated)
+    if "readings" not in advice.unused:
+        last_seen = [time if job.readings else None for job, time in zip(jobs, last_seen, strict=True)]
     ranges = list(zip(lengths("remaining_life_low"), lengths("remaining_life_high"), strict=True))
     numbers = [None if job.last_answer else job.last_reading for job in jobs]
     lasting = "Life" if jobs[0].past_failures is None else "Next failure"
@@ -74,7 +83,7 @@ def work_list(advice: Advice) -> Table:
         Column("Last result", field("last_answer"), short="Last\nresult"),
         Column(f"Last reading ({level})", numbers, number, short="Last\nreading"),
         Column(f"Failure level ({level})", limits, number, _FILES if len(set(limits)) > 1 else _BOOK, short="Limit"),
-        Column(f"Last {seen}{clock}", field("as_of", measured or dated), moment, _FILES,
+        Column(f"Last {seen}{clock}", last_seen, moment, _FILES,
                short=f"Last {seen}" if dated else f"Last {seen}\n({time})"),
         Column(f"Estimated level ({level})", field("level"), number, _FILES, short="Level\nthen"),
         Column(f"{lasting} from {'last reading' if measured else 'then'}, median ({unit})",
@@ -85,6 +94,11 @@ def work_list(advice: Advice) -> Table:
         Column("Action on its own", field("own_action"), where=_BOOK),
         Column(f"Due on its own{clock}", times("own_time"), moment, _BOOK),
         Column("Birnbaum importance", field("importance"), where=_BOOK, format=PERCENT),
+        Column("Poor fit", field("poor_fit", trended), where=_BOOK),
+        Column(f"Long-term rate ({level} {per})", rates("long_term_rate"), where=_BOOK),
+        Column(f"Short-term rate ({level} {per})", rates("short_term_rate"), where=_BOOK),
+        Column(f"Life by its own trend ({unit})", lengths("trend_life"), where=_BOOK),
+        Column(f"Half-life {'date' if dated else f'time{clock}'}", times("half_life_time"), where=_BOOK),
         Column("Conditions", [in_words(job.conditions or {}) for job in jobs], where=_BOOK),
         Column("Note", field("note"), where=_FILES),
     ])
@@ -120,4 +134,4 @@ def _detail(job: NextJob, several_inspections: bool) -> str:
 def _flag(job: NextJob) -> str:
     if job.failed and not job.read_again:
         return "failed"
-    return "overdue" if job.overdue else ""
+    return ", ".join(word for word, so in (("overdue", job.overdue), ("poor fit", job.poor_fit)) if so)

@@ -8,7 +8,7 @@ Whatever the evidence was (measurements, grades, lifetimes or a health index), w
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -46,6 +46,8 @@ class History:
     """What has been added to its levels."""
     initial_level: float | None = None
     """Its own as-new level, shifted too. None for the model's."""
+    censored: Ints | None = None
+    """1 where a reading means "at least this level", -1 where it means "at most", and otherwise 0."""
     fitted_until: float = np.inf
     """The readings up to this age are in the ensemble's weights already. Later ones are news about the model."""
     confirmed: bool = True
@@ -106,6 +108,19 @@ class Forecast(ABC):
         """For a policy that was planned on this table. None where the policy's own tracker knows as much."""
         return None
 
+    def knowing(self, belief: Belief) -> Self:
+        """The same forecast, spared the work of following units that a policy's tracker has just followed."""
+        return self
+
+    @property
+    def haste(self) -> Floats:
+        """How many times sooner than the model has it each unit is expected to fail, out of caution."""
+        return np.ones(self.age.size)
+
+    def hastened(self, units: Ints, wait: Floats) -> Floats:
+        """The waits that a policy chose for these units, cut short for any that is forecast with caution."""
+        return wait
+
     @property
     def level(self) -> Floats:
         """The mean level, and NaN for a unit that has none."""
@@ -164,5 +179,52 @@ class BeliefForecast(Forecast):
         return np.asarray(self.held.reliable_life(reliability) + share * self.held.prognosis.model.time_step)
 
 
+@dataclass(frozen=True)
+class Adjusted(Forecast):
+    """Changes the lives of another forecast, and leaves its models and states as they are."""
+
+    age: Floats
+    base: Forecast
+
+    def belief(self, prognosis: Prognosis) -> Belief | None:
+        return self.base.belief(prognosis)
+
+    def knowing(self, belief: Belief) -> Self:
+        return replace(self, base=self.base.knowing(belief))
+
+    @property
+    def level(self) -> Floats:
+        return self.base.level
+
+    def level_quantiles(self, unit: int, waits: Floats, probabilities: Sequence[float]) -> Floats:
+        return self.base.level_quantiles(unit, waits, probabilities)
+
+    @property
+    def model_weights(self) -> Floats | None:
+        return self.base.model_weights
+
+    @property
+    def model_share(self) -> Floats:
+        return self.base.model_share
+
+    @property
+    def tempering(self) -> float:
+        return self.base.tempering
+
+    def drawn_states(self, models: Ints, random: np.random.Generator) -> tuple[Floats, Floats] | None:
+        return self.base.drawn_states(models, random)
+
+
+class Contradiction(NamedTuple):
+    """A unit's latest readings are beyond what its models can explain."""
+
+    life: float
+    """The time left, if it goes on as they say."""
+    reason: str
+
+
 class Ensemble(Protocol):
     def condition(self, histories: Histories) -> Forecast: ...
+
+    def check(self, histories: Histories) -> dict[int, Contradiction]:
+        """By their place, the units that wear faster than the models allow. The other error is a safe one."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from simcbm.arrays import Floats, Ints, Values
-from simcbm.estimation.forecast import Forecast, Histories
+from simcbm.estimation.forecast import Contradiction, Forecast, Histories
 from simcbm.models.conditions import Settings
 from simcbm.models.hazards import Hazard
 
@@ -89,6 +89,9 @@ class LifetimeEnsemble:
 
     def condition(self, histories: Histories) -> Forecast:
         return LifetimeForecast(histories.age, self, histories)
+
+    def check(self, histories: Histories) -> dict[int, Contradiction]:
+        return {}  # there are no readings
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from scipy.special import ndtr, ndtri
 
 from simcbm.arrays import Floats, Ints, Values
 from simcbm.estimation.belief import Belief, Clouds
-from simcbm.estimation.forecast import BeliefForecast, Forecast
+from simcbm.estimation.forecast import Adjusted, BeliefForecast, Forecast
 from simcbm.estimation.prognosis import Prognosis, prognosis_for, spread_of_life
 from simcbm.estimation.sudden import with_hazard
-from simcbm.inference.weighted import even_points
+from simcbm.inference.weighted import even_points, resampled
 from simcbm.kernels.tracking import LOG_PACE, PACE_SD, PENDING, STATE_SIZE, WEAR, WEAR_SD, WEAR_SHIFT
 from simcbm.models.grid import StateGrid
 from simcbm.models.laws import Laws
@@ -65,11 +65,12 @@ class Mixture(Forecast):
     age: Floats
     added_pace: Floats
     """By repairs."""
-    new_level: float = 0.0
+    new_level: Values = 0.0
+    """The level at which the wear is 0, for each unit or for all."""
     span: float = 1.0
     particles: int = PARTICLES
     factors: Floats | None = None
-    """As (units, draws): how much faster than the laws' a unit's clock runs, in its own working conditions."""
+    """As (units, draws): how much faster than the laws' a unit's clock runs, at its own covariates."""
     counted: float = 1.0
     """As `tempering` gives it."""
     limit: Values = 1.0
@@ -81,9 +82,8 @@ class Mixture(Forecast):
 
     def part(self, units: Ints | slice) -> Self:
         rows = {name: getattr(self, name)[units] for name in ("weights", "states", "age", "added_pace")}
-        part = replace(
-            self, **rows, limit=self.limits[units], factors=None if self.factors is None else self.factors[units]
-        )
+        rows |= {name: np.broadcast_to(getattr(self, name), self.age.shape)[units] for name in ("limit", "new_level")}
+        part = replace(self, **rows, factors=None if self.factors is None else self.factors[units])
         if "_summary" in vars(self):
             vars(part)["_summary"] = Summary(*(values[units] for values in self._summary))
         return part
@@ -101,7 +101,8 @@ class Mixture(Forecast):
         return self.law(np.arange(self.age.size)[:, None], cloud.draw).with_columns(**cloud.hidden)
 
     def level_at(self, wear: Floats) -> Floats:
-        return self.new_level + self.span * wear
+        """`wear` has a row for each unit."""
+        return np.asarray(self.new_level + self.span * wear.T).T
 
     @property
     def level(self) -> Floats:
@@ -140,7 +141,8 @@ class Mixture(Forecast):
 
     def within(self, system: System) -> Forecast:
         """With the system's sudden failures. The steps of a fitted model are a device of the fit, but not a known's."""
-        return InSystem(self, system) if system.hazard or (self.common.size == 1 and self.laws.tabulated) else self
+        known = self.common.size == 1 and self.laws.tabulated
+        return InSystem(self.age, self, system) if system.hazard or known else self
 
     def level_quantiles(self, unit: int, waits: Floats, probabilities: Sequence[float], read: bool = False) -> Floats:
         """Of one unit's level after each of some rising waits, as (waits, probabilities). It goes on past failure.
@@ -153,15 +155,15 @@ class Mixture(Forecast):
         for before, wait in zip([0.0, *waits], waits, strict=False):
             wear = law.grown(self.age[unit] + before, wait - before, wear, pace, random)
             bands.append(self._read(law, wear) if read else wear)
-        return self.level_at(np.quantile(bands, probabilities, axis=1).T)
+        return one.level_at(np.quantile(bands, probabilities, axis=1).T)
 
     def _read(self, law: Laws, wear: Floats) -> Floats:
         return np.asarray(wear + np.sqrt(law.noise_variance) * LIFE_SCORES[: wear.size])
 
     def cloud(self) -> Cloud:
         """Evenly spread, as (units, particles). All units share the scores, so that their advice differs smoothly."""
-        marks = (np.arange(count := self.particles) + 0.5) / count
-        draw = [np.searchsorted(weights.cumsum()[:-1], marks) for weights in self.weights]
+        count = self.particles
+        draw = [resampled(weights, count) for weights in self.weights]
         scores = _PACE_SCORES[:count], _WEAR_SCORES[:count], _HIDDEN_CHANCES[:, :count]
         return self._drawn(np.array(draw, int).reshape(-1, count), *scores)
 
@@ -277,42 +279,18 @@ class MixedBelief(Belief):
 
 
 @dataclass(frozen=True)
-class InSystem(BeliefForecast):
+class InSystem(BeliefForecast, Adjusted):
     """A mixture's wear, with all else that a system adds to it."""
 
-    worn: Mixture
+    base: Mixture
     system: System
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "age", self.worn.age)
 
     @property
     def held(self) -> Belief:
-        return self.worn.belief(prognosis_for(self.system))
+        return self.base.belief(prognosis_for(self.system))
 
     def part(self, units: Ints) -> Self:
-        return replace(self, worn=self.worn.part(units))
-
-    def belief(self, prognosis: Prognosis) -> Belief:
-        return self.worn.belief(prognosis)
-
-    def level_quantiles(self, unit: int, waits: Floats, probabilities: Sequence[float]) -> Floats:
-        return self.worn.level_quantiles(unit, waits, probabilities)
-
-    @property
-    def model_weights(self) -> Floats:
-        return self.worn.common
-
-    @property
-    def model_share(self) -> Floats:
-        return self.worn.model_share
-
-    @property
-    def tempering(self) -> float:
-        return self.worn.counted
-
-    def drawn_states(self, models: Ints, random: np.random.Generator) -> tuple[Floats, Floats]:
-        return self.worn.drawn_states(models, random)
+        return replace(self, age=self.age[units], base=self.base.part(units))
 
 
 def _curves(lives: Floats) -> Floats:

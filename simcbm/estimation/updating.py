@@ -4,6 +4,7 @@ A reading that was in the fit is in the weights already. It tells of its own uni
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,16 @@ def updated(laws: Laws, weights: Floats, tracks: Sequence[Track], factors: Float
     limits = np.array([track.limit for track in tracks])
     mixture = Mixture(laws, common, each, states, last[:, AGE], last[:, ADDED_PACE], factors=factors, limit=limits)
     return Update(mixture, counted)
+
+
+def updated_cheaply(laws: Laws, weights: Floats, tracks: Sequence[Track], factors: Floats | None) -> Update:
+    """On half the particles and every other draw. The draws between keep their places, with no weight."""
+    pair, followed = np.arange(len(laws)) // 2, np.arange(len(laws)) % 2 == 0
+    paired, own = np.bincount(pair, weights).astype(float), None if factors is None else factors[:, followed]
+    half, counted = updated(laws[followed], paired, tracks, own)
+    common, each, states = half.common[pair] * followed, half.weights[:, pair] * followed, half.states[:, pair]
+    whole = replace(half, laws=laws, common=common, weights=each, states=states, particles=half.particles // 2)
+    return Update(replace(whole, factors=factors), counted)
 
 
 def reweighed(weights: Floats, news: Floats, shared: Bools) -> tuple[Floats, Floats, float]:

@@ -1,7 +1,8 @@
-"""The groups of units that work in like conditions, for the terminal and the page alike."""
+"""The groups of units that share a policy, for the terminal and the page alike."""
 
 from simcbm.advice.groups import WORTHWHILE
 from simcbm.advice.result import Advice, Group
+from simcbm.advice.work_list import life_unit
 from simcbm.formatting import joined, percent
 from simcbm.report.rules import Description, describe
 from simcbm.sections import PERCENT, Column, Table
@@ -11,7 +12,8 @@ def groups_text(advice: Advice) -> str:
     """Empty where one rule holds for all, and there is nothing to tell apart."""
     if len(groups := advice.groups) < 2:
         return ""
-    text = f"Each unit is forecast in its own working conditions. By their pace, the units make {len(groups)} groups"
+    own_terms = "in its own working conditions" if groups[0].conditions else "from its own limit, at its own costs"
+    text = f"Each unit is forecast {own_terms}. Like units share a policy, which makes {len(groups)} groups"
     own = [str(group.number) for group in groups if group.saving != 0]
     if not any(group.problem.policies[advice.policy].axes for group in groups):
         return f"{text}, and {advice.policy} decides on each group's own model."
@@ -31,14 +33,14 @@ def rule_of(group: Group) -> str:
 
 
 def groups_table(advice: Advice) -> Table:
-    groups, time = advice.groups, advice.time_name
+    groups, (factor, time) = advice.groups, life_unit(advice)
     savings = [group.saving or None for group in groups]
     return Table(
         [
             Column("Group", [group.number for group in groups]),
             Column("Units", [group.advice.units for group in groups]),
-            Column("Conditions", [group.spans for group in groups]),
-            Column(f"Median life ({time})", [group.life for group in groups], short=f"Median life\n({time})"),
+            Column("Conditions" if groups[0].conditions else "Alike in", [group.spans for group in groups]),
+            Column(f"Median life ({time})", [factor * group.life for group in groups], short=f"Median life\n({time})"),
             Column("Rule", [rule_of(group) if group.advice.parameters else None for group in groups]),
             Column("Tuning saves", savings, lambda share: percent(share, 0), short="Tuning\nsaves", format=PERCENT),
         ]

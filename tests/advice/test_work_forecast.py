@@ -10,7 +10,7 @@ from systems import CRACK, GAUGE, PERFECT, ULTRASOUND, changed, estimate_of, sys
 import simcbm
 from simcbm.advice.forecast import forecast_work
 from simcbm.advice.histories import visits_from
-from simcbm.advice.replay import Replay
+from simcbm.advice.replay import Replay, Replayed
 from simcbm.advice.result import Standing
 from simcbm.estimation.forecast import Histories
 from simcbm.models.hazards import Weibull
@@ -34,7 +34,7 @@ def forecast(system, policy, records, since, edges, **settings):
     units = [visits_from(*np.reshape(pairs, (-1, 2)).T.astype(float), (), replay.sensor, 0.0) for pairs in records]
     problem = UnitProblem({}, replay.settings, UnitNames(), None, {}, system)
     now = Standing(
-        replay, Fitted(), [], units, replay.condition(Histories.of(units)), np.full(len(units), since, float)
+        replay, Fitted(), [], units, Replayed(Histories.of(units).age, replay, units), np.full(len(units), since, float)
     )
     return forecast_work([(problem, now)], edges)
 
