@@ -118,8 +118,8 @@ class Renewals:
     def _of_new(self) -> tuple[Floats, Floats]:
         paid, served = self._terms(self.new)
         rates = paid[:, 1:] / served[:, 1:]
-        age, rate = _lowest(self.waits[:, 1:], rates)
-        age = np.where(rate < rates[:, -1] * (1 - _LEAST_SAVING), age, np.inf)
+        log_age, rate = _lowest(np.log(self.waits[:, 1:]), rates)
+        age = np.where(rate < rates[:, -1] * (1 - _LEAST_SAVING), np.exp(log_age), np.inf)
         chosen = np.minimum(age if self.fixed_age is None else self.fixed_age, self._longest)
         given = (_between(self.waits, each, chosen[:, None])[:, 0] for each in (paid, served))
         return chosen, np.where(chosen == age, rate, np.divide(*given))
