@@ -23,7 +23,7 @@ from simcbm.records.questions import Question, with_answers_tried
 from simcbm.records.remarks import Remarks
 from simcbm.records.roles import entries_in
 from simcbm.records.screening import screened
-from simcbm.records.table import table_in, without_ignored
+from simcbm.records.table import EndsDropped, table_in, without_ignored
 from simcbm.records.table.columns import Table
 from simcbm.records.table.register import sheets_and_register
 
@@ -65,6 +65,15 @@ def records_in(sheets: list[Sheet], table: Table, origin: str, options: RecordOp
 
 
 def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks) -> Records:
+    warned = len(remarks.warnings)
+    try:
+        return _from_table(table, origin, options, remarks)
+    except EndsDropped as dropped:
+        del remarks.warnings[warned:]
+        return _records(dropped.restored(table, options, remarks), origin, options, remarks)
+
+
+def _from_table(table: Table, origin: str, options: RecordOptions, remarks: Remarks) -> Records:
     table, options, channels = channels_in(without_ignored(table, options, remarks), options, remarks)
     assets = Assets(table, options, remarks)
     conditions = condition_columns(table, assets.own, remarks)

@@ -163,12 +163,29 @@ def test_grades_that_are_read_rightly_give_the_life(name, level, options, years)
     assert simcbm.fit(CASES / name, level, grades=True, **options).life_median[0] == pytest.approx(years, rel=0.15)
 
 
-def test_where_may_not_drop_the_end_of_a_life():
+def test_where_does_not_drop_the_end_of_a_life():
     frame = FRAME.assign(setting=np.resize([20, 35, 20], 40), failed=(FRAME.weeks == 28).astype(int))
     for options in {"ran_to_failure": True}, {"event": "failed"}:
-        with pytest.raises(InputError, match="drops the ends of their lives, in rows 9, 33"):
-            read(frame, reading="wear", where="setting=20", **options)
+        lives = read(frame, reading="wear", where="setting=20", **options).lives
+        assert [(life.end, life.failed) for life in lives] == [(28, True)] * 5 and lives[0].age.max() < 28
         assert len(read(frame, reading="wear", where={"pump": ["P1", "P2"]}, **options).lives) == 2
+
+
+@pytest.mark.parametrize(("lost", "biased"), [(FRAME.weeks == 28, True), (FRAME.weeks == 8, False)])
+def test_readings_left_out_that_are_the_most_worn_say_which_way_the_life_is_biased(lost, biased):
+    assert lost.any()
+    timeless = read(FRAME.assign(weeks=FRAME.weeks.where(~lost)))
+    filtered = read(FRAME.assign(remark=np.where(lost, "odd", "fine")), where="remark=fine")
+    assert ["biased-sample" in codes(each) for each in (timeless, filtered)] == [biased] * 2
+
+
+def test_the_where_that_is_offered_does_not_cut_lives_short():
+    options = {"reading": ["temp", "vib", "flow"], "ran_to_failure": True}
+    text = (CASES / "where-cuts-life.csv").read_text()
+    records, frame = read(text, **options, **answers(text, **options)[0]), pd.read_csv(CASES / "where-cuts-life.csv")
+    assert [life.end for life in records.lives] == frame.groupby(frame.columns[0])[frame.columns[1]].max().tolist()
+    assert sum(life.age.size for life in records.lives) == (frame.setting == 20).sum()
+    assert sum(records.account.rows.values()) == len(frame)
 
 
 def zipped(*names):

@@ -140,6 +140,7 @@ def test_rows_left_out_that_are_no_fair_sample_say_which_way_the_life_is_biased(
     assert any("2 of the 4 failures, so the life is overstated" in warning for warning in records.warnings)
     assert "biased-sample" in codes(opened(typed("hours,failed|50,1|99999,0|99999,0|70,1")))
     assert "biased-sample" in codes(opened(typed("hours,failed|50,1|90,0|70,1"), where="failed=1"))
+    assert "biased-sample" in codes(opened(typed(ORDERS), where="type=Breakdown"))
 
 
 def test_a_count_needs_evidence_and_can_be_taken_back(typed):
@@ -268,6 +269,8 @@ def test_a_register_beside_a_log_gives_ages_sizes_and_the_units_that_never_faile
     assert records.account.rows["used"] == 3 and sum(records.account.rows.values()) == 6
     assert {"not-in-register", "units-left-out", "biased-sample"} <= codes(records)
     assert opened(typed(BREAKS), **options, where="material=iron").recurrences.unit.tolist() == ["A", "B"]
+    bare = opened(typed("pipe,date|A,2010-01-11|A,2010-02-10"), assets=pd.DataFrame({"id": [*"AB"], "year laid": 2010}))
+    assert bare.recurrences.age.tolist() == [10, 40] and bare.recurrences.unit.tolist() == ["A", "B"]
 
 
 def test_a_register_beside_a_log_on_a_meter_may_give_each_meter_today(typed):

@@ -80,10 +80,10 @@ def failures_in(assets: Assets, given: FailureColumns, conditions: Sequence[Cond
         said = registered.with_the_rest(said, in_order)
     say_bias(whole, said, ledger)
     name_the_lost(usable, said, ledger)
+    check_filter(table, columns, in_order, remarks)
     if in_order:
         lives, recurrences, used = sequences_of(said, columns, row == INTERVAL, watch, ledger)
     else:
-        check_filter(table, columns, remarks)
         (lives, used), recurrences = lives_of(said, columns, watch, ledger), None
     if watch.dated:
         remarks.note("The times are dates, so ages are in days")

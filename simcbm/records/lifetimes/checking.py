@@ -11,7 +11,7 @@ from simcbm.records.account import NO_ROW, Ledger
 from simcbm.records.lifetimes.columns import FailureColumns
 from simcbm.records.lifetimes.statements import Statements
 from simcbm.records.remarks import Cells, Remarks, listed, quoted
-from simcbm.records.roles.fates import Fate
+from simcbm.records.roles.fates import Fate, bounds_a_life
 from simcbm.records.table.columns import Column, Table
 from simcbm.records.table.strays import is_summary
 from simcbm.records.values.text import folded, name_of
@@ -32,12 +32,21 @@ _CALLED_OFF = {
 _FEW, _MOST_NAMES = 0.05, 5000
 
 
-def check_filter(table: Table, columns: FailureColumns, remarks: Remarks) -> None:
-    """Lives must not be chosen by how they ended."""
+def check_filter(table: Table, columns: FailureColumns, in_log: bool, remarks: Remarks) -> None:
+    """Lives must not be chosen by how they ended. A log may lose other work, but not what begins or ends a life."""
     event = columns.event or columns.mode
     if not (event and table.passed) or columns.tallied:
         return
-    if {*table.passed.column(event.name, "--event").cells}.isdisjoint(event.cells):
+    dropped = {*table.passed.column(event.name, "--event").cells}
+    if not dropped.isdisjoint(event.cells):
+        return
+    if in_log and (ends := sorted(name_of(cell) for cell in dropped if bounds_a_life(cell))):
+        doubt = (
+            f"--where drops the rows that say {listed(map(quoted, ends))}. Without planned replacements the life is "
+            "overstated, and without the units that still run it is understated. Keep all rows, and give --failed VALUE"
+        )
+        remarks.warn(Notice("biased-sample", doubt))
+    elif not in_log:
         doubt = (
             f"--where chose the lives by how they ended, in column {event.label}. Without survivors and other "
             "failures the life is understated. To fit one kind of failure, keep all rows and give --failed VALUE"

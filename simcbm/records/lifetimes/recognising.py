@@ -79,6 +79,9 @@ def _tells_of_failures(table: Table, given: FailureColumns, options: RecordOptio
         or (len(ends) == 1 and any(map(is_last_working, free)))
     ):
         return not _has_readings(table, given, options, told)
+    dates = [each for each in free if on_calendar(each)]
+    if options.assets is not None and len(dates) == 1 and len(free) + len(given.unit) == 2:
+        return True  # names and dates alone, beside a register, can only be a log
     _require_readings(table, given, options)
     return False
 

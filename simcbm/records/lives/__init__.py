@@ -6,6 +6,7 @@ from simcbm.records.lives.direction import with_worst_last
 from simcbm.records.lives.installation import require_ages_shown, require_one_clock, without_early_rows
 from simcbm.records.lives.replacements import with_failures_replaced
 from simcbm.records.lives.series import (
+    check_left_out,
     check_scales,
     require_agreement,
     require_one_series,
@@ -24,7 +25,8 @@ def lives_in(log: Log, options: RecordOptions, remarks: Remarks) -> Lives:
         lives = cut(without_early_rows(with_worst_last(log, options, remarks), remarks), remarks)
         return without_copies(lives, keep_suspect, remarks)
     require_units_shown(log)
-    require_one_series(log)
+    require_one_series(log, options)
+    check_left_out(log, remarks)
     log = without_early_rows(log if keep_suspect else without_stand_ins(log, remarks), remarks)
     require_ages_shown(log)
     check_scales(log, remarks)

@@ -6,15 +6,18 @@ import numpy as np
 
 from simcbm.arrays import Floats
 from simcbm.errors import InputError
+from simcbm.formatting import counted
 from simcbm.records.clock.log import Log
 from simcbm.records.history import LeftOut
 from simcbm.records.lives.cutting import Lives
+from simcbm.records.lives.replacements import trend_of
+from simcbm.records.options import RecordOptions
 from simcbm.records.questions import Answer, Question
 from simcbm.records.remarks import Remarks, listed, quoted
 from simcbm.records.table.columns import groups
 from simcbm.records.table.strays import is_summary
 from simcbm.records.values.headings import Role
-from simcbm.records.values.text import name_of
+from simcbm.records.values.text import is_missing, name_of
 
 _MOST_KINDS = 30
 
@@ -42,7 +45,7 @@ def require_units_shown(log: Log) -> None:
         )
 
 
-def require_one_series(log: Log) -> None:
+def require_one_series(log: Log, options: RecordOptions) -> None:
     """An unused column must not be what sorts jumbled readings into steady ones."""
     kinds = [column for column in log.entries.unused[:50] if 1 < len(column.distinct) <= _MOST_KINDS]
     if not kinds or (jumbled := log.zigzag(log.time, log.reading)) <= log.travel:
@@ -53,12 +56,33 @@ def require_one_series(log: Log) -> None:
         series = np.unique(log.unit * codes.size + codes).size
         takes_turns = np.mean(np.diff(codes[order]) != 0) > 0.25 and 3 * series <= codes.size
         if takes_turns and log.zigzag(log.time, log.reading, within=codes) < 0.2 * jumbled:
-            raise InputError(
-                f"column {column.label} splits each unit's readings into separate series: "
-                f"{listed(quoted(name_of(cell)) for cell in column.distinct)}. Keep one, such as "
-                f"{column.where(column.distinct[0])}. If it is part of the unit's name, "
-                "give --unit for each such column"
-            )
+            answers = [Answer({"where": {column.name: (name_of(column.distinct[0]),)}}, "or the like, to keep one")]
+            if not options.ran_to_failure:  # each part would then fail at its own last row
+                names = (*(options.unit or (each.name for each in log.entries.guessed_unit)), column.name)
+                answers.append(Answer({"unit": names}, "if it is part of the unit's name"))
+            answers.append(Answer({"ignore": (column.name,)}, "to use them all, with its effect as noise"))
+            values = listed(quoted(name_of(cell)) for cell in column.distinct)
+            raise Question(f"column {column.label} splits each unit's readings into separate series: {values}", answers)
+
+
+def check_left_out(log: Log, remarks: Remarks) -> None:
+    """Readings that go missing at random only widen the answer. The most worn of each unit do not."""
+    entries, numbers = log.entries, {name: number for number, name in enumerate(log.names)}
+    absent = np.setdiff1d(np.flatnonzero(np.isfinite(entries.value)), log.entry)
+    absent = absent[[is_missing(cell) for cell in entries.time.cells[absent]]] if absent.size else absent
+    lost = [*zip(entries.unit[absent], entries.value[absent], strict=True), *entries.passed]
+    if not (known := [(numbers[name], value) for name, value in lost if name in numbers and np.isfinite(value)]):
+        return
+    units, values = map(np.array, zip(*known, strict=True))
+    sense, worst = trend_of(log).sense, np.full(len(numbers), np.nan)
+    np.fmax.at(worst, log.unit, sense * log.reading)
+    beyond = sense * values > worst[units]
+    if beyond.mean() > 0.7 and (many := np.unique(units[beyond]).size) >= min(3, len(numbers)):
+        remarks.warn(
+            f"the rows that were left out hold the most worn readings of {counted(many, 'unit')}, so wear is "
+            "understated, and the remaining life overstated",
+            "biased-sample",
+        )
 
 
 def require_agreement(lives: Lives, keep_suspect: bool, remarks: Remarks) -> None:

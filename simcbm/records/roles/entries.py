@@ -83,6 +83,8 @@ class Entries:
     """Columns with a cell for each entry, which may yet show that the readings are not one series."""
     guessed_unit: Sequence[Column] = ()
     """The columns of names that the user did not choose, which the readings must bear out."""
+    passed: Sequence[tuple[str, float]] = ()
+    """The unit and the reading of each visit of which --where keeps nothing."""
     scale: Scale | None = None
     sizes: Floats | None = None
     """As in a `Life`, and so is the next."""

@@ -102,6 +102,11 @@ def names_survivors(column: Column) -> bool:
     return 1 < len(column.distinct) <= 60 and not words.isdisjoint({*_SURVIVES.split(", ")} - places)
 
 
+def bounds_a_life(cell: Any) -> bool:
+    """Whether it says that a unit went in, was taken out while it worked, or still runs."""
+    return _FATES.get(word := _word(cell)) in (Fate.WORKING, Fate.REMOVED) and word not in _CHECKS.split(", ")
+
+
 def is_retirement(cell: Any) -> bool:
     return _IN_A_LOG.get(_word(cell)) is Fate.RETIRED or _word(cell) in ("inactive", "out of service")
 

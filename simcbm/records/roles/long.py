@@ -16,11 +16,12 @@ from simcbm.records.roles.fates import Fate, fates_in, has_failed, modes_in
 from simcbm.records.roles.guessing import guess_installed, guess_replaced, replacements_in
 from simcbm.records.roles.leftovers import measure_columns, report_unused, require_one_quantity
 from simcbm.records.roles.split_times import parts_of_time, whole_time
+from simcbm.records.table import EndsDropped
 from simcbm.records.table.columns import Column, Table, groups
 from simcbm.records.values.dates import is_time
 from simcbm.records.values.headings import Role
 from simcbm.records.values.numbers import is_number, numbers_among
-from simcbm.records.values.text import mark_in, marks_in
+from simcbm.records.values.text import mark_in, marks_in, name_of
 
 
 def long_entries(choice: Choice, remarks: Remarks) -> Entries:
@@ -47,7 +48,7 @@ def long_entries(choice: Choice, remarks: Remarks) -> Entries:
         remarks.note(f"Columns {' and '.join(part.label for part in parts)} give one time")
     report_unused(choice.rest, choice.unit, remarks)
 
-    _require_whole_lives(choice, parts)
+    passed = _passed_over(choice, parts)
     repairs = None if choice.repaired and tells_times(choice.repaired) else choice.repaired
     names = names_in(choice.unit, remarks) if choice.unit else np.full(len(table.rows), "1", object)
     return replace(
@@ -57,6 +58,7 @@ def long_entries(choice: Choice, remarks: Remarks) -> Entries:
         repaired=Marks(repairs.label, marks_in(repairs.series, "repaired")) if repairs else None,
         events=_events(choice, remarks),
         unused=choice.rest,
+        passed=passed,
         guessed_unit=() if given.unit else choice.unit,
     )
 
@@ -74,12 +76,12 @@ def _fates(column: Column, choice: Choice, remarks: Remarks) -> Ints:
     return fates_in(column, choice.options, remarks, blank_mode=blank, among_readings=True)
 
 
-def _require_whole_lives(choice: Choice, time: Sequence[Column]) -> None:
-    """--where must not keep a unit's readings and drop a row that says how its life ended."""
+def _passed_over(choice: Choice, time: Sequence[Column]) -> list[tuple[str, float]]:
+    """For `Entries.passed`. --where must not keep a unit's readings and drop a row that says how its life ended."""
     table, options = choice.table, choice.options
     event = choice.event or choice.mode
-    if (passed := table.passed) is None or not (options.ran_to_failure or event or choice.replaced):
-        return
+    if (passed := table.passed) is None or choice.reading is None:
+        return []
     twin = {column.number: column for column in (*passed.columns, *filter(None, [passed.sheet]))}
     kept = list(zip(*(column.filled for column in (*choice.unit, *time)), strict=True))
     dropped = list(zip(*(twin[column.number].filled for column in (*choice.unit, *time)), strict=True))
@@ -98,13 +100,24 @@ def _require_whole_lives(choice: Choice, time: Sequence[Column]) -> None:
         ends |= [bool(mark_in(cell)) for cell in twin[choice.replaced.number].cells]
     ends &= [visit[:named] in last and visit not in visits for visit in dropped]
     if ends.any():
+        if visits.isdisjoint(dropped):
+            raise EndsDropped(ends, choice.reading.name)
         names = tuple(dict.fromkeys([*(column.name for column in choice.unit), *options.where]))
         raise Question(
             f"--where keeps readings of some units, and drops the ends of their lives, in {passed.rows[ends]}. The "
             "lives would come out wrong",
-            [] if visits.isdisjoint(dropped) else [Answer({"unit": names}, "if those are other units of these names")],
+            [Answer({"unit": names}, "if those are other units of these names")],
             "To use only some readings of a life, leave out --where, and empty the cells of the others",
         )
+    column = twin[choice.reading.number]
+    if options.graded or column.heading != choice.reading.heading:  # the summary of many sensors has no twin
+        return []
+    readings = numbers_among(column.cells).tolist()
+    return [
+        (" / ".join(map(name_of, visit[:named])) or "1", reading)
+        for visit, reading in zip(dropped, readings, strict=True)
+        if visit not in visits and visit[:named] in last
+    ]
 
 
 def _guess_time(table: Table, choice: Choice) -> Column:

@@ -17,6 +17,8 @@ from simcbm.records.table.register import Register
 from simcbm.records.values.numbers import numbers_among
 from simcbm.records.values.text import folded, name_of
 
+_PASSED = "not among the rows in which"
+
 
 def table_in(sheets: list[Sheet], options: RecordOptions, remarks: Remarks) -> Table:
     if len(sheets) > 1:
@@ -103,10 +105,37 @@ def _where(table: Table, where: Mapping[str, Sequence[object]], remarks: Remarks
         raise InputError(f"--where: there is no row in which {asked}")
     remarks.note(f"Kept the {kept.sum():,} of {kept.size:,} rows in which {asked}")
     if not kept.all():
-        remarks.left_out.append(
-            LeftOut(str(table.rows[~kept]), "", f"not among the rows in which {asked}", int((~kept).sum()))
-        )
+        remarks.left_out.append(LeftOut(str(table.rows[~kept]), "", f"{_PASSED} {asked}", int((~kept).sum())))
     return replace(table.only(kept), passed=None if kept.all() else table.only(~kept))
+
+
+class EndsDropped(Exception):
+    """--where has dropped rows that end the lives of units which it keeps. Only a later stage can tell."""
+
+    def __init__(self, rows: Bools, reading: str) -> None:
+        self.rows, self.reading = rows, reading
+
+    def restored(self, table: Table, options: RecordOptions, remarks: Remarks) -> Table:
+        """The table with those rows, and without their readings."""
+        passed = table.passed
+        assert passed is not None
+        back, rest = passed.only(self.rows), passed.only(~self.rows)
+        names = options.channels or options.known_channels or [self.reading]
+        read = np.isin(table.numbers, [table.column(name, "--reading").number for name in names])
+        numbers, sheets = np.r_[table.rows.numbers, back.rows.numbers], np.r_[table.rows.sheets, back.rows.sheets]
+        order = np.lexsort((numbers, sheets.astype(str)))
+        body, filled = (
+            np.vstack([ours, np.where(read, "", theirs)])[order]
+            for ours, theirs in ((table.body, back.body), (table.filled, back.filled))
+        )
+        remarks.note(f"The readings in {back.rows} were not used, and their times were, since lives end there")
+        remarks.left_out[:] = [
+            replace(each, place=str(rest.rows), rows=len(rest.rows)) if each.reason.startswith(_PASSED) else each
+            for each in remarks.left_out
+            if len(rest.rows) or not each.reason.startswith(_PASSED)
+        ]
+        rows = Rows(numbers, sheets)[order]
+        return replace(table, body=body, filled=filled, rows=rows, passed=rest if len(rest.rows) else None)
 
 
 def _matches(cells: Cells, value: object, nowhere: str) -> list[bool]:

@@ -14,7 +14,7 @@ class Role(Enum):
     ADVICE = "next due recommendation recommended advice advised needed need required planned proposed verdict"
     INSTALLED = (
         "install installed installation commissioned commissioning built constructed construction fitment fitted "
-        "einbau einbaudatum inbetriebnahme baujahr eingebaut instalacion startup pose"
+        "laid einbau einbaudatum inbetriebnahme baujahr eingebaut instalacion startup pose"
     )
     LIMIT = "limit threshold retirement tmin allowable allowed condemning grenzwert grenze limite seuil"
     REPLACED = "replaced replacement replace renewed renewal ersetzt getauscht remplace reemplazado"
