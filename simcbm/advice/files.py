@@ -3,12 +3,14 @@
 import csv
 import io
 import json
+from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simcbm import __version__
-from simcbm.advice.result import FAILURE_FIELDS, SYSTEM_FIELDS, Advice, Group
+from simcbm.advice.result import FAILURE_FIELDS, SYSTEM_FIELDS, Advice, Group, due_within
+from simcbm.advice.work_list import within_sight
 from simcbm.errors import InputError
 from simcbm.files import require_output, write_files
 from simcbm.formatting import one_line
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_JOB_HEADINGS = "reference asset system work_type description due priority quantity change note".split()  # noqa: SIM905
 
 
 def advice_rows(advice: Advice) -> list[dict[str, Any]]:
@@ -77,8 +80,27 @@ def _about_group(group: Group) -> dict[str, Any]:
 
 
 def _as_csv(advice: Advice) -> bytes:
-    file, rows = io.StringIO(), advice_rows(advice)
-    lines = [list(rows[0]), *(row.values() for row in rows)]
+    rows = advice_rows(advice)
+    return _csv([list(rows[0]), *(row.values() for row in rows)])
+
+
+def jobs_to_import(advice: Advice, references: Sequence[str]) -> bytes:
+    """For a CMMS: a row for each job that has a time, under headings that never change."""
+    is_due, lines = due_within(advice.window), list[Iterable[Any]]([_JOB_HEADINGS])
+    for job, reference in zip(advice.jobs, references, strict=True):
+        action, due = "inspect" if job.read_again else job.action, job.action_time
+        if job.read_again or job.overdue:  # no CMMS schedules work in the past
+            due = job.as_of if advice.window.start is None else advice.window.moment(0)
+        if due is None or isinstance(within_sight(due, advice.window), str):
+            continue
+        text = f"Read {job.unit} again" if job.read_again else f"{action.capitalize()} {job.unit}"
+        priority = 1 if job.failed or job.read_again or job.overdue else 2 if is_due(job) else 3
+        lines.append([reference, job.unit, job.system, action, text, due, priority, job.count, job.change, job.note])
+    return _csv(lines)
+
+
+def _csv(lines: Iterable[Iterable[Any]]) -> bytes:
+    file = io.StringIO()
     csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, line) for line in lines)
     return file.getvalue().encode("utf-8-sig")  # the byte-order mark is how Excel knows that this is UTF-8
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from simcbm.advice.budget import Budget
 from simcbm.advice.fans import Fan, SurvivalCurve
+from simcbm.advice.issued import Issued
 from simcbm.advice.periods import Periods
 from simcbm.advice.result import Advice
 from simcbm.errors import Notice, as_notice
@@ -58,6 +59,8 @@ class Plan:
     """For the crew, where the best policy's own would not say it."""
     fleet_rate: float | None = None
     """What the fleet costs in the long run, where each unit's own cost is known."""
+    issued: Issued | None = None
+    """Its record, for the next plan."""
 
     @property
     def costed_units(self) -> float:

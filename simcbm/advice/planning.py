@@ -17,6 +17,7 @@ from simcbm.advice.periods import Periods
 from simcbm.advice.plan import Plan, WhatIf
 from simcbm.advice.renewal_plan import RenewalPlan
 from simcbm.advice.replacements import with_replacements
+from simcbm.advice.replanning.staying import Scheduled, staying_put
 from simcbm.advice.result import Advice, NextJob, Request
 from simcbm.advice.site_units import SiteUnits
 from simcbm.advice.systems import plan_systems
@@ -58,6 +59,7 @@ def make_plan(
     within: Span | None,
     progress: Progress = quietly,
     systems: SystemChoices | None = None,
+    scheduled: Scheduled | None = None,
 ) -> Plan:
     """On the current `workers`."""
     stated = problem = plannable(document)
@@ -70,7 +72,10 @@ def make_plan(
     if conditions := problem.conditions:
         records, warnings = at_stated_conditions(records, conditions) if conditions.stated else (records, [])
     request = Request(document, records, within=within, ranked=outcome.results)
-    advice = with_replacements(advise_problem(problem, request, portion(progress, 0.5, 0.6)), problem)
+    advice = advise_problem(problem, request, portion(progress, 0.5, 0.6))
+    if scheduled:
+        advice = staying_put(advice, problem, outcome.best, records, scheduled)
+    advice = with_replacements(advice, problem)
     if advice.renewals and members:
         raise InputError("--system: units that are repaired, or fail by mode or by size, are planned each on its own")
     if advice.renewals:

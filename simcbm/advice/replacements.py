@@ -35,10 +35,7 @@ def with_replacements(advice: Advice, problem: UnitProblem) -> Advice:
             )
             dated[id(job)] = replace(job, replace_by=median, replace_by_low=low, replace_by_high=high)
 
-    def with_dates(part: Advice) -> Advice:
-        return replace(part, jobs=[dated[id(job)] for job in part.jobs])
-
-    return replace(with_dates(advice), groups=[replace(each, advice=with_dates(each.advice)) for each in advice.groups])
+    return advice.with_jobs([dated[id(job)] for job in advice.jobs])
 
 
 def _ordered(job: NextJob) -> NextJob:

@@ -7,6 +7,8 @@ from datetime import date
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from simcbm.advice.clock import Clock
 from simcbm.advice.replay import Replay, life_shares, own_starts
 from simcbm.advice.window import Span, Window
@@ -97,6 +99,7 @@ class NextJob:
     overdue: bool
     conditions: Mapping[str, Condition] | None = None
     group: int | None = None
+    change: str | None = None
     system: str | None = None
     governs: bool = False
     importance: float | None = None
@@ -206,6 +209,22 @@ class Advice:
     def parts(self, problem: UnitProblem) -> list[tuple[UnitProblem, "Advice"]]:
         """Each group's problem and advice. With no groups, there is the one whole."""
         return [(group.problem, group.advice) for group in self.groups] or [(problem, self)]
+
+    def with_jobs(self, jobs: Sequence[NextJob]) -> Self:
+        """One in place of each of its own, in its groups too."""
+        new = {id(old): job for old, job in zip(self.jobs, jobs, strict=True)}
+        groups = [
+            replace(each, advice=replace(each.advice, jobs=[new[id(job)] for job in each.advice.jobs]))
+            for each in self.groups
+        ]
+        return replace(self, jobs=list(jobs), groups=groups)
+
+    def by_urgency(self) -> Self:
+        """After jobs have been moved."""
+        urgent, counts = urgency(self.window), [job.count for job in self.jobs]
+        order = sorted(range(len(self.jobs)), key=lambda place: urgent(self.jobs[place]))
+        units = np.argsort(np.repeat(np.argsort(order), counts), kind="stable")
+        return replace(self, jobs=[self.jobs[at] for at in order], standing=self.standing and self.standing.part(units))
 
     @property
     def due(self) -> list[NextJob]:

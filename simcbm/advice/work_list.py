@@ -100,6 +100,7 @@ def work_list(advice: Advice) -> Table:
         Column(f"Life by its own trend ({unit})", lengths("trend_life"), where=_BOOK),
         Column(f"Half-life {'date' if dated else f'time{clock}'}", times("half_life_time"), where=_BOOK),
         Column("Conditions", [in_words(job.conditions or {}) for job in jobs], where=_BOOK),
+        Column("Since the last plan", field("change"), where=_BOOK),
         Column("Note", field("note"), where=_FILES),
     ])
     # fmt: on

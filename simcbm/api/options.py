@@ -239,6 +239,26 @@ class _Systems(TypedDict, total=False):
     replace_together: Annotated[bool, Option(None, "A system's units are only ever replaced all at once.")]
 
 
+class _Cycle(TypedDict, total=False):
+    previous: Annotated[Any, Option(
+        "DIR", "The last plan's folder. Its choices are the defaults, and this plan says what has changed.",
+        label="Previous plan")]
+    work_orders: Annotated[Any, Option(
+        "FILE", "An export of the work orders. Completed replacements renew their units.")]
+    work_order_column: Annotated[Mapping[str, str] | Names, Option(
+        "ROLE=COL", "A column of the work orders, as in date=Finished. The roles are unit, date, status and work.",
+        several=True, suits=("dated",))]
+    done: Annotated[Names, Option(
+        "VALUE", "A status of the work orders that means a job was done.", several=True, suits=("dated",),
+        label="Means done")]
+    renews: Annotated[Names, Option(
+        "WORDS", "In the work orders, only jobs with these words put in a new unit.", several=True, suits=("dated",),
+        label="Means a new unit")]
+    move_cost: Annotated[float | None, Option(
+        "COST", "A job of the previous plan is moved only if that saves this much. Default: 1% of a replacement's "
+        "cost, or 25% of an inspection's.", float, label="Cost of moving a job")]
+
+
 class _Window(TypedDict, total=False):
     as_of: Annotated[date | str | float | None, Option(
         "DATE", "The date to plan from, or today. Later readings are left out.", label="Plan as of",
@@ -261,7 +281,7 @@ class AdviseKeywords(_Window, _FailureLevel, _InitialLevel, _Conditions, RecordK
     pass
 
 
-class PlanKeywords(_Systems, _Limits, _Window, FitKeywords):
+class PlanKeywords(_Cycle, _Systems, _Limits, _Window, FitKeywords):
     pass
 
 
@@ -282,6 +302,7 @@ GROUPS: Mapping[str, Options] = {
     "Limits and discounting": options_of(_Limits),
     "Systems": options_of(_Systems),
     "What to plan for": options_of(_Window),
+    "From one plan to the next": options_of(_Cycle),
     "Which column is which": options_of(_Columns),
     "What the records mean": options_of(_Meaning),
     "Registers and meters": options_of(_Assets),
@@ -358,6 +379,12 @@ def settled(given: Given) -> dict[str, Any]:
                 columns[name] = values.pop(name)
     costs = {name: values.pop(name) for name in COST_OPTIONS if name in values}
     return values | {"costs": costs, "unit_columns": columns}
+
+
+def unsettled(given: Given) -> dict[str, Any]:
+    """The other way, for a plan's options alone: by name, with the costs and the columns among them."""
+    values = {**given, **given.get("costs", {}), **given.get("unit_columns", {})}
+    return {name: values[key] for name in PLAN_OPTIONS if values.get(key := _KEYWORDS.get(name, name)) is not None}
 
 
 def _names_a_column(name: str, values: Given) -> bool:

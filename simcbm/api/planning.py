@@ -1,35 +1,53 @@
 """`simcbm.plan`, and the job behind it."""
 
 import itertools
-import os
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from simcbm.advice.clock import Clock
-from simcbm.advice.files import advice_frame, advice_rows
+from simcbm.advice.files import advice_frame, advice_rows, jobs_to_import
 from simcbm.advice.forecast import Work
+from simcbm.advice.issued import Issued, issue
 from simcbm.advice.membership import Membership, SystemChoices
 from simcbm.advice.plan import Plan
 from simcbm.advice.planning import make_plan, plannable
+from simcbm.advice.replanning.following_on import doubts_about, following_on
+from simcbm.advice.replanning.staying import Scheduled
 from simcbm.advice.window import Span, SpanSource
 from simcbm.api.fitting import FitJob
 from simcbm.api.options import Given, PlanKeywords, filled, settled, with_keywords
+from simcbm.api.plan_folder import FILES, save_plan
+from simcbm.api.previous import (
+    INPUTS_SHEET,
+    JOBS_FILE,
+    RECORD_FILE,
+    SCENARIO_FILE,
+    WORKBOOK_FILE,
+    Previous,
+    as_record,
+    inputs_table,
+    recorded,
+    register_place,
+    taken_over,
+)
 from simcbm.api.records import record_options, warn_all, with_answers
 from simcbm.api.terms import Terms, put_right_at_once, rewards_abandoning, typical_limits
 from simcbm.errors import InputError, Notice, SavedElsewhereError, warn
-from simcbm.files import PathLike, local_path, require_output, write_files
+from simcbm.files import PathLike, local_path, require_output
 from simcbm.fitting.costs import check_costs, with_maintenance
 from simcbm.fitting.fit import Fit
 from simcbm.fitting.scenario_file import conflicts, is_edited, scenario_of, sealed
 from simcbm.fitting.scenario_text import with_baselines
 from simcbm.progress import Progress, portion, quietly
 from simcbm.ranking.results import REPORT_FILE, RESULTS_FILE, as_parquet
-from simcbm.records.history import Records
+from simcbm.records.history import Records, Renewal
 from simcbm.records.options import TODAY_IF_DATED, RecordOptions
 from simcbm.records.reading import RecordSource
+from simcbm.records.renewing import with_work_orders
+from simcbm.records.work_orders import OrderChoices
 from simcbm.report.plan.words import placeholders, summary, warnings_of
 from simcbm.report.printouts import plan_printout
 from simcbm.scenario.baselines import baseline_tables
@@ -41,8 +59,6 @@ from simcbm.workers import workers
 
 if TYPE_CHECKING:
     import pandas as pd
-
-SCENARIO_FILE, WORKBOOK_FILE = "scenario.toml", "plan.xlsx"
 
 
 @dataclass(frozen=True)
@@ -58,13 +74,25 @@ class PlanJob:
     jobs: int | None = None
     terms: Terms = field(default_factory=Terms)
     systems: SystemChoices = field(default_factory=SystemChoices)
+    previous: Previous | None = None
+    work_orders: object = None
+    orders: OrderChoices = field(default_factory=OrderChoices)
+    move_cost: float | None = None
+    choices: Given = field(default_factory=dict)
+    """As the plan's record has them."""
 
     @classmethod
     def among(cls, given: Given) -> Self:
-        """From settled values."""
-        fit = FitJob.among(given)
+        """From settled values. A previous plan's choices are among them only after `taken_over`."""
+        given = {"backtest": True, **given}
+        fit, previous = FitJob.among(given), given.get("previous")
+        cycle = {
+            "previous": None if previous is None else Previous.of(previous),
+            "orders": filled(OrderChoices, given),
+            "choices": recorded(given),
+        }
         parts = {"terms": filled(Terms, given), "systems": filled(SystemChoices, given)}
-        return filled(cls, given, fit=replace(fit, costs={}), costs=fit.costs, **parts)
+        return filled(cls, given, fit=replace(fit, costs={}), costs=fit.costs, **parts, **cycle)
 
     @property
     def _scenario(self) -> Path:
@@ -81,22 +109,38 @@ class PlanJob:
     def read(self, source: RecordSource, given: RecordOptions | Given) -> Records:
         """All that can be refused without a fit is refused here."""
         check_costs(self.costs)
+        if self.move_cost is not None and not (isinstance(self.move_cost, Real) and self.move_cost >= 0):
+            raise InputError(f"--move-cost: must be a cost of 0 or more, not {self.move_cost}")
         span, word, options = self._span, None, record_options(given)
         self.systems.check(options.unit_columns)
         if self.out is not None:
             require_free_for_run(self._scenario.parent)
-            for name in (SCENARIO_FILE, WORKBOOK_FILE, RESULTS_FILE, REPORT_FILE):
-                require_output(self._scenario.with_name(name), "--out", source)
+            for name, read in itertools.product(FILES, (source, self.work_orders, options.assets)):
+                require_output(self._scenario.with_name(name), "--out", read)
         if self._keeps_scenario:
             kept = load_document(self._scenario)
             word, options = plannable(kept).units.time, with_answers(options, kept)
         records = self.fit.read(source, replace(options, as_of=TODAY_IF_DATED if self.as_of is None else self.as_of))
+        records = self._brought_up_to_date(records)
         Membership.of(records, self.systems)
         clock = Clock.of(records, records.time_name if word is None else word, [])
         self.terms.keys(clock, records.dated)
         if span:
             span.length(clock)
         return records
+
+    def _brought_up_to_date(self, records: Records) -> Records:
+        earlier, doubts = tuple[Renewal, ...](), list[str]()
+        if previous := self.previous:
+            earlier, doubts = previous.issued.renewals, doubts_about(previous.issued, records)
+            if previous.edited and not self._keeps_scenario:
+                text = (
+                    f"the previous plan's {SCENARIO_FILE} was edited. Its costs were taken over, and no other edit. To "
+                    "use it whole, with its model, copy it into this plan's folder"
+                )
+                doubts += [Notice("previous-scenario-edited", text)] if previous.folder and not self.overwrite else []
+        records = with_work_orders(records, self.work_orders, self.orders, earlier)
+        return replace(records, warnings=records.warnings + doubts)
 
     def run(self, records: Records, progress: Progress = quietly) -> tuple[Plan, str | None]:
         """With the text of the scenario, or None where the user's edited one was used."""
@@ -110,8 +154,26 @@ class PlanJob:
     def decide(self, fit: Fit, progress: Progress = quietly) -> tuple[Plan, str | None]:
         with workers(self.jobs):
             text, document, warnings = self._edited(fit) if self._keeps_scenario else self._fitted(fit)
-            plan = make_plan(fit, document, self._span, portion(progress, 0.2, 0.97), self.systems)
+            previous = self.previous.issued if self.previous else None
+            scheduled = Scheduled(previous, self.move_cost) if previous else None
+            plan = make_plan(fit, document, self._span, portion(progress, 0.2, 0.97), self.systems, scheduled)
+        plan = following_on(plan, self._issued(plan), previous)
         return replace(plan, warnings=warnings + plan.warnings), text
+
+    def _issued(self, plan: Plan) -> Issued:
+        records, orders = plan.fit.records, plan.fit.records.work_orders
+        inputs = {
+            "records": records.origin,
+            "assets": self.choices.get("assets"),
+            "work_orders": orders and orders.origin,
+            "previous": self.previous and self.previous.issued.title,
+        }
+        return replace(
+            issue(plan.advice, records, plan.outcome.scenario, plan.life),
+            inputs={use: name for use, name in inputs.items() if name},
+            choices=self.choices,
+            register_at=register_place(self.choices.get("assets"), records.origin),
+        )
 
     def _edited(self, fit: Fit) -> tuple[None, Document, list[str]]:
         problem = plannable(document := load_document(self._scenario))
@@ -160,17 +222,20 @@ class PlanJob:
         from simcbm.report.plan.book import plan_workbook  # matplotlib is slow to load
         from simcbm.report.plan.page import plan_page
 
+        assert plan.issued
         return {
             RESULTS_FILE: as_parquet(replace(plan.outcome, command=command)),
             REPORT_FILE: plan_page(plan, command).worded(worded).html(),
-            WORKBOOK_FILE: plan_workbook(plan, worded),
+            WORKBOOK_FILE: plan_workbook(plan, worded, {INPUTS_SHEET: inputs_table(plan.issued)}),
+            RECORD_FILE: as_record(plan.issued),
+            JOBS_FILE: jobs_to_import(plan.advice, [job.reference for job in plan.issued.jobs]),
             **({} if scenario is None else {SCENARIO_FILE: scenario.encode()}),
         }
 
-    def save(self, plan: Plan, scenario: str | None, command: str = "") -> None:
-        """All the files as one, so that the folder never mixes two plans."""
+    def save(self, plan: Plan, scenario: str | None, command: str = "") -> Path | None:
+        """Gives where the plan that was in the folder is now."""
         if self.out is None:
-            return
+            return None
         contents = self.files(plan, scenario, command)
         if scenario is not None and self._keeps_scenario:
             warn(
@@ -180,27 +245,7 @@ class PlanJob:
                 )
             )
             del contents[SCENARIO_FILE]
-        try:
-            write_files({self._scenario.with_name(name): content for name, content in contents.items()})
-        except InputError as error:
-            if SCENARIO_FILE not in contents:
-                with suppress(OSError):
-                    contents[SCENARIO_FILE] = self._scenario.read_bytes()
-            self._save_elsewhere(contents, error)
-
-    def _save_elsewhere(self, contents: dict[str, bytes], error: InputError) -> NoReturn:
-        """As when the workbook was opened while the plan was made."""
-        folder = self._scenario.parent.resolve()
-        for parent in (folder.parent, Path.home()):
-            places = (parent / f"{folder.name}-{number}" for number in itertools.count(2))
-            place = next(place for place in places if not os.path.lexists(place))
-            with suppress(InputError):
-                write_files({place / name: content for name, content in contents.items()})
-                break
-        else:
-            raise error
-        shown = place.relative_to(Path.cwd()) if place.is_relative_to(Path.cwd()) else place
-        raise SavedElsewhereError(f"{error}. Nothing there was changed, and the new plan was saved in {shown}")
+        return save_plan(self._scenario.parent, contents)
 
     def _document(self, text: str) -> Document:
         return Document(
@@ -216,6 +261,7 @@ def plan(
     out: PathLike | None = None,
     costs: Mapping[str, float | str] | None = None,
     backtest: bool = True,
+    forget: Sequence[str] | str | None = None,
     overwrite: bool = False,
     jobs: int | None = None,
     **options: Unpack[PlanKeywords],
@@ -224,16 +270,17 @@ def plan(
 
     The arguments are those of `fit` and `advise`. For dated records, `as_of` is today unless it is given. `attrs` also
     holds the `summary`, and the rows of the `fit`, the `policies` and the `forecast`. Nothing is written unless `out`
-    names a folder. A scenario there that has been edited is used as it is, unless `overwrite`.
+    names a folder. A scenario there that has been edited is used as it is, unless `overwrite`. The choices of a
+    `previous` plan are the defaults, but for `backtest` and those that `forget` names.
     """
     from simcbm.api.frames import frame_of
 
-    given = settled({**locals(), **options})
+    given, taken = taken_over(settled({**locals(), **options}), records, forget)
     job = PlanJob.among(given)
     history = job.read(records, given)
     made, scenario = job.run(history)
     notes = job.warnings(made)
-    warn_all("how-read", history.notes, notes)
+    warn_all("how-read", taken + history.notes, notes)
     warn_all("how-fitted", made.fit.notes)
     try:
         job.save(made, scenario)

@@ -67,7 +67,7 @@ def with_options(rows: options.Options) -> Callable[[Callable[..., None]], Calla
 
 def _parameter(name: str, row: options.Option) -> inspect.Parameter:
     flags = flag(name)
-    kind: Any = bool
+    kind: Any = bool | None
     if row.metavar is not None:
         value: Any = str if row.or_column else row.kind
         if row.size > 1:
@@ -79,5 +79,4 @@ def _parameter(name: str, row: options.Option) -> inspect.Parameter:
     words = f"{row.help} May be repeated." if row.several else row.help
     group = next(title for title, group in options.GROUPS.items() if name in group)
     annotation = Annotated[kind, Option(flags, metavar=metavar, help=words, rich_help_panel=group)]
-    default = None if row.metavar else row.on
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -34,6 +34,10 @@ def plan(
     records: RecordsArgument,
     given: dict[str, Any],
     out: Annotated[Path, Option("--out", metavar="DIR", help="The folder for the plan.")] = Path("plan"),
+    forget: Annotated[
+        list[str] | None,
+        Option("--forget", metavar="OPTION", help="Do not take this choice over from --previous. May be repeated."),
+    ] = None,
     overwrite: OverwriteOption = False,
     jobs: JobsOption = None,
     as_json: JsonOption = False,
@@ -41,15 +45,18 @@ def plan(
     """From records to a work plan: fit, rank the policies, advise, and write a page and a workbook."""
     remark(f"Reading {records}")
     from simcbm.api.planning import PlanJob
+    from simcbm.api.previous import taken_over
 
-    job, unsaved = PlanJob.among(given), None
+    given, taken = taken_over(given, records, forget)
+    print_remarks(taken, [])
+    job, unsaved, earlier = PlanJob.among(given), None, None
     history = job.read(records, given)
     print_remarks(history.notes, history.warnings)
     with progress_shown() as progress:
         made, scenario = job.run(history, progress)
         progress("Writing the page and the workbook", 0.97)
         try:
-            job.save(made, scenario, command_line())
+            earlier = job.save(made, scenario, command_line())
         except InputError as error:
             unsaved = error  # the plan is shown first
     said = history.warnings if as_json else [*history.warnings, *job.summary(made)]
@@ -60,6 +67,8 @@ def plan(
         print_sections(job.printout(made))
     if unsaved:
         raise unsaved
+    if earlier:
+        remark(f"The plan that was there is now in {earlier}")
     if not as_json:
         print(one_line(f"The plan is {out / 'report.html'}, and the work list is in {out / 'plan.xlsx'}."))
 

@@ -41,8 +41,11 @@ def is_edited(path: Path) -> bool:
     """Whether there is a file that a fit must not replace."""
     if not path.exists() or path.stat().st_size > MAX_SCENARIO_BYTES:
         return path.exists()
-    text = read_limited(path, MAX_SCENARIO_BYTES).decode(errors="replace").replace("\r\n", "\n")
-    body, _, checksum = text.rpartition(_SEAL)
+    return is_edited_text(read_limited(path, MAX_SCENARIO_BYTES).decode(errors="replace"))
+
+
+def is_edited_text(text: str) -> bool:
+    body, _, checksum = text.replace("\r\n", "\n").rpartition(_SEAL)
     return bool(text) and checksum.strip() != _checksum(body)
 
 

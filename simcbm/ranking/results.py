@@ -95,6 +95,14 @@ def read_results(path: Path) -> Outcome:
     return outcome_from(rows, about)
 
 
+def about_results(content: bytes) -> dict[str, Any]:
+    """All but the rows. It is empty for a file that is not whole."""
+    try:
+        return dict(json.loads(pq.read_schema(pa.BufferReader(content)).metadata[_METADATA_KEY]))
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return {}
+
+
 def outcome_of(results: Results) -> Outcome:
     if isinstance(results, Outcome):
         return results

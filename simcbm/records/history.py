@@ -199,6 +199,39 @@ class LeftOut:
 
 
 @dataclass(frozen=True)
+class WorkOrder:
+    unit: str
+    name: str
+    """Such as "work order 1042"."""
+    day: float
+    """On which it was done, as `records.values.dates` holds dates. It may be NaN for one that was not."""
+    status: str
+    done: bool
+    renews: bool
+    inspects: bool
+    failed: bool
+    """Whether a failure called for it."""
+
+
+@dataclass(frozen=True)
+class Renewal:
+    """A completed work order that put in a new unit."""
+
+    unit: str
+    day: float
+    failed: bool
+    name: str
+
+
+@dataclass(frozen=True)
+class WorkOrders:
+    origin: str
+    """The export's name. It is empty where there are only the renewals that earlier plans knew of."""
+    orders: tuple[WorkOrder, ...]
+    renewals: tuple[Renewal, ...]
+
+
+@dataclass(frozen=True)
 class Records:
     origin: str
     """The file's name, for messages."""
@@ -234,6 +267,8 @@ class Records:
     """By the name of an option that was given a column, and then by unit."""
     unit_columns: Mapping[str, str] = field(default_factory=dict)
     """The column that each of those options was given."""
+    work_orders: WorkOrders | None = None
+    """Their renewals are in the lives already."""
 
     @property
     def conditions(self) -> Mapping[str, NDArray[np.object_]]:

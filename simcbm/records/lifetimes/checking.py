@@ -17,7 +17,7 @@ from simcbm.records.table.strays import is_summary
 from simcbm.records.values.text import folded, name_of
 
 _FILL, _CORRECT = "Fill in the cells to have their rows used", "Correct the cells to have their rows used"
-_CALLED_OFF = {
+CALLED_OFF = {
     "cancelled",
     "canceled",
     "can",
@@ -58,7 +58,7 @@ def without_strays(said: Statements, table: Table, columns: FailureColumns, ledg
     """Rows that tell of nothing that happened, so that no bias comes of leaving them out."""
     said = said.without(_sums_up(said), ledger, "has the name of a summary, and sums up the other rows", columns.end)
     for column in columns.rest(table)[:50]:
-        if len(column.distinct) <= 30 and (cells := [it for it in column.distinct if folded(it) in _CALLED_OFF]):
+        if len(column.distinct) <= 30 and (cells := [it for it in column.distinct if folded(it) in CALLED_OFF]):
             gone = np.isin(column.cells[said.index], np.array(cells, object))
             said = said.without(gone, ledger, f"was called off, as column {column.label} says", column)
     return said

@@ -1,5 +1,7 @@
 """The workbook of a plan."""
 
+from collections.abc import Mapping
+
 from simcbm.advice.plan import Plan
 from simcbm.advice.work_list import work_list
 from simcbm.formatting import sentence, with_unit
@@ -12,7 +14,7 @@ from simcbm.report.workbook import SUMMARY, workbook
 from simcbm.sections import Column, Section, Table, Where, Wording
 
 
-def plan_workbook(plan: Plan, worded: Wording = str) -> bytes:
+def plan_workbook(plan: Plan, worded: Wording = str, more: Mapping[str, Table] | None = None) -> bytes:
     return workbook(
         {
             SUMMARY: _summary(plan, worded),
@@ -23,6 +25,7 @@ def plan_workbook(plan: Plan, worded: Wording = str) -> bytes:
             "Policies": tables.policy_table(plan),
             **_sheets(plan.fit.sections),
             "Rows left out": tables.left_out_table(plan.fit.records.left_out),
+            **(more or {}),
         }
     )
 
