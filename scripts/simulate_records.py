@@ -5,6 +5,7 @@ import numpy as np
 from simcbm.models.degradation import Degradation
 from simcbm.models.processes import Gamma
 from simcbm.models.stepped import SteppedDegradation
+from simcbm.models.two_phase import TwoPhase
 
 WEAR = Gamma(shape=0.9, rate=4.5, unit_rate_sd=0.25, failure_level=8.0)  # mm and weeks
 NOISE_SD = 0.15
@@ -13,11 +14,27 @@ NOISE_SD = 0.15
 def simulated_readings(model: Degradation, noise_sd: float, units: int, ages: np.ndarray, seed: int) -> np.ndarray:
     """As (units, ages). The ages start at 0, and wear goes on past the failure level."""
     random = np.random.default_rng(seed)
+    return simulated_levels(model, units, ages, random) + noise_sd * random.standard_normal((units, ages.size))
+
+
+def simulated_levels(model: Degradation, units: int, ages: np.ndarray, random: np.random.Generator) -> np.ndarray:
     pace = np.exp(model.unit_rate_sd * random.standard_normal(units))
+    if isinstance(model, TwoPhase):
+        return _two_phase_levels(model, pace[:, None], ages, random)
     levels = [np.full(units, model.initial_level)]
     for age, wait in zip(ages, np.diff(ages), strict=False):
         levels.append(grown(model, levels[-1], float(model.elapsed(age, wait)), pace, random))
-    return np.transpose(levels) + noise_sd * random.standard_normal((units, ages.size))
+    return np.transpose(levels)
+
+
+def _two_phase_levels(model: TwoPhase, pace: np.ndarray, ages: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    scatter = random.logistic(0, model.change_sd * 3**0.5 / np.pi, pace.shape)
+    change = model.change_age / pace**model.change_by_level * np.exp(scatter)
+    early, late = np.diff(np.minimum(ages, change), prepend=0), np.diff(np.maximum(ages - change, 0), prepend=0)
+    growth = random.normal(model.early_drift * early, model.early_diffusion_sd * early**0.5)
+    late_pace = random.lognormal(0, model.late_rate_sd, pace.shape)
+    growth += late_pace * random.normal(model.late_drift * late, model.late_diffusion_sd * late**0.5)
+    return model.initial_level + pace * growth.cumsum(axis=1)
 
 
 def grown(model, level: np.ndarray, elapsed: float, pace: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 import simcbm
 
@@ -27,6 +28,19 @@ class Pitting(simcbm.SteppedDegradation):
 
     def grow(self, level, shock):
         return level + self.step * self.speed * np.exp(self.spread * shock) / np.sqrt(1 + level)
+
+
+class Glitchy(simcbm.Sensor):
+    """The manual's example."""
+
+    scale: float
+    degrees: float = 3
+
+    def read(self, level, shock):
+        return level + self.scale * stdtrit(self.degrees, ndtr(shock))
+
+    def log_likelihood(self, reading, level):
+        return -(self.degrees + 1) / 2 * np.log1p(((reading - level) / self.scale) ** 2 / self.degrees)
 
 
 class Troubled(simcbm.Policy):

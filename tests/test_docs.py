@@ -90,9 +90,11 @@ def _run(arguments, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("number", "name"), [(0, "Closing"), (1, "Pitting"), (2, "Glitchy")])
-def test_a_users_own_class_goes_through_search_workers_and_parquet(tmp_path, number, name):
-    (tmp_path / "mine.py").write_text(blocks("extending.md", "python")[number], "utf-8")
+@pytest.mark.parametrize(("numbers", "name"), [([0], "Closing"), ([1, 2], "Pitting"), ([3], "Glitchy")])
+def test_a_users_own_class_goes_through_search_workers_and_parquet(tmp_path, numbers, name):
+    (tmp_path / "mine.py").write_text(
+        "\n".join(blocks("extending.md", "python")[number] for number in numbers), "utf-8"
+    )
     _run([sys.executable, "mine.py"], tmp_path)
     assert name in str(read_results(tmp_path / "results" / name.lower() / "results.parquet").scenario)
 

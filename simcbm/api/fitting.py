@@ -60,11 +60,10 @@ class FitJob(FitChoices):
         return evidence_in(open_other_records(source, options), self).checked()
 
     def _require_usable_conditions(self, options: RecordOptions) -> None:
-        if options.covariate and (options.channels or options.graded or self.pf_interval or self.detection):
-            kind = "several --reading columns" if options.channels else "grades or findings"
+        if options.covariate and options.channels:
             raise InputError(
-                f"--covariate {options.covariate[0]}: conditions cannot be fitted to {kind}. Fit each kind of unit on "
-                "its own, with --where"
+                f"--covariate {options.covariate[0]}: conditions cannot be fitted to several --reading columns. Fit "
+                "each kind of unit on its own, with --where"
             )
         if (stated := conditions_in(self.at)) and not options.covariate:
             raise InputError(

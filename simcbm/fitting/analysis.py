@@ -10,7 +10,7 @@ from simcbm.errors import InputError
 from simcbm.fitting.backtest import Backtest, backtest
 from simcbm.fitting.comparison import families_of, sensors_of
 from simcbm.fitting.design import design_of
-from simcbm.fitting.doubts import doubts, impossible_lives, rival_lives
+from simcbm.fitting.doubts import doubts, extrapolated, impossible_lives, reach_of, rival_lives
 from simcbm.fitting.effects import FittedEffects, idle_conditions
 from simcbm.fitting.estimate import Estimate
 from simcbm.fitting.falls import falls_beyond_scatter, warning_of
@@ -44,6 +44,8 @@ class Analysis:
     """Of the marked failures that the wear does not account for."""
     effects: FittedEffects | None = None
     """Of the working conditions on the wear."""
+    reach: Sequence[float] = ()
+    """The shares of the way to failure that the furthest units were measured to go."""
 
     @property
     def best(self) -> Estimate:
@@ -106,13 +108,14 @@ def analyse(
     falls = falls_beyond_scatter(records.lives, sample.failure_reading - sample.new_reading)
     effect, unknown_effect = repair_remarks(estimates[0], records)
     warnings = [*warning_of(falls, "it spoils the fit"), *impossible, *assumed, *unknown_effect, *doubts(estimates)]
-    warnings += rival_lives(estimates) + poor_sample(posterior) + conflict
+    warnings += extrapolated(sample) + rival_lives(estimates) + poor_sample(posterior) + conflict
     tested, remarks = backtest(posterior, portion(progress, share, 1)) if with_backtest else (None, [])
     warnings += tested.doubts() if tested else []
     notes += effect + remarks + left_out
     if effects := effects_of(posterior):
         notes, warnings = notes + effects.design.notes, warnings + effects.design.warnings
-    analysis = Analysis(records, estimates, posterior, outlook, trends, tested, notes, warnings, effects=effects)
+    results = records, estimates, posterior, outlook, trends, tested, notes, warnings
+    analysis = Analysis(*results, effects=effects, reach=reach_of(sample))
     analysis = _with_sudden_failures(analysis) if records.marks_failures else analysis
     return replace(analysis, warnings=analysis.warnings + idle_conditions(effects_in(analysis)))
 

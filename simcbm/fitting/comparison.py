@@ -26,7 +26,7 @@ def families_of(models: Sequence[object] | None) -> list[type[Degradation]]:
     """Those that were asked for, by name or as a user's own class; or else all that are built in."""
     families = []
     for model in models or MODELS:
-        own = isinstance(model, type) and issubclass(model, SteppedDegradation)
+        own = isinstance(model, type) and (issubclass(model, SteppedDegradation) or model in MODELS.values())
         if not (family := model if own else model_named(model)):
             raise InputError(f"--model: there is no model '{model}'. {suggest(str(model), MODELS)}")
         assert isinstance(family, type) and issubclass(family, Degradation)

@@ -6,50 +6,62 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.fitting.candidate import EXACT, NOISY
 from simcbm.fitting.estimate import Estimate
 from simcbm.fitting.forecast import Band
 from simcbm.fitting.sample import Sample
 from simcbm.fitting.trends import Trends
 from simcbm.formatting import number
-from simcbm.scenario.fitted import INITIAL_READING
+from simcbm.scenario.fitted import INITIAL_READING, extrapolation
 
 CHECK = "Check --failure-level and the columns, and look for wrong readings and for unmarked repairs or replacements"
 # Models within this much AIC of the best are tied with it.
 TIE = 4
 _LIVES_APART = 1.25
 _FEW_READINGS, _FEW_UNITS = 20, 3
+# So many units must have been seen near failure: one in 20, within these limits, or else half of them.
+_ENOUGH_NEAR = 5, 20
 
 
 def doubts(estimates: list[Estimate]) -> list[str]:
     """A warning for each weakness of the first estimate."""
-    best, notes = estimates[0], []
-    by_candidate = {found.candidate: found for found in estimates}
+    best, found = estimates[0], {}
+    by_candidate = {each.candidate: each for each in estimates}
     noisy = by_candidate.get(replace(best.candidate, sensor=NOISY))
     exact = by_candidate.get(replace(best.candidate, sensor=EXACT))
     if noisy and "variation" in noisy.values and _confounded(noisy, exact):
-        notes.append(
+        found["noise-confounded"] = (
             "sensor noise and the variance of the wear itself cannot be told apart in these records. "
             "Reading a few units twice at one visit would help, and so would longer records"
         )
     if (readings := best.sample.age.size) < _FEW_READINGS:
-        notes.append(f"only {readings} readings show growth, so forecasts are wide and lean on the priors")
+        found["few-readings"] = f"only {readings} readings show growth, so forecasts are wide and lean on the priors"
     if (units := len(best.sample.units)) < _FEW_UNITS:
-        notes.append(
+        found["few-units"] = (
             f"{'one unit' if units == 1 else 'two units'} cannot show how units differ, so the prior says that"
         )
     if _improves_at_first(best.sample):
-        notes.append(
+        found["improves-at-first"] = (
             "the readings improve for a while before they wear, which no model here does, so lives are likely to be "
             "shorter than forecast. Leave out the readings before the turn, and count ages from it"
         )
     # A spread of starts that is too small to measure does no harm.
     if vague := [name for name, ends in best.intervals().items() if ends is None and name != f"{INITIAL_READING}_sd"]:
-        notes.append(f"the records do not determine {', '.join(vague)} of the best model")
-    if (furthest := max(path.wear.max() - path.first_wear for path in best.sample.paths)) < 0.5:
-        notes.append(f"no unit was seen to go over {furthest:.0%} of the way to failure, so the life is extrapolated")
-    return notes
+        found["undetermined"] = f"the records do not determine {', '.join(vague)} of the best model"
+    return [Notice(code, text) for code, text in found.items()]
+
+
+def reach_of(sample: Sample) -> list[float]:
+    """As `Fitted.reach` has it, in shares of the way to failure. One stray reading takes no unit there."""
+    ways = [max(path.wear[-1], np.sort(path.wear)[-2:][0]) / path.limit for path in sample.paths]
+    enough = min(math.ceil(len(ways) / 2), int(np.clip(len(ways) // 20, *_ENOUGH_NEAR)))
+    return sorted(map(float, ways), reverse=True)[:enough]
+
+
+def extrapolated(sample: Sample) -> list[str]:
+    reach, alike = reach_of(sample), all(path.limit == 1 and not path.offset for path in sample.paths)
+    return extrapolation(reach, float(sample.reading_at(np.array(reach[0]))) if alike else None)
 
 
 def rival_lives(estimates: list[Estimate]) -> list[str]:
@@ -57,10 +69,11 @@ def rival_lives(estimates: list[Estimate]) -> list[str]:
     best = estimates[0].life.median
     for rank, found in enumerate(estimates, start=1):
         if tied(found, estimates[0]) and not best / _LIVES_APART <= found.life.median <= best * _LIVES_APART:
-            return [
+            text = (
                 f"model {rank} is tied with the best, and its median life is {number(found.life.median, 3)} against "
                 f"{number(best, 3)}. The records cannot choose between them, so forecasts mix them"
-            ]
+            )
+            return [Notice("rival-lives", text)]
     return []
 
 
@@ -73,12 +86,13 @@ def impossible_lives(lives: list[Band], trends: Trends) -> list[str]:
     if not any(0 < life.median < math.inf for life in lives):
         raise InputError(f"no model gives a life above 0 and short of infinite. {CHECK}")
     if objection := trends.objection(lives[0].median):
-        return [f"the best model cannot be right: {objection}. {CHECK}"]
+        return [Notice("impossible-life", f"the best model cannot be right: {objection}. {CHECK}")]
     if endless := [rank for rank, life in enumerate(lives, start=1) if life.high == math.inf]:
-        return [
+        text = (
             f"a life of inf means that some units never fail under that model (the first is model {endless[0]}). "
             "Do not plan by it: the records end too early to show that"
-        ]
+        )
+        return [Notice("endless-life", text)]
     return []
 
 

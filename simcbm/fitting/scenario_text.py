@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from simcbm.errors import InputError, Notice, warn
 from simcbm.fitting.analysis import Analysis, effects_in
 from simcbm.fitting.costs import FIT_HEADING, all_costs, opening_lines, placeholder_lines
@@ -74,6 +76,7 @@ def wear_scenario(
     sensor_keys = found.sensor.with_keys(_of_sensor(found, estimates)).model_dump(
         exclude={"cost", *found.sensor.ignores}
     )
+    furthest = mapping.to_level(found.sample.reading_at(np.array(analysis.reach)))
     shifted = mapping.readings_fall or mapping.reading_at_zero
     level_name = f"change in {records.reading_name}" if shifted else records.reading_name
     lines = [
@@ -108,6 +111,7 @@ def wear_scenario(
         line("readings_fall", mapping.readings_fall),
         line("reading_at_zero", mapping.reading_at_zero),
         line("model", model.named()),
+        f"reach = {[rounded(level, 7) for level in furthest.tolist()]}  # the furthest levels that were seen",
         "covariance = [",
         # The ridge keeps what the records leave open within a factor of about e, so that draws stay models.
         *(f"    {[rounded(value, 10) for value in values]}," for values in found.covariance(ridge=1.0)),

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from simcbm.arrays import Floats, Values
 from simcbm.errors import Notice
+from simcbm.formatting import counted, number
 from simcbm.models.conditions import Cause
 from simcbm.models.hazards import Hazard
 from simcbm.models.sensors import Detection, Grades, Sensor
@@ -22,6 +23,8 @@ INSPECTION = "recorded"
 EXPONENTS = ("time_exponent", "n")
 # The estimate of what a new unit reads, where nothing fixes that. It may be negative, so its error is normal too.
 INITIAL_READING = "initial_reading"
+# From this share of the way to failure, a unit has been seen near it.
+_NEAR = 0.8
 
 
 class Fitted(Table):
@@ -40,6 +43,8 @@ class Fitted(Table):
     """Keys of [degradation], and the inspection's noise_sd, as they were fitted."""
     covariance: list[list[Real]] = Field(default_factory=list)
     """Of the estimates in their order, each as a logarithm unless it is one of the `EXPONENTS`."""
+    reach: list[Real] = Field(default_factory=list)
+    """The levels of the units that were seen to go furthest. All must be near failure, or lives are extrapolated."""
     posterior: StoredPosterior | None = None
     sudden_failure: StoredHazards | None = None
     index: StoredIndex | None = None
@@ -109,7 +114,15 @@ class Fitted(Table):
         return same and all(value == keys[key] for key, value in given.items() if key in keys)
 
     def warnings(self, system: System) -> list[str]:
-        return self._of_edits(system) + _warning_of(self.placeholders(system))
+        return self._of_edits(system) + self._of_reach(system) + _warning_of(self.placeholders(system))
+
+    def _of_reach(self, system: System) -> list[str]:
+        if not (self.reach and self.posterior) or self._edited(system):
+            return []
+        new, failed = self.posterior.new_level, system.degradation.failure_level
+        own_levels = self.columns.keys() & {"failure_level", "initial_level"}
+        reading = None if own_levels else float(self.from_level(max(self.reach)))
+        return extrapolation([(level - new) / (failed - new) for level in self.reach], reading)
 
     def _of_edits(self, system: System) -> list[str]:
         if edited := self._edited(system):
@@ -136,6 +149,20 @@ class Fitted(Table):
         for name, inspection in zip(system.inspection_names, system.inspections, strict=True):
             costs[f"inspection.{name}.cost"] = inspection.cost
         return {key: value for key, value in self.placeholder_costs.items() if costs.get(key) == value}
+
+
+def extrapolation(reach: Sequence[float], reading: float | None) -> list[str]:
+    """`reach` is as shares of the way to failure. `reading` is the furthest, where all units have the same levels."""
+    if (near := sum(share >= _NEAR for share in reach)) == len(reach):
+        return []
+    seen = f"only {counted(near, 'unit was', 'units were')}" if near else "no unit was"
+    at = "" if reading is None else f", to a reading of {number(reading, 3)}"
+    text = (
+        f"lives are extrapolated: in the fitted records, {seen} seen past {_NEAR:.0%} of the way to failure, and the "
+        f"furthest went {max(reach):.0%} of the way{at}. Wear that turns faster late in life would not show in them, "
+        "and lives would then be shorter than their intervals. Keep inspecting the most worn units, and fit again"
+    )
+    return [Notice("extrapolated", text)]
 
 
 def _warning_of(placeholders: Mapping[str, float]) -> list[str]:

@@ -17,7 +17,7 @@ from simcbm.models.hazards import HAZARDS, Hazard
 from simcbm.models.maintenance import LIMITS, Maintenance, Repair
 from simcbm.models.markov import MarkovChain
 from simcbm.models.no_wear import NoWear
-from simcbm.models.sensors import SENSORS, Gaussian, Sensor
+from simcbm.models.sensors import SENSORS, Gaussian, Sensor, sensor_named
 from simcbm.models.sensors.gaussian import InspectionLadder
 from simcbm.models.system import MODELS, System, model_named
 from simcbm.models.table import LARGEST
@@ -273,7 +273,8 @@ def degradation_from(table: Any, key: str = "degradation") -> Degradation:
 
 
 def sensor_from(table: Any, key: str) -> Sensor:
-    return _one_of(SENSORS, Sensor, table, key)
+    own = sensor_named(as_table(table, key).get("sensor"))
+    return _one_of(SENSORS | ({own.named(): own} if own else {}), Sensor, table, key)
 
 
 def _one_of(kinds: Mapping[str, type[Kind]], base: type[Kind], table: Any, key: str) -> Kind:

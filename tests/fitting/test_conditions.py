@@ -91,7 +91,6 @@ def test_a_count_stands_for_so_many_rows(lives):
         ({}, {"covariate": "temp_c", "at": "temp_c=warm"}, "--at temp_c: this condition is a number"),
         ({}, {"covariate": "temp_c", "at": "temp=40"}, "Did you mean 'temp_c'"),
         ({}, {"at": "temp_c=40"}, "Give it as --covariate too"),
-        ({}, {"covariate": "site", "grades": True}, "--covariate site: .* grades"),
         ({}, {"covariate": "site", "reading": ["batch", "temp_c"]}, "--covariate site: .* several --reading"),
     ],
 )

@@ -13,7 +13,7 @@ import simcbm
 from simcbm.errors import InputError, code_of
 from simcbm.fitting.analysis import analyse
 from simcbm.fitting.candidate import NOISY, Candidate
-from simcbm.fitting.doubts import rival_lives
+from simcbm.fitting.doubts import extrapolated, rival_lives
 from simcbm.fitting.estimate import estimate
 from simcbm.fitting.forecast import QUANTILES, Band, life_of_new_unit, remaining_life
 from simcbm.fitting.sample import sample_of
@@ -21,7 +21,9 @@ from simcbm.fitting.wear_fit import WearFit
 from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener
 from simcbm.records.history import Life, Records
+from simcbm.scenario.document import load_document
 from simcbm.scenario.examples import example_text
+from simcbm.scenario.kinds import problem_from
 from simcbm.scenario.posterior import StoredPosterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcbm.SimcbmWarning", "error::RuntimeWarning")
@@ -161,8 +163,26 @@ def test_models_that_fit_alike_and_forecast_apart_are_pointed_out():
 
 def test_few_and_early_readings_are_warned_of():
     warnings = " ".join(analyse(drawn(units=3, ages=AGES[:5]), 30.0, models=["gamma"]).warnings)
-    assert "the life is extrapolated" in warnings and "only 12 readings" in warnings
+    assert "lives are extrapolated" in warnings and "only 12 readings" in warnings
     assert not analyse(drawn(), 10.0, models=["gamma"]).warnings
+
+
+def test_a_life_is_extrapolated_until_several_units_have_come_near_the_limit(tmp_path):
+    def said(near, limit=10.0):
+        ends = np.r_[np.full(near, 9.0), np.linspace(3, 6, 20 - near)]
+        readings = np.outer(ends, AGES / AGES[-1])
+        readings[-1, 4] = 9.5  # a stray one
+        return " ".join(extrapolated(sample_of(records_of(readings), limit, None)[0]))
+
+    assert "only 2 units were seen past 80% of the way to failure, and the furthest went 90%" in said(2)
+    assert "no unit was seen past 80%" in said(5, 20.0) and "45% of the way, to a reading of 9" in said(5, 20.0)
+    assert not said(5)
+
+    fit = simcbm.fit(drawn(), 40, models="gamma", scenario=tmp_path / "fit.toml")
+    [warning] = [note for note in fit.attrs["notes"] if code_of(note) == "extrapolated"]
+    assert warning in problem_from(load_document(tmp_path / "fit.toml")).notes()
+    lower = load_document(tmp_path / "fit.toml", {"degradation.failure_level": 4})
+    assert "extrapolated" not in map(code_of, problem_from(lower).notes())
 
 
 def test_a_dip_rules_out_exact_readings_and_not_the_monotone_model():
