@@ -93,6 +93,7 @@ def _of_draws(
         new_level=stored.new_level,
         least_reading=least_reading(problem.system.degradation, sensor),
         factors=partial(problem.conditions.factors_beside, "wear") if problem.conditions else None,
+        fitted_units=stored.units,
         rounding=stored.rounding,
         spacing=(stored.every, stored.gap),
     )

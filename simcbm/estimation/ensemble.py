@@ -14,10 +14,11 @@ from simcbm.models.laws import Laws
 from simcbm.models.sensors import Discrete, Sensor
 from simcbm.models.system import System
 
-# For the rise over so many of the last readings, the chance under which it contradicts the model. They sum to 1.4%.
-_UNLIKELY = {1: 0.009, 2: 0.003, 4: 0.002}
+# For the rise over so many of the last readings, the chance under which it contradicts the model. They sum to 0.9%.
+_UNLIKELY = {1: 0.006, 2: 0.002, 4: 0.001}
 # In standard deviations under the best model. A lesser rise cannot be that unlikely, and is not tried under them all.
 _SUSPECT = 2.0
+_LEAST_SCATTER = 0.4
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class WearEnsemble:
     """Below this, a unit is better than a new one."""
     factors: Callable[[Settings], Floats] | None = None
     """How much faster units with these covariates wear, as (units, models)."""
+    fitted_units: int = 0
     rounding: float = 0.0
     """The step in which readings are written down."""
     spacing: tuple[int, float] = (1, 0.0)
@@ -61,13 +63,14 @@ class WearEnsemble:
         tracks, factors = [self._track(life) for life in histories.lives], self._factors(histories)
         if not (suspects := self._suspects(tracks, factors)):
             return {}
-        earlier = [Track(tracks[unit].legs[:-back], limit=tracks[unit].limit) for unit, back in suspects]
-        before = self.follow(earlier, None if factors is None else factors[[unit for unit, _ in suspects]]).mixture
+        earlier = [Track(tracks[unit].legs[:-back], limit=tracks[unit].limit) for unit, back, _ in suspects]
+        before = self.follow(earlier, None if factors is None else factors[[unit for unit, *_ in suspects]]).mixture
         found: dict[int, Contradiction] = {}
-        for row, (unit, back) in enumerate(suspects):
+        for row, (unit, back, score) in enumerate(suspects):
             (legs, *_, limit), then = tracks[unit], before.age[row]
             wait = legs[-1:, AGE] - then
-            most = before.level_quantiles(row, wait, [1 - _UNLIKELY[back]], read=True).item()
+            median, most = before.level_quantiles(row, wait, [0.5, 1 - _UNLIKELY[back]], read=True)[0]
+            most = median + (most - median) * self._scatter_without(histories.lives[unit], score)
             if unit not in found and legs[-1, READING] > most + self.rounding / self.span / 2:
                 wear = np.append(0.0, self._wear_behind(legs[:, READING], self._new_level_of(histories.lives[unit])))
                 life = max(limit - wear[-1], 0) * wait.item() / max(wear[-1] - wear[-1 - back], 1e-100)
@@ -75,8 +78,11 @@ class WearEnsemble:
                 found[unit] = Contradiction(float(life), f"{what} faster wear than the model can explain")
         return found
 
-    def _suspects(self, tracks: Sequence[Track], factors: Floats | None) -> list[tuple[int, int]]:
-        """Each unit, with each number of last readings over which it has risen notably more than was foreseen."""
+    def _suspects(self, tracks: Sequence[Track], factors: Floats | None) -> list[tuple[int, int, float]]:
+        """Each unit, with each number of last readings over which it has risen notably more than predicted.
+
+        With them comes that excess in standard deviations, which is NaN where the filter predicted nothing.
+        """
         model, legs = self.system.degradation, np.concatenate([track.legs for track in tracks])
         ends = np.cumsum(sizes := np.array([len(track.legs) for track in tracks]))
         telling = (legs[:, RESTART] == 0) & (legs[:, COUNT] > 0) & (legs[:, CENSORED] >= 0) & (legs[:, AGE] > 0)
@@ -91,9 +97,17 @@ class WearEnsemble:
             alone = back == 1 and model.unit_rate_sd > 0
             units = np.flatnonzero(sizes >= back if alone else sizes > back)
             rows = ends[units, None] - 1 - np.arange(back)
-            usual = residuals[rows].sum(axis=1) <= _SUSPECT * back**0.5  # not so where one is NaN
-            suspects += [(unit, back) for unit in units[~usual & telling[rows].all(axis=1)].tolist()]
+            scores = residuals[rows].sum(axis=1) / back**0.5
+            risen = np.flatnonzero(~(scores <= _SUSPECT) & telling[rows].all(axis=1))
+            suspects += [(int(units[place]), back, float(scores[place])) for place in risen]
         return suspects
+
+    def _scatter_without(self, life: History, score: float) -> float:
+        """As a share of the fitted scatter, which a surprise in a small fit inflates (a studentised residual)."""
+        freedom = self.fitted_units * (life.age.size - 1)
+        if freedom < 2 or life.age[-1] > life.fitted_until * (1 + 1e-7) or np.isnan(score):
+            return 1.0
+        return float(np.sqrt(max((freedom - score**2) / (freedom - 1), _LEAST_SCATTER**2)))
 
     def _wear_behind(self, read: Floats, new_level: float) -> Floats:
         return (self.sensor.level_behind(new_level + self.span * read) - new_level) / self.span

@@ -1,5 +1,7 @@
 """Each unit against its own readings, and forecasts where units wear at rates of their own."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,6 +76,17 @@ def test_a_unit_with_less_allowance_is_not_taken_for_a_fast_one():
     rows = simcbm.advise(known, records, failure_level="limit", reading="reading", jobs=1).set_index("unit")
     assert rows.level.tolist() == pytest.approx([2, 2], abs=0.02) and not rows.poor_fit.any()
     assert rows.remaining_life[["A", "B"]].tolist() == pytest.approx([40, 30], rel=0.02)
+
+
+def test_a_doubled_rate_is_flagged_though_it_has_widened_a_small_fit(tmp_path):
+    records = pd.read_csv(Path(__file__).parents[1] / "api/cases/pipes.csv")
+    records.loc[15, "thickness_mm"] = 5.6  # P4 loses 0.92, after 0.43 and 0.51
+    simcbm.fit(records, 4, scenario=tmp_path / "fit.toml")
+    rows = simcbm.advise(tmp_path / "fit.toml", records, policy="BR", jobs=1, overrides={"policy.BR.interval": 9000})
+    [pipe] = rows[rows.poor_fit].itertuples()
+    assert (pipe.unit, pipe.remaining_life) == ("P4", pytest.approx(1461 * 1.6 / 0.92))
+    assert pipe.half_life_time == pd.Timestamp("2024-01-01") + pd.Timedelta(days=1461 * 0.8 // 0.92)
+    assert (pipe.long_term_rate, pipe.short_term_rate) == pytest.approx((1.86 / 4383, 0.92 / 1461))
 
 
 def test_many_poor_fits_are_said_to_be_the_models_fault():
