@@ -24,8 +24,8 @@ from simcbm.advice.systems import plan_systems
 from simcbm.advice.window import Span
 from simcbm.errors import InputError, Notice
 from simcbm.fitting.fit import Fit
-from simcbm.fitting.forecast import weighted_quantiles
 from simcbm.formatting import duration
+from simcbm.inference.weighted import weighted_quantiles
 from simcbm.progress import Progress, portion, quietly
 from simcbm.ranking.card.deriving import rule_card
 from simcbm.ranking.outcome import Outcome
@@ -90,7 +90,7 @@ def make_plan(
     parts = advice.parts(problem)
     standings = [(own, part.standing) for own, part in parts if part.standing]
     lives = [own.system.degradation.median_life() for own, _ in parts]
-    life = weighted_quantiles(np.array(lives), np.array([part.units for _, part in parts]), [0.5])[0]
+    life = weighted_quantiles(np.array(lives), np.array([part.units for _, part in parts]), [0.5]).item()
 
     cards, planned = [], next((result for result in outcome.results if result.kind == "OPTIMAL"), None)
     # A card is in readings, which mean another thing on each unit that has levels of its own.

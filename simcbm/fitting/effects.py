@@ -9,9 +9,10 @@ import numpy as np
 
 from simcbm.arrays import Floats
 from simcbm.fitting.design import Design
-from simcbm.fitting.forecast import Band, weighted_quantiles
+from simcbm.fitting.forecast import Band
 from simcbm.fitting.lines import inline, key, line, rounded
 from simcbm.formatting import between
+from simcbm.inference.weighted import weighted_quantiles
 from simcbm.models.conditions import Cause
 
 _HELD = 0.95
@@ -44,7 +45,7 @@ class FittedEffects:
     def _bands(self) -> Floats:
         """The median, and the ends of the interval, as (3, terms)."""
         shares = 0.5, (1 - _HELD) / 2, (1 + _HELD) / 2
-        return np.transpose([weighted_quantiles(values, self.weights, shares) for values in self.points.T])
+        return weighted_quantiles(self.points, self.weights, shares)
 
     @property
     def factors(self) -> Floats:

@@ -10,9 +10,10 @@ from simcbm.arrays import Floats
 from simcbm.estimation.mixture import Mixture
 from simcbm.estimation.updating import NEW, updated
 from simcbm.fitting.effects import FittedEffects
-from simcbm.fitting.forecast import QUANTILES, Band, weighted_quantiles
+from simcbm.fitting.forecast import QUANTILES, Band
 from simcbm.fitting.posterior import WearPosterior
 from simcbm.formatting import between
+from simcbm.inference.weighted import weighted_quantiles
 from simcbm.models.laws import Laws
 
 # Wear is straight if the last quarter of the way takes within this ratio of the time of the second.
@@ -47,12 +48,16 @@ class Outlook:
         lives, speeding = scale * laws.typical_life(), _speeding(laws)
         slows, speeds = speeding < 1 / _STRAIGHT, speeding > _STRAIGHT
         shapes = [
-            Shape(name, float(weights[these].sum()), Band(*weighted_quantiles(lives[these], weights[these], QUANTILES)))
+            Shape(
+                name,
+                float(weights[these].sum()),
+                Band(*weighted_quantiles(lives[these], weights[these], QUANTILES).tolist()),
+            )
             for name, these in (("is steady", ~(slows | speeds)), ("slows down", slows), ("speeds up", speeds))
             if weights[these].sum() >= 0.01
         ]
         life = Band(*(scale * new_unit.life_quantiles(QUANTILES)[0]).tolist())
-        least, *typical, most = weighted_quantiles(lives, weights, (0.01, *QUANTILES, 0.99))
+        least, *typical, most = weighted_quantiles(lives, weights, (0.01, *QUANTILES, 0.99)).tolist()
         return cls(new_unit, life, Band(*typical), (least, most), sorted(shapes, key=lambda shape: -shape.weight))
 
     @property

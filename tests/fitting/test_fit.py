@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import special
 from simulate_records import example, simulated_readings
 
 import simcbm
@@ -15,7 +16,7 @@ from simcbm.fitting.analysis import analyse
 from simcbm.fitting.candidate import NOISY, Candidate
 from simcbm.fitting.doubts import extrapolated, rival_lives
 from simcbm.fitting.estimate import estimate
-from simcbm.fitting.forecast import QUANTILES, Band, life_of_new_unit, remaining_life
+from simcbm.fitting.forecast import QUANTILES, Band, life_of_new_unit
 from simcbm.fitting.sample import sample_of
 from simcbm.fitting.wear_fit import WearFit
 from simcbm.models.paris import Paris
@@ -249,10 +250,11 @@ def test_a_level_written_as_text_is_that_number():
     assert as_text.equals(as_number)
 
 
-def test_the_life_of_a_new_unit_agrees_with_particles_and_with_the_tables():
+def test_the_life_of_a_new_unit_agrees_with_the_gamma_law_and_with_the_tables():
     model = GAMMA.model_copy(update={"time_exponent": 1.2})
-    particles = remaining_life(model, np.zeros((1, 20_000)), np.ones((1, 1)), np.zeros(1), 10.0)[0]
-    assert life_of_new_unit(model, 10.0) == pytest.approx(particles, rel=0.01)
+    model = model.model_copy(update={"unit_rate_sd": 0.0})
+    failed = special.gammaincc(model.shape * life_of_new_unit(model, 10.0) ** 1.2, model.rate * model.span)
+    assert failed == pytest.approx(QUANTILES)
     crack = CRACK.model_copy(update={"unit_rate_sd": 0.0})
     tabulated = crack.clock_to_failure(np.array(QUANTILES), crack.initial_level)
     assert life_of_new_unit(crack, 10.0) == pytest.approx(tabulated, abs=1.1 * crack.step)
