@@ -143,7 +143,7 @@ def recorded(given: Given) -> dict[str, Any]:
 
     choices = {name: value for name, value in unsettled(given).items() if name not in ("previous", "work_orders")}
     return {
-        name: plain(value)
+        name: _several(plain(value)) if PLAN_OPTIONS[name].several else plain(value)
         for name, value in choices.items()
         if not hasattr(value, "columns") and (PLAN_OPTIONS[name].metavar or bool(value) != PLAN_OPTIONS[name].on)
     }

@@ -37,7 +37,8 @@ _TERMS = {
 }
 _MOST_SHOWN = 15
 # These say how to read the file or show the plan, or are told of as terms. A job that they move has another reason.
-_MOVE_NO_JOB = {"as_of", "within", "backtest", "assets", "sheet", "encoding", "failure_level", "discount_rate"}
+_MOVE_NO_JOB = {"as_of", "until", "within", "backtest", "assets", "sheet", "encoding", "failure_level", "discount_rate"}
+_MOVE_NO_JOB |= {"move_cost", "work_order_column", "done", "renews", "date_order", "decimal"}
 
 
 @dataclass(frozen=True)
