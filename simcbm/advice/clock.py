@@ -13,6 +13,8 @@ from simcbm.records.values.dates import date_at, days_at
 DAYS_IN = {**measures.DAYS_IN, "h": 1 / 24}
 _MEASURES = {*DAYS_IN, "cycle", "km", "mile"} - {"h"}
 _PLAIN = {"age", "time", "in", "service", "run", "running", "operating", "operation", "elapsed", "engine", "total"}
+# In days. A log may give the hour of each failure, but no one plans by the hour for units that get so old.
+_LONG_LIVED = 200
 _LAST_DATE = datetime(9999, 12, 31)
 
 
@@ -55,6 +57,7 @@ class Clock:
         whole = whole and not any((life.age % 1).any() for life in records.lives)
         if lives := records.lifetimes:
             whole = not (lives.installed % 1).any() and not (lives.working % 1).any()
+            whole = whole or lives.oldest > _LONG_LIVED
         return cls(word if days else "days", days or 1.0, whole and (days or 1) >= 1, days or 1.0)
 
     @property

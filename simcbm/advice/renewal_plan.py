@@ -12,8 +12,8 @@ from simcbm.advice.budget import Budget, budget_edges, budget_from
 from simcbm.advice.periods import Periods
 from simcbm.advice.result import Advice
 from simcbm.advice.window import Span
-from simcbm.arrays import Floats
-from simcbm.formatting import amount, counted, duration, number
+from simcbm.arrays import Bools, Floats
+from simcbm.formatting import amount, duration, number, sentence
 from simcbm.planning.renewals import Renewals
 from simcbm.sections import Chart, Column, Picture, Section, Series, Table, Where
 from simcbm.simulation.diary import COLUMNS
@@ -30,28 +30,41 @@ class RenewalPlan:
     renewals: Renewals
     periods: Periods
 
-    def _futures(self, edges: Floats, planned: bool) -> Futures:
-        renewals, fleet = self.renewals, self.renewals.fleet
-        some = np.arange(0, fleet.series.size, fleet.series.size // _TYPICAL_UNITS + 1)
-        each = renewals.forecast.part(some).expected_failures(np.full((some.size, 1), edges[-1])).sum() / some.size
-        orders = Orders(renewals.best, renewals.best_age) if planned else None
-        return futures_of(fleet, edges, futures_for(fleet, each * fleet.units), renewals.prices, orders)
+    @cached_property
+    def _edges(self) -> Floats:
+        """One set of futures serves the budget and the years, so that the two agree."""
+        return np.unique([*budget_edges(self.periods), *self._years.edges])
 
     @cached_property
-    def _planned(self) -> tuple[Floats, Futures]:
-        """One set of futures serves the budget and the years, so that the two agree."""
-        edges = np.unique([*budget_edges(self.periods), *self._years.edges])
-        return edges, self._futures(edges, True)
+    def _futures(self) -> tuple[Futures, Futures]:
+        """If all units are kept, and as planned. Those that the plan leaves alone fare the same in both."""
+        renewals, fleet, edges = self.renewals, self.renewals.fleet, self._edges
+        some = np.arange(0, fleet.series.size, fleet.series.size // _TYPICAL_UNITS + 1)
+        each = renewals.forecast.part(some).expected_failures(np.full((some.size, 1), edges[-1])).sum() / some.size
+        count = futures_for(fleet, each * fleet.units)
 
-    def _planned_between(self, edges: Sequence[float] | Floats) -> Futures:
-        every, futures = self._planned
-        places = np.searchsorted(every, edges)
-        return Futures(*(np.add.reduceat(each[:, : places[-1]], places[:-1], axis=1) for each in futures))
+        def of(rows: Bools, planned: bool, seed: int) -> Floats:
+            if not rows.any():
+                return np.zeros((len(Futures._fields), count, edges.size - 1))
+            part = renewals.part(np.flatnonzero(rows))
+            orders = Orders(part.best, part.best_age) if planned else None
+            return np.array(futures_of(part.fleet, edges, count, part.prices, orders, seed))
+
+        soonest = np.minimum(renewals.best, renewals.best_age - fleet.since) if fleet.renews else renewals.best
+        left_alone = of(~(touched := soonest < edges[-1]), False, 1)
+        return Futures(*left_alone + of(touched, False, 2)), Futures(*left_alone + of(touched, True, 2))
+
+    def _between(self, edges: Sequence[float] | Floats) -> list[Futures]:
+        places = np.searchsorted(self._edges, edges)
+        return [
+            Futures(*(np.add.reduceat(each[:, : places[-1]], places[:-1], axis=1) for each in futures))
+            for futures in self._futures
+        ]
 
     @property
     def budget(self) -> Budget:
-        planned = self._planned_between(budget_edges(self.periods))
-        repairs = planned.failures * self.renewals.fleet.ensemble.repaired
+        planned = self._between(budget_edges(self.periods))[1]
+        repairs = 0 * planned.failures if self.renewals.fleet.renews else planned.failures
         entries = {
             "planned_replacements": planned.replacements,
             "repairs": repairs,
@@ -65,8 +78,7 @@ class RenewalPlan:
     @property
     def sections(self) -> list[Section]:
         years = self._years
-        kept = self._futures(np.array(years.edges), False)
-        return [self._either_way(years, kept, self._planned_between(years.edges)), self._what_if(years)]
+        return [self._either_way(years, *self._between(years.edges)), self._what_if(years)]
 
     @cached_property
     def _years(self) -> Periods:
@@ -80,8 +92,8 @@ class RenewalPlan:
     @property
     def new_cost_rate(self) -> float:
         """Of the whole fleet, once each unit is a new one."""
-        renewals, fleet = self.renewals, self.renewals.fleet
-        return float(fleet.log.count[fleet.series] @ (renewals.new_cost_rate if fleet.renews else renewals.owning_rate))
+        fleet = self.renewals.fleet
+        return float(fleet.log.count[fleet.series] @ self.renewals.new_cost_rate)
 
     @property
     def rule(self) -> str:
@@ -97,30 +109,38 @@ class RenewalPlan:
         which = "A new unit is" if np.isfinite(ages).all() else "Where it pays at all, a new unit is"
         return f"{rule} {which} best replaced at about {low if low == high else f'{low} to {high}'}."
 
-    def _either_way(self, periods: Periods, kept: Futures, planned: Futures) -> Section:
-        repaired, labels = self.renewals.fleet.ensemble.repaired, periods.labels
-        keeping = "every unit is kept and repaired" if repaired else "units run to failure"
-        due, units = self._due(self.renewals, periods.edges[-1]), self.advice.units
-        rest = "" if due == units else f", and {'go on repairing' if repaired else 'keep'} the rest"
-        whole = periods.whole[0].upper() + periods.whole[1:]
-        headline = f"{whole}, {_range(kept.failures)} failures are expected if {keeping}."
-        if due:
-            headline += (
-                f" Replace {due:,} of the {counted(units, 'unit')} in that time{rest}: failures are then "
-                f"{_range(planned.failures)}, and all the work costs {amount(planned.cost.sum(axis=1).mean())}, "
-                f"against {amount(kept.cost.sum(axis=1).mean())}."
-            )
-            if planned.cost.sum() > kept.cost.sum():
-                headline += " The new units repay that later."
-        else:
-            headline += " No replacement pays in that time."
+    def _headline(self, periods: Periods, kept: Futures, planned: Futures) -> str:
+        renewals, fleet, end = self.renewals, self.renewals.fleet, periods.edges[-1]
+        keeping = "units run to failure" if fleet.renews else "every unit is kept and repaired"
+        text = sentence(f"{periods.whole}, {_range(kept.failures)} failures are expected if {keeping}")
+        if not planned.replacements.any():
+            return f"{text} No replacement pays in that time."
+        due, costs = self._due(renewals, end), [amount(each.cost.sum(axis=1).mean()) for each in (planned, kept)]
+        doing = "Replace each on its date"
+        if not fleet.renews and due < self.advice.units:
+            doing = f"Replace {due:,} of the {self.advice.units:,} units in that time, and go on repairing the rest"
+        text += (
+            f" {doing}: failures are then {_range(planned.failures)}, and all the work costs {costs[0]}, against "
+            f"{costs[1]}."
+        )
+        if fleet.renews:
+            return text
+        best = np.minimum(renewals.best, end)
+        loss = fleet.log.count[fleet.series] @ np.diff(renewals.costs(np.c_[best, 0 * best + end]))[:, 0]
+        return (
+            f"{text} To put those replacements off until then would cost {amount(max(float(loss), 0))} more in the end."
+        )
 
-        def columns(heading: str, key: str, entries: Floats) -> list[Column]:
+    def _either_way(self, periods: Periods, kept: Futures, planned: Futures) -> Section:
+        repaired, labels = not self.renewals.fleet.renews, periods.labels
+        headline = self._headline(periods, kept, planned)
+
+        def columns(heading: str, key: str, entries: Floats, where: Where = Where.ALL) -> list[Column]:
             low, high = (each.tolist() for each in _ends(entries))
             return [
-                Column(heading, entries.mean(axis=0).tolist(), key=key),
-                Column(f"{heading}, 90% range", list(zip(low, high, strict=True)), _whole_range,
-                       short="90%" + " " * len(key), ends=(f"{heading}, 5%", f"{heading}, 95%")),
+                Column(heading, entries.mean(axis=0).tolist(), where=where, key=key),
+                Column(f"{heading}, 90%", list(zip(low, high, strict=True)), _whole_range, where,
+                       ends=(f"{heading}, 5%", f"{heading}, 95%")),
                 Column("", low, where=Where(0), key=f"{key}_low"),
                 Column("", high, where=Where(0), key=f"{key}_high"),
             ]  # fmt: skip
@@ -128,11 +148,11 @@ class RenewalPlan:
         table = [
             Column("Period", labels, key="period"),
             *columns("Failures if kept", "failures_if_kept", kept.failures),
-            *columns("Total so far", "cumulative_if_kept", kept.failures.cumsum(axis=1)),
+            *columns("Total if kept", "cumulative_if_kept", kept.failures.cumsum(axis=1), Where.FILES),
             *columns("Failures as planned", "failures", planned.failures),
             Column("Replacements", planned.replacements.mean(axis=0).tolist(), key="planned_replacements"),
-            Column("Cost if kept", kept.cost.mean(axis=0).tolist(), amount, key="cost_if_kept"),
-            Column("Cost as planned", planned.cost.mean(axis=0).tolist(), amount, key="cost"),
+            Column("Cost if kept", kept.cost.mean(axis=0).tolist(), amount, Where.FILES, key="cost_if_kept"),
+            Column("Cost as planned", planned.cost.mean(axis=0).tolist(), amount, Where.FILES, key="cost"),
         ]
         shown = slice(int(labels[0].startswith("rest")), None)
         x: list[date] | list[float] = periods.starts[shown] if periods.starts else list(np.arange(len(labels)) + 1.0)

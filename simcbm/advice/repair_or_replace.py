@@ -147,9 +147,14 @@ def _warnings(problem: FailureProblem, renewals: Renewals, request: Request, siz
             "preventive"
         )
     if not problem.renews:
-        if (dearer := np.all(prices.failure >= prices.planned, axis=0).mean()) > 0.5:
+        if (prices.risk < 1).any():
+            found["limit-not-applied"] = (
+                "--max-failure-probability is for lives that a failure ends, and these units are repaired and go on. "
+                "It was not applied. Raise --corrective-cost, or give --max-interval as the greatest age"
+            )
+        if (dearer := np.average(np.all(prices.failure >= prices.planned, axis=0), weights=sizes)) > 0.5:
             found["repair-dearer-than-new"] = (
-                f"for {percent(dearer, 0)} of the units a repair costs as much as a replacement or more, and the plan "
+                f"for {percent(dearer, 0)} of the fleet a repair costs as much as a replacement or more, and the plan "
                 "takes every failure to be repaired. Check --corrective-cost, which is the cost of one repair with its "
                 "damage. If the damage is most of it, replacing a unit when it fails may be cheaper still"
             )

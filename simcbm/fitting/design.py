@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simcbm.arrays import Bools, Floats, Ints
-from simcbm.errors import InputError, blamed, suggest
+from simcbm.errors import InputError, Notice, blamed, suggest
 from simcbm.formatting import joined
 from simcbm.models.conditions import LINKS, Condition, Effect, Effects, in_words, shown
 from simcbm.records.history import Covariate, Life, Lifetimes, Records
@@ -80,10 +80,11 @@ def design_of(records: Records, telling: Ints, at: Mapping[str, object]) -> Desi
     warnings += _entanglement(effects, terms[telling] / ranges, lives)
     stated = effects.stated(at)
     warnings += effects.beyond_records({name: [value] for name, value in stated.items()})
-    notes.append(
+    text = (
         f"the models and their lives are for {in_words(effects.reference)}. In the fit's plots and warnings, every "
         "unit has the age at which it would have come as far there"
     )
+    notes.append(Notice("reference-ages", text))
     return Design(effects, terms / ranges, ranges, stated, notes, warnings)
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.estimation.failures import FailingFleet, FailureForecast
@@ -64,16 +65,19 @@ class RepairablePlant:
         prices: Prices | None = None,
         orders: Orders | None = None,
         witness: Witness | None = None,
+        seed: int = 1,
     ) -> None:
         ensemble, own, never = fleet.ensemble, np.array(futures), np.full(fleet.series.size, np.inf)
         self.fleet, self.edges, self.prices, self.witness = fleet, edges, prices, witness
         self.orders = orders or Orders(never, never)
         self.rows = np.repeat(np.arange(never.size), fleet.log.count[fleet.series].astype(int))
         self.booked = Futures(*np.zeros((3, own.size, edges.size - 1)))
-        self._random = np.random.default_rng([1, futures.start])
+        self._random = np.random.default_rng([seed, futures.start])
 
         modes = [draws[own] for draws in ensemble.drawn(count)]
-        luck = np.random.default_rng(0).normal(size=(count, int(edges[-1] / ensemble.year) + 1))[own]
+        # Each year meets the same evenly spread luck in another order, so that the means run smoothly.
+        levels = np.tile(ndtri((np.arange(count) + 0.5) / count), (int(edges[-1] / ensemble.year) + 1, 1))
+        luck = np.random.default_rng(0).permuted(levels, axis=1).T[own]
         spreads = np.array([draws.year_sd for draws in modes])[..., None]
         self._years = np.exp(spreads * luck - spreads**2 / 2)
         self._worst = self._years.max(axis=2)
@@ -198,12 +202,20 @@ def batches(fleet: FailingFleet, count: int) -> Iterator[range]:
 
 
 def futures_of(
-    fleet: FailingFleet, edges: Floats, count: int, prices: Prices | None = None, orders: Orders | None = None
+    fleet: FailingFleet,
+    edges: Floats,
+    count: int,
+    prices: Prices | None = None,
+    orders: Orders | None = None,
+    seed: int = 1,
 ) -> Futures:
-    """`edges` bound the periods, from 0. With no orders, every unit is kept."""
+    """`edges` bound the periods, from 0. With no orders, every unit is kept.
+
+    Parts of a fleet, each with its own `seed`, share each future's model and years, so their futures may be added.
+    """
     parts = []
     for futures in batches(fleet, count):
-        plant = RepairablePlant(fleet, edges, futures, count, prices, orders)
+        plant = RepairablePlant(fleet, edges, futures, count, prices, orders, seed=seed)
         run_calendar(plant, _NoVisits(), edges.size - 1)
         parts.append(plant.booked)
     return Futures(*np.concatenate(parts, axis=1))

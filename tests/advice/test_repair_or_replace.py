@@ -119,15 +119,15 @@ def test_a_log_goes_through_a_scenario_to_the_closed_form_age(tmp_path):
     assert simcbm.advise(path, log, jobs=1).action_time.median() == pytest.approx(age, rel=0.04)
 
 
-def test_a_mode_has_its_own_cost_and_one_that_does_not_wear_moves_no_date():
+def test_a_dear_mode_brings_the_date_forward_only_if_it_wears(tmp_path):
     random = np.random.default_rng(2)
     lives = np.array([100 * random.weibull(4, 600), random.exponential(300, 600), random.uniform(0, 150, 600)])
     table = pd.DataFrame({"hours": lives.min(0), "mode": np.array(["wear", "surge", "running"])[lives.argmin(0)]})
-    options = {"mode": "mode", "models": ["weibull", "exponential"], "backtest": False, "jobs": 1}
+    options = {"mode": "mode", "models": ["weibull", "exponential"], "scenario": tmp_path / "modes.toml"}
 
     def age(**costs):
-        rows = simcbm.plan(table, costs={"preventive_cost": 1, "corrective_cost": 5}, mode_cost=costs, **options)
-        return rows.attrs["parameters"]["interval"]
+        simcbm.fit(table, costs={"preventive_cost": 1, "corrective_cost": 5}, mode_cost=costs, **options)
+        return simcbm.advise(options["scenario"], table[:20], mode="mode", jobs=1).attrs["parameters"]["interval"]
 
     def rate(age):
         ages = np.linspace(0, age, 400)
@@ -150,9 +150,7 @@ def planned(tmp_path_factory):
     out = tmp_path_factory.mktemp("mains")
     rows = simcbm.plan(
         pd.concat([breaks, wrong, copied]),
-        layout="log",
         assets=register,
-        installed="laid",
         size="length",
         covariate="material",
         as_of=now.date(),
@@ -195,3 +193,24 @@ def test_rows_that_cannot_be_true_are_named_and_the_page_has_the_findings(planne
     for words in "Repair or replace", "The worst units", "mean cumulative count", "Units differ beyond chance":
         assert words in page
     assert "could not be drawn" not in page
+
+
+def test_modes_beside_wear_add_their_hazards_to_each_units_forecast(tmp_path):
+    random, rows = np.random.default_rng(1), []
+    for unit in range(80):
+        ends = {"seal": 2200 * random.weibull(4), "surge": random.exponential(6000), "": random.uniform(500, 3000)}
+        mode = min(ends, key=ends.get)
+        ages = np.arange(0, ends[mode], 250.0)
+        wear = np.r_[0, random.gamma(4, 0.05, ages.size - 1).cumsum()]
+        rows += [(f"U{unit}", age, level, None) for age, level in zip(ages, wear, strict=True)]
+        rows += [(f"U{unit}", ends[mode], None, mode)] if mode else []
+    records, path = pd.DataFrame(rows, columns=["unit", "hours", "wear", "mode"]), tmp_path / "both.toml"
+    fitted = simcbm.fit(records, 10, mode="mode", models="gamma", scenario=path)
+    assert {row["mode"]: row["prevented"] for row in fitted.attrs["modes"]}["seal"] == "yes"
+    assert set(fitted["mode"].dropna()) == {"seal", "surge"}
+    new = pd.DataFrame({"unit": "new", "hours": [0, 250], "wear": [0, 0.2]})
+    overrides = {"policy": {"BR": {"interval": 2000}}}
+    (chance,) = simcbm.advise(path, new, overrides=overrides, within=1500, jobs=1).chance_of_failure
+    assert chance == pytest.approx(-np.expm1(-((1750 / 2200) ** 4) - 1500 / 6000), abs=0.1)
+    with pytest.raises(simcbm.InputError, match="--mode-cost: this is for failures that come with no readings"):
+        simcbm.fit(records, 10, mode="mode", mode_cost="seal=5")

@@ -91,9 +91,7 @@ def test_the_records_show_what_a_repair_leaves(kind, factor):
 
 def test_a_register_gives_sizes_covariates_and_units_that_never_failed():
     breaks, register = mains(2500)
-    rows = simcbm.fit(
-        breaks, layout="log", assets=register, installed="laid", size="length", covariate="material", backtest=True
-    )
+    rows = simcbm.fit(breaks, assets=register, size="length", covariate="material", backtest=True)
     best = rows.iloc[0]
     assert best.units == 2500
     assert best.unit_effects

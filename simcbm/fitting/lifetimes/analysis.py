@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simcbm.arrays import Floats, Ints
-from simcbm.errors import InputError, blamed, suggest
+from simcbm.errors import InputError, blamed, code_of, suggest
 from simcbm.estimation.failures import FailureEnsemble
 from simcbm.estimation.intensity import Logbook
 from simcbm.estimation.lifetimes import LifeMixture
@@ -222,9 +222,12 @@ def _with_remarks(fit: LifeAnalysis, lives: Lifetimes, expected_life: tuple[floa
         if not fit.beside_wear:  # or else the fit of the wear says these
             by_mode = [effects_in(each, effects.design) for each in fit.modes]
             notes, warnings = [*effects.design.notes], effects.design.warnings + idle_conditions(by_mode or [effects])
+            if fit.repaired:  # a log's plots keep the units' own ages
+                notes = [note for note in notes if code_of(note) != "reference-ages"]
         warnings += checks.without_failures(lives, effects.design)
     for own in fit.fits:
-        unsettled = (each for each in own.estimates if not each.settled and (each.weight > 0.2 or not fit.repaired))
+        # In a log, one model always borders on another, and categories that never failed have their own warning.
+        unsettled = (each for each in own.estimates if not (each.settled or fit.repaired))
         if names := ", ".join(dict.fromkeys(each.hazard.name for each in unsettled)):
             where = f" for {own.name}" if own.name else ""
             notes.append(f"The records alone do not settle {names}{where}, so the priors helped to give the values")

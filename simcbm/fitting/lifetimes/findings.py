@@ -9,7 +9,7 @@ from simcbm.fitting.lifetimes.analysis import LifeAnalysis
 from simcbm.fitting.lifetimes.empirical import counts_by_age
 from simcbm.fitting.lifetimes.estimating import ModeFit
 from simcbm.fitting.lifetimes.logs import AFTER_FAILURE, RepairLog
-from simcbm.formatting import joined, model_name, number, percent, with_unit
+from simcbm.formatting import joined, model_name, number, percent, unit_for, with_unit
 from simcbm.inference.weighted import weighted_quantiles
 from simcbm.sections import PERCENT, Chart, Column, Picture, Section, Series, Table, Where
 
@@ -59,7 +59,7 @@ def _prevented(fit: ModeFit) -> str:
 def modes_text(fit: LifeAnalysis) -> str:
     """Which modes a planned replacement prevents."""
     names = {
-        word: joined([each.name for each in fit.modes if _prevented(each) == word])
+        word: joined([f"'{each.name}'" for each in fit.modes if _prevented(each) == word])
         for word in ("yes", "no", "not known")
     }
     said = {
@@ -68,6 +68,10 @@ def modes_text(fit: LifeAnalysis) -> str:
         "not known": f"For {names['not known']}, the records do not settle whether it helps.",
     }
     return " ".join(text for word, text in said.items() if names[word])
+
+
+def _time_unit(fit: LifeAnalysis) -> tuple[float, str]:
+    return unit_for(fit.ensemble.oldest / 2, fit.records.time_name)
 
 
 def _whole_percent(share: float) -> str:
@@ -91,13 +95,21 @@ def mode_section(fit: LifeAnalysis) -> Section:
         columns.append(Column("After a failure", texts, where=Where.FILES))
     ages, new = np.linspace(0, fit.ensemble.oldest, 61), fit.ensemble.new_unit()
     curves = (new.expected_failures if fit.repaired else new.next_failures)(ages[None])[:, 0]
+    factor, time = _time_unit(fit)
     series = [
-        Series("line" if place < len(_TONES) else "dashed", ages, curve, each.name, tone=_TONES[place % len(_TONES)])
+        Series(
+            "line" if place < len(_TONES) else "dashed",
+            factor * ages,
+            curve,
+            each.name,
+            tone=_TONES[place % len(_TONES)],
+        )
         for place, (each, curve) in enumerate(zip(modes[: 2 * len(_TONES)], curves, strict=False))
     ]
-    chart = Chart(with_unit("age", fit.records.time_name), "failures" if fit.repaired else "share failed", series)
+    chart = Chart(with_unit("age", time), "failures" if fit.repaired else "share failed", series)
     picture = Picture("What each mode does to a new unit, with the others at work too.", chart)
     text = "The modes are competing risks, each with a model of its own."
+    text += " These are the sudden failures, which the readings do not foretell." if fit.beside_wear else ""
     return Section("Failure modes", text, Table(columns), [picture], where=Where.ALL, sheet="Modes", key="modes")
 
 
@@ -111,8 +123,10 @@ def mean_cumulative_section(fit: LifeAnalysis) -> Section:
     seen, fitted = (
         np.r_[0, np.cumsum(each * np.diff(edges) / np.maximum(at_risk, 1e-300))] for each in (observed, expected)
     )
-    series = [Series("line", edges, fitted, "fit"), Series("dots", edges, seen, "records", tone="plain")]
-    chart = Chart(with_unit("age", fit.records.time_name), "failures for each unit", series)
+    factor, time = _time_unit(fit)
+    ages = factor * edges
+    series = [Series("line", ages, fitted, "fit"), Series("dots", ages, seen, "records", tone="plain")]
+    chart = Chart(with_unit("age", time), "failures for each unit", series)
     caption = (
         "The mean cumulative count of failures, which assumes no model, and what the fit expects of the same units."
     )
@@ -139,10 +153,11 @@ def worst_units_section(fit: LifeAnalysis) -> Section:
     order = np.argsort(
         usual - failures[failing] - 1e6 * (own / usual if fit.ensemble.units_differ else 0), kind="stable"
     )[:_WORST_UNITS]
-    rows, time = np.flatnonzero(failing)[order], fit.records.time_name
+    rows, (factor, time) = np.flatnonzero(failing)[order], _time_unit(fit)
     columns = [
         Column("Unit", lives.unit[rows].tolist(), key="unit"),
-        Column(f"Age ({time})", lives.working[rows].tolist(), key="age"),
+        Column(f"Age ({time})", (factor * lives.working[rows]).tolist()),
+        Column("", lives.working[rows].tolist(), where=Where(0), key="age"),
         Column("Size", [None] * rows.size if lives.size is None else lives.size[rows].tolist()),
         Column("Failures", failures[rows].tolist(), key="failures"),
         Column(
