@@ -62,7 +62,7 @@ _LAYOUTS = {
     "log": "a row for each thing that happened to a unit",
     "tally": "a row for each age, with how many had failed",
 }
-_WEAR_MODELS = ("gamma", "inverse_gaussian", "wiener", "paris", "two_phase")
+_WEAR_MODELS = ("gamma", "inverse_gaussian", "wiener", "paris", "two_phase", "two_phase_gamma")
 _MODELS = (*_WEAR_MODELS, "weibull", "lognormal", "exponential", "gompertz")
 _ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "gbk", "shift_jis")
 _SPANS = ("30 days", "3 months", "6 months", "1 year")

@@ -164,7 +164,7 @@ class WearFit(Fit):
         return Table(
             [
                 Column("#", ranks, where=Where.TEXT),
-                Column("Model", [each.family for each in candidates]),
+                Column("Model", [each.name for each in candidates]),
                 Column("Power-law time", [each.power_time for each in candidates], short="Power\ntime"),
                 Column("Unit random effect", [each.unit_effects for each in candidates], short="Random\neffect"),
                 Column("Sensor noise", [each.sensor_noise for each in candidates], short="Sensor\nnoise"),

@@ -153,7 +153,7 @@ def _peak(terms: tuple[float, float, float, float, float], seen: float, blur: fl
 
 
 @vector_kernel
-def _blurred(increments: int, mean: float, variance: float, seen: float, blur: float) -> _Moments:
+def blurred(increments: int, mean: float, variance: float, seen: float, blur: float) -> _Moments:
     """The log density at `seen` of growth plus N(0, blur), and the growth's mean and variance given that."""
     terms, seen, blur = _density_terms(increments, mean, variance), seen / mean, blur / mean**2
     peak, width = _peak(terms, seen, blur)
@@ -191,11 +191,11 @@ def take_reading(
         density = log_normal(seen - mean, blur + scatter)
         wear, variance = wear + mean + gain * (seen - mean), gain * noise
     elif blur:
-        density, mean, scatter = _blurred(law.increments, mean, scatter, seen, blur)
+        density, mean, scatter = blurred(law.increments, mean, scatter, seen, blur)
         gain = variance / blur
         wear, variance = wear + mean + gain * (seen - mean), gain * noise + (1 - gain) ** 2 * scatter
     elif law.rounding_variance:
-        density = _blurred(law.increments, mean, scatter, seen, law.rounding_variance)[0]
+        density = blurred(law.increments, mean, scatter, seen, law.rounding_variance)[0]
     else:
         ratio = seen / mean
         density = _log_density(_density_terms(law.increments, mean, scatter), math.log(ratio), ratio) - math.log(seen)

@@ -2,7 +2,8 @@
 
 Before its change and after it, a unit's wear and pace are each taken as jointly normal, so a belief is two Kalman
 filters and the chance of each. In every leg the first hands the second the units that changed on the way, at a few
-ages, and these are merged by their moments (the interacting multiple model filter).
+ages, and these are merged by their moments (the interacting multiple model filter). Gamma increments are integrated
+numerically, as in `kernels.likelihood`.
 
 `laws` has a row of `Phases` for each law. Legs, states and the rule for the start are those of `kernels.tracking`.
 """
@@ -14,7 +15,7 @@ import numpy as np
 
 from simcbm.arrays import Floats, Ints
 from simcbm.kernels.jit import inline, kernel
-from simcbm.kernels.likelihood import beyond, log_normal
+from simcbm.kernels.likelihood import GAMMA, beyond, blurred, log_normal
 from simcbm.kernels.tracking import (
     AGE,
     CENSORED,
@@ -51,25 +52,28 @@ class Phases(NamedTuple):
     rounding_variance: float
     start: float
     start_variance: float
+    increments: float
+    """`GAMMA` or `NORMAL`."""
 
 
 # The rows of a belief. Its columns are the chance, the mean wear and pace, and their covariance's three entries.
 _CHANGED, _NOT_YET = range(2)
 BELIEF = 2, 6
 _Normal: TypeAlias = tuple[float, float, float, float, float]
+# Those five after a leg; and then the mean and variance of its gamma increment, which are 0 where there is none.
+_Ahead: TypeAlias = tuple[float, float, float, float, float, float, float]
 # The scale of a logistic distribution whose standard deviation is 1.
 LOGISTIC = math.sqrt(3) / math.pi
 _AGES = 4
 # The noise variance of a reading that tells nothing.
 _BLIND = 1e6
-_NEGLIGIBLE, _SLOWEST = 1e-30, 0.05
+_NEGLIGIBLE, _UNLIKELY, _SLOWEST = 1e-30, 1e-12, 0.05
 
 
 @inline
 def _phases(row: Floats) -> Phases:
-    return Phases(
-        row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9], row[10], row[11], row[12]
-    )
+    own = row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7]
+    return Phases(*own, row[8], row[9], row[10], row[11], row[12], row[13])
 
 
 @inline
@@ -87,33 +91,43 @@ def _restart(belief: Floats, wear: float, variance: float) -> None:
 
 
 @inline
-def _moved(law: Phases, mode: Floats, early: float, late: float, jump: float, blur: float) -> _Normal:
+def _moved(law: Phases, mode: Floats, early: float, late: float, jump: float, blur: float) -> _Ahead:
     """After so long in each phase. `jump` is exp(late_sd ** 2) at a change, and `blur` the variance of its age."""
     _, wear, pace, variance, covariance, pace_variance = mode
     square, mean = pace**2 + pace_variance, math.sqrt(jump)
     gain, added = law.rate * (law.early * early + mean * late), jump * (jump - 1) * square
-    scatter = law.variation**2 * (law.early_scatter**2 * early + jump**2 * late) + (mean - law.early) ** 2 * blur
-    variance += gain * (2 * covariance + gain * pace_variance) + law.rate**2 * (late**2 * added + scatter * square)
+    scatter = (law.rate * law.variation) ** 2 * (law.early_scatter**2 * early + jump**2 * late) * square
+    variance += gain * (2 * covariance + gain * pace_variance) + scatter
+    variance += law.rate**2 * (late**2 * added + (mean - law.early) ** 2 * blur * square)
     covariance = mean * (covariance + gain * pace_variance) + law.rate * late * added
-    return wear + gain * pace, mean * pace, variance, covariance, jump * pace_variance + added
+    skewed = gain * math.sqrt(square) if law.increments == GAMMA else 0.0
+    return wear + gain * pace, mean * pace, variance, covariance, jump * pace_variance + added, skewed, scatter
 
 
 @kernel
-def _read(ahead: _Normal, chance: float, reading: float, noise: float, side: float, into: Floats) -> None:
+def _read(ahead: _Ahead, chance: float, reading: float, noise: float, side: float, into: Floats) -> None:
     """Fill a row of a belief, with the log of its weight; and then with the forecast's chance, mean and variance."""
-    wear, pace, variance, covariance, pace_variance = ahead
-    total = variance + noise
-    density, away, lost = log_normal(reading - wear, total), reading - wear, 1.0
-    if side:
-        density, shift, left = beyond(away / math.sqrt(total), side, 0.0)
-        away, lost = shift * math.sqrt(total), 1 - left
-    into[0], into[1], into[2] = (
+    wear, pace, variance, covariance, pace_variance, growth, scatter = ahead
+    total, away = variance + noise, reading - wear
+    # The log density's slope and bend by the forecast are all that the update needs.
+    if growth > 0 and chance > _UNLIKELY and noise < _BLIND and not side:
+        blur = max(variance - scatter, 0.0) + noise
+        density, grown, doubt = blurred(GAMMA, growth, scatter, away + growth, blur)
+        slope, bend = (away + growth - grown) / blur, (1 - doubt / blur) / blur
+        into[1], into[3], into[4] = reading - noise * slope, noise * (1 - noise * bend), covariance * noise * bend
+    else:
+        density, slope, bend = log_normal(away, total), away / total, 1 / total
+        if side:
+            density, shift, left = beyond(away / math.sqrt(total), side, 0.0)
+            slope, bend = shift / math.sqrt(total), (1 - left) / total
+        kept = 1 - variance * bend
+        into[1], into[3], into[4] = wear + variance * slope, variance * kept, covariance * kept
+    into[0], into[2], into[5] = (
         math.log(chance) + density,
-        wear + variance * away / total,
-        pace + covariance * away / total,
+        pace + covariance * slope,
+        pace_variance - covariance**2 * bend,
     )
-    into[3], into[4] = variance * (1 - lost * variance / total), covariance * (1 - lost * variance / total)
-    into[5], into[6], into[7], into[8] = pace_variance - lost * covariance**2 / total, chance, wear, total
+    into[6], into[7], into[8] = chance, wear, total
 
 
 @inline
@@ -140,7 +154,7 @@ def _leg(
     gone = _moved(law, belief[_CHANGED], 0.0, wait, 1.0, 0.0)
     _read(stays, pending * lasting + _NEGLIGIBLE, reading, noise, side, ways[0])
     _read(gone, belief[_CHANGED, 0] + _NEGLIGIBLE, reading, noise, side, ways[1])
-    if changes > 1e-12:
+    if changes > _UNLIKELY:
         for node in range(_AGES):  # at even steps through the chance of a change in this leg
             odds = (1 + before) / (1 - (1 - lasting) * (node + 0.5) / _AGES) - 1
             ways[2 + node, 0] = min(max(_age_at(law, pace, odds), since), age)

@@ -116,14 +116,17 @@ class Process(Degradation):
     def batch_lives(
         cls, law: Laws, age: Floats, wear: Floats, pace: Floats, score: Floats, particle: Ints, limit: Floats
     ) -> Floats:
+        clock = (limit - wear) / (law.rate * pace)
+        return cls.batch_wait_for(law, age, clock * cls.stretch(clock / law.variance_rate(pace), score))
+
+    @classmethod
+    def stretch(cls, room: Floats, score: Floats) -> Floats:
+        """The clock at failure with this normal score, over that with no scatter. `room` is the standard process's."""
         from scipy.ndimage import map_coordinates
 
-        clock = (limit - wear) / (law.rate * pace)
-        log_room = np.log(clock / law.variance_rate(pace))
-        axes = (log_room, _LOG_ROOMS), (score, _SCORES)
+        axes = (np.log(room), _LOG_ROOMS), (score, _SCORES)
         places = [np.interp(values, axis[[0, -1]], [0, axis.size - 1]) for values, axis in axes]
-        stretch = map_coordinates(_first_passages(cls), places, order=1)
-        return cls.batch_wait_for(law, age, clock * np.exp(stretch / np.sqrt(1 + np.exp(log_room))))
+        return np.asarray(np.exp(map_coordinates(_first_passages(cls), places, order=1) / np.sqrt(1 + room)))
 
     @classmethod
     def batch_grown(

@@ -14,9 +14,11 @@ from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Process, Wiener
 from simcbm.models.sensors.base import Sensor
 from simcbm.models.stepped import SteppedDegradation
-from simcbm.models.two_phase import TwoPhase
+from simcbm.models.two_phase import TwoPhase, TwoPhaseGamma
 
-MODELS: dict[str, type[Degradation]] = {each.name: each for each in (Gamma, InverseGaussian, Wiener, Paris, TwoPhase)}
+MODELS: dict[str, type[Degradation]] = {
+    each.name: each for each in (Gamma, InverseGaussian, Wiener, Paris, TwoPhase, TwoPhaseGamma)
+}
 # Of the logarithm of what wear may multiply a hazard by, which float32 must hold.
 _STEEPEST_HAZARD = 60
 

@@ -1,8 +1,9 @@
 """Wear whose rate changes once: a battery's knee, a bearing's spall, a coating's breakdown, or the end of running-in.
 
-Each phase is a Wiener process, and each unit changes at an age of its own. That age is part of a unit's state, beside
-its level and its pace, and `kernels.phases` learns it from the readings. The planners' tables have no room for it, so
-they are made for a smooth stand-in, in which each particle takes the pace that leaves it the same life.
+Each phase is a Wiener process, or each a gamma process, and each unit changes at an age of its own. That age is part of
+a unit's state, beside its level and its pace, and `kernels.phases` learns it from the readings. The planners' tables
+have no room for it, so they are made for a smooth stand-in, in which each particle takes the pace that leaves it the
+same life.
 """
 
 import math
@@ -12,9 +13,11 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
-from scipy.special import expit, log_ndtr, logit, ndtr, ndtri
+from scipy.special import expit, gammaincc, log_ndtr, logit, ndtr, ndtri
 
 from simcbm.arrays import Bools, Floats, Ints, Keys, Values
+from simcbm.kernels.growth import standard_gamma
+from simcbm.kernels.likelihood import GAMMA, NORMAL
 from simcbm.kernels.phases import LOGISTIC, Phases, follow_phases
 from simcbm.kernels.streams import Purpose, derive, normals, uniforms
 from simcbm.kernels.tracking import PENDING
@@ -28,7 +31,7 @@ from simcbm.models.widening import Spread, spread_of, stand_in
 
 # The early rate over the late is sinh(coordinate) over this, which is even about 0 and logarithmic far from it.
 _EVEN = 4.0
-# Where searches start: a knee, running-in that improves the reading, and bedding-in that wears fast.
+# Where searches start: a knee, running-in that improves the reading, and bedding-in that wears fast; and when.
 _SHAPES, _AGES = (0.2, -0.5, 4.0), (0.1, 0.25, 0.5, 0.8, 1.2)
 _LEAST_PACE_SD = 0.2
 
@@ -42,6 +45,7 @@ class TwoPhase(Degradation):
     regular: ClassVar[bool] = False
     signed_keys: ClassVar[tuple[str, ...]] = ("early_drift", "change_by_level")
     state_size: ClassVar[int] = PENDING + 1
+    increments: ClassVar[int] = NORMAL
 
     early_drift: Real
     early_diffusion_sd: Positive
@@ -120,7 +124,13 @@ class TwoPhase(Degradation):
         rate, variation = self.late_drift / self.span, self.late_diffusion_sd / self.late_drift
         early = self.early_drift / self.late_drift, self.early_diffusion_sd / self.late_diffusion_sd
         change = self.change_age * rate, self.change_sd, self.change_by_level, self.late_rate_sd
-        return _columns(rate, variation, *early, *change)
+        return self._columns(rate, variation, *early, *change)
+
+    @classmethod
+    def _columns(cls, *values: Values) -> dict[str, Values]:
+        """The first fields of `Phases`; and a unit's own age at the change and late effect, which are not yet drawn."""
+        own = {"increments": float(cls.increments), "own_change": np.nan, "own_late": 1.0}
+        return dict(zip(Phases._fields, values, strict=False)) | own
 
     @classmethod
     def batch_individuals(
@@ -180,7 +190,11 @@ class TwoPhase(Degradation):
         chances = uniforms(stretches.keys, Purpose.CHANGE, 0), uniforms(stretches.keys, Purpose.CHANGE, 1)
         drawn, unknown = cls.batch_individuals(law, 0.0, stretches.pace, True, chances), np.isnan(law.own_change)
         own = {name: np.where(unknown, values, getattr(law, name)) for name, values in drawn.items()}
-        return _BothPhases(law.with_columns(**own), stretches)
+        return _BothPhases(cls._phase(), law.with_columns(**own), stretches)
+
+    @staticmethod
+    def _phase() -> type["_Phase"]:
+        return _Phase
 
     @classmethod
     def batch_follow(cls, law: Laws, lives: Lives, factors: Floats, states: Floats, held: bool) -> Floats:
@@ -196,8 +210,7 @@ class TwoPhase(Degradation):
     def free_parameters(cls, scales: Scales, power_time: bool = False, unit_effects: bool = False) -> list[Parameter]:
         """`rate` and `variation` are those of the late phase. `change` is the age there, times that rate."""
         own = [
-            Parameter("early", -6.0, 6.0, 1.0, (1.0, 2.0), log=False),
-            Parameter("early_scatter", 1e-3, 100.0, 0.5, (0.7, 1.2)),
+            *cls._early_parameters(),
             Parameter("change", 1e-5, 1e3, 0.5, (0.7, 1.5)),
             Parameter("change_sd", 0.02, 2.0, 0.3, (0.3, 0.7)),
         ]
@@ -206,11 +219,28 @@ class TwoPhase(Degradation):
             own.append(Parameter("late_sd", 0.01, 1.5, 0.15, (0.15, 1.0)))
         return super().free_parameters(scales) + own
 
+    @staticmethod
+    def _early_parameters() -> list[Parameter]:
+        return [
+            Parameter("early", -6.0, 6.0, 1.0, (1.0, 2.0), log=False),
+            Parameter("early_scatter", 1e-3, 100.0, 0.5, (0.7, 1.2)),
+        ]
+
+    @staticmethod
+    def _early(values: Named) -> tuple[Values, Values]:
+        """The early rate and standard deviation, as shares of the late ones."""
+        return np.sinh(values["early"]) / _EVEN, values["early_scatter"]
+
+    @staticmethod
+    def _early_at(share: float) -> float:
+        """The parameter for an early rate that is this share of the late."""
+        return math.asinh(_EVEN * share)
+
     @classmethod
     def log_prior(cls, values: Named, scales: Scales) -> Values:
         """Each phase has the wall against too little scatter, or straight lines would pass for a first phase."""
-        faster = np.maximum(np.abs(np.sinh(values["early"])) / _EVEN, 1)
-        early = values["variation"] * values["early_scatter"] / faster
+        rate, scatter = cls._early(values)
+        early = values["variation"] * scatter / np.maximum(np.abs(rate), 1)
         return super().log_prior(values, scales) + super().log_prior({"variation": early}, scales)
 
     @classmethod
@@ -219,25 +249,25 @@ class TwoPhase(Degradation):
         if "change" in guess:
             return [guess]
         starts = []
-        for early, age in ((early, age) for early in _SHAPES for age in _AGES):
+        for early, age in ((early, age) for early in _SHAPES for age in _AGES if early > 0 or not cls.monotone):
             rate = guess["rate"] / max(early * min(age, 1) + max(1 - age, 0), 0.2)
-            shape = {"rate": rate, "early": math.asinh(_EVEN * early), "change": rate * age}
+            shape = {"rate": rate, "early": cls._early_at(early), "change": rate * age}
             starts.append(guess | shape | {"variation": guess["variation"] * guess["rate"] / rate})
         return starts
 
     @classmethod
     def laws_at(cls, values: Named, scales: Scales) -> Laws:
-        late, early = (values["rate"], values["variation"]), (np.sinh(values["early"]) / _EVEN, values["early_scatter"])
+        late, early = (values["rate"], values["variation"]), cls._early(values)
         change = values["change"], values["change_sd"], values.get("by_level", 0.0), values.get("late_sd", 0.0)
-        return Laws.of_family(cls, **_columns(*late, *early, *change))
+        return Laws.of_family(cls, **cls._columns(*late, *early, *change))
 
     @classmethod
     def keys_at(cls, values: Mapping[str, float], scales: Scales) -> dict[str, float]:
         drift = values["rate"] * scales.span / scales.time
-        sd = drift * values["variation"] * scales.time**0.5
+        sd, (early, early_scatter) = drift * values["variation"] * scales.time**0.5, cls._early(values)
         keys = {
-            "early_drift": drift * math.sinh(values["early"]) / _EVEN,
-            "early_diffusion_sd": sd * values["early_scatter"],
+            "early_drift": drift * float(early),
+            "early_diffusion_sd": sd * float(early_scatter),
             "late_drift": drift,
             "late_diffusion_sd": sd,
             "change_age": values["change"] / values["rate"] * scales.time,
@@ -246,6 +276,56 @@ class TwoPhase(Degradation):
         if "late_sd" in values:
             keys |= {"change_by_level": values["by_level"], "late_rate_sd": values["late_sd"]}
         return keys
+
+
+class TwoPhaseGamma(TwoPhase):
+    """The same means and variances, in wear that only grows, and does so in jumps."""
+
+    name: ClassVar[str] = "two_phase_gamma"
+    monotone: ClassVar[bool] = True
+    signed_keys: ClassVar[tuple[str, ...]] = ("change_by_level",)
+    increments: ClassVar[int] = GAMMA
+
+    early_drift: Positive
+
+    @classmethod
+    def batch_lives(
+        cls, law: Laws, age: Floats, wear: Floats, pace: Floats, score: Floats, particle: Ints, limit: Floats
+    ) -> Floats:
+        """As in one gamma process, with the variance that the two phases add on the way to the limit."""
+        (early, early_sd), (late, late_sd), room = *_drifts(law, pace), limit - wear
+        first = np.minimum(early * _until_change(law, age), room)
+        variance = early_sd**2 / early * first + late_sd**2 / late * (room - first)
+        return cls.batch_wait_for(law, age, room / (law.rate * pace) * Gamma.stretch(room**2 / variance, score))
+
+    @classmethod
+    def batch_grown(
+        cls, law: Laws, wear: Floats, pace: Floats, age: float, wait: float, random: np.random.Generator
+    ) -> Floats:
+        before = np.minimum(_until_change(law, age), wait)
+        for (drift, sd), spell in zip(_drifts(law, pace), (before, wait - before), strict=True):
+            wear = wear + random.gamma(spell * (drift / sd) ** 2, sd**2 / drift)
+        return wear
+
+    @staticmethod
+    def _phase() -> type["_Phase"]:
+        return _GammaPhase
+
+    @staticmethod
+    def _early_parameters() -> list[Parameter]:
+        return [
+            Parameter("early", 1e-4, 100.0, 0.2, (0.4, 1.7)),
+            Parameter("early_scatter", 1e-2, 100.0, 1.0, (1.0, 0.7)),
+        ]
+
+    @staticmethod
+    def _early(values: Named) -> tuple[Values, Values]:
+        """Scatter goes as the rate where jumps grow, and as its root where they come more often. 1 lies between."""
+        return values["early"], values["early_scatter"] * values["early"] ** 0.75
+
+    @staticmethod
+    def _early_at(share: float) -> float:
+        return share
 
 
 class SmoothedPhases(Gamma):
@@ -264,11 +344,6 @@ class SmoothedPhases(Gamma):
 @lru_cache(maxsize=16)
 def _smoothed(model: TwoPhase) -> Degradation:
     return stand_in(spread_of(Laws.of([model]), np.ones(1)), model)
-
-
-def _columns(*values: Values) -> dict[str, Values]:
-    """The first fields of `Phases`; and one unit's own age at the change and late effect, which are not yet drawn."""
-    return dict(zip(Phases._fields, values, strict=False)) | {"own_change": np.nan, "own_late": 1.0}
 
 
 def phases_of(law: Laws) -> Floats:
@@ -291,9 +366,13 @@ class _Phase:
 
     def __init__(self, room: Floats, wait: Floats, drift: Floats, sd: Floats, keys: Keys, number: Ints) -> None:
         self.room, self.wait, self.drift, self.sd = room, wait, drift, sd
+        self.left = self._room_left(keys, number)
+
+    def _room_left(self, keys: Keys, number: Ints) -> Floats:
+        room, wait, drift, sd = self.room, self.wait, self.drift, self.sd
         left = room - drift * wait - sd * np.sqrt(wait) * normals(keys, Purpose.GROWTH, number)
         touched = 2 * room * left < -(sd**2) * wait * np.log(uniforms(keys, Purpose.CROSSING, number))
-        self.left = np.where(touched | (room <= 0), np.minimum(left, 0.0), left)
+        return np.where(touched | (room <= 0), np.minimum(left, 0.0), left)
 
     def failure_within(self, waits: Floats) -> Floats:
         """0 for a unit that had failed before."""
@@ -307,15 +386,28 @@ class _Phase:
         return bracket(lambda moment: self.failure_within(moment) < chance, 0 * self.wait, self.wait, 24)[1]
 
 
+class _GammaPhase(_Phase):
+    def _room_left(self, keys: Keys, number: Ints) -> Floats:
+        draws = standard_gamma(derive(keys, Purpose.GROWTH, number), self._shape(self.wait))
+        return np.asarray(self.room - draws * self.sd**2 / self.drift)
+
+    def failure_within(self, waits: Floats) -> Floats:
+        fatal = np.maximum(self.room, 0) * self.drift / self.sd**2
+        return np.where(self.room > 0, gammaincc(self._shape(np.minimum(waits, self.wait)), fatal), 0.0)
+
+    def _shape(self, wait: Floats) -> Floats:
+        return np.asarray(np.maximum(wait * (self.drift / self.sd) ** 2, 1e-100))
+
+
 class _BothPhases:
     """A `Passage`. Across a change, its chance of failure goes by the level that was drawn there."""
 
     sampled: ClassVar[bool] = True
 
-    def __init__(self, law: Laws, legs: Stretches) -> None:
+    def __init__(self, phase: type[_Phase], law: Laws, legs: Stretches) -> None:
         (early, late), before = _drifts(law, legs.pace), np.minimum(_until_change(law, legs.age), legs.wait)
-        self.legs, self.early = legs, _Phase(legs.room, before, *early, derive(legs.keys, Purpose.CHANGE), legs.number)
-        self.late = _Phase(self.early.left, legs.wait - before, *late, legs.keys, legs.number)
+        self.legs, self.early = legs, phase(legs.room, before, *early, derive(legs.keys, Purpose.CHANGE), legs.number)
+        self.late = phase(self.early.left, legs.wait - before, *late, legs.keys, legs.number)
 
     def room_left(self) -> Floats:
         return self.late.left

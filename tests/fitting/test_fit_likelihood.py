@@ -9,7 +9,7 @@ from simulate_records import simulated_readings
 from simcbm.fitting.candidate import EXACT, NOISY, Candidate
 from simcbm.fitting.likelihood import Likelihood
 from simcbm.fitting.sample import sample_of
-from simcbm.kernels.likelihood import GAMMA, INVERSE_GAUSSIAN, LOGNORMAL, _blurred
+from simcbm.kernels.likelihood import GAMMA, INVERSE_GAUSSIAN, LOGNORMAL, blurred
 from simcbm.models.laws import Laws
 from simcbm.models.paris import Paris
 from simcbm.models.system import MODELS
@@ -79,7 +79,7 @@ def test_growth_plus_noise_has_the_density_of_a_convolution(family, spread, nois
     prior = law.pdf(np.exp(u)) * np.exp(u)
     for seen in (law.ppf(0.1) - noise, law.median(), law.ppf(0.9) + noise):
         density = integrate.trapezoid(prior * stats.norm.pdf(seen, np.exp(u), noise), u)
-        assert _blurred(family, 1.0, spread**2, seen, noise**2)[0] == pytest.approx(np.log(density), abs=0.005)
+        assert blurred(family, 1.0, spread**2, seen, noise**2)[0] == pytest.approx(np.log(density), abs=0.005)
 
 
 @pytest.mark.parametrize("shape", [0.1, 1e-2, 1e-3, 1e-4, 1e-7])
@@ -88,7 +88,7 @@ def test_a_reading_just_after_the_last_keeps_all_of_its_density(shape, seen):
     """By parts, the density is an integral of the gamma's tail, which has no spike at 0."""
     noise = stats.norm(seen, 0.1)
     rest = integrate.quad(lambda g: stats.gamma.sf(g, shape) * noise.pdf(g) * (seen - g) / 0.01, 0, 2, epsabs=0)[0]
-    assert _blurred(GAMMA, shape, shape, seen, 0.01)[0] == pytest.approx(np.log(noise.pdf(0) + rest), abs=0.01)
+    assert blurred(GAMMA, shape, shape, seen, 0.01)[0] == pytest.approx(np.log(noise.pdf(0) + rest), abs=0.01)
 
 
 @pytest.mark.parametrize("family", ["gamma", pytest.param("inverse_gaussian", marks=pytest.mark.slow)])
