@@ -31,9 +31,15 @@ def _two_phase_levels(model: TwoPhase, pace: np.ndarray, ages: np.ndarray, rando
     scatter = random.logistic(0, model.change_sd * 3**0.5 / np.pi, pace.shape)
     change = model.change_age / pace**model.change_by_level * np.exp(scatter)
     early, late = np.diff(np.minimum(ages, change), prepend=0), np.diff(np.maximum(ages - change, 0), prepend=0)
-    growth = random.normal(model.early_drift * early, model.early_diffusion_sd * early**0.5)
+
+    def drawn(drift: float, sd: float, wait: np.ndarray) -> np.ndarray:
+        if model.monotone:
+            return random.gamma(wait * (drift / sd) ** 2, sd**2 / drift)
+        return random.normal(drift * wait, sd * wait**0.5)
+
+    growth = drawn(model.early_drift, model.early_diffusion_sd, early)
     late_pace = random.lognormal(0, model.late_rate_sd, pace.shape)
-    growth += late_pace * random.normal(model.late_drift * late, model.late_diffusion_sd * late**0.5)
+    growth += late_pace * drawn(model.late_drift, model.late_diffusion_sd, late)
     return model.initial_level + pace * growth.cumsum(axis=1)
 
 

@@ -11,9 +11,11 @@ from typing import Any
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 _LONG = 1000
-_PROPER_NAMES = {"inverse_gaussian": "inverse Gaussian"} | {
-    name: name.title() for name in ("wiener", "paris", "weibull", "gompertz")
-}
+_PROPER_NAMES = {
+    "inverse_gaussian": "inverse Gaussian",
+    "two_phase": "two-phase",
+    "two_phase_gamma": "two-phase gamma",
+} | {name: name.title() for name in ("wiener", "paris", "weibull", "gompertz")}
 
 
 @dataclass(frozen=True)

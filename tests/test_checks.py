@@ -19,7 +19,7 @@ from simcbm.models.paris import Paris
 from simcbm.models.processes import Gamma, InverseGaussian, Wiener
 from simcbm.models.sensors import SENSORS, Detection, Discrete, Gaussian, Grades, Logit, Perfect, Sensor
 from simcbm.models.system import MODELS
-from simcbm.models.two_phase import TwoPhase
+from simcbm.models.two_phase import TwoPhase, TwoPhaseGamma
 from simcbm.scenario.document import load_document
 from simcbm.scenario.kinds import problem_from
 
@@ -35,6 +35,7 @@ FAMILIES = [
     Wiener(drift=0.2, diffusion_sd=0.2, **USUAL),
     Paris(initial_level=1, c=0.035, n=2, noise_variance=0.5, **USUAL),
     TwoPhase(early_drift=0.08, late_drift=0.4, change_age=30, change_sd=0.25, **SCATTER, **USUAL),
+    TwoPhaseGamma(early_drift=0.08, late_drift=0.4, change_age=30, change_sd=0.25, **SCATTER, **USUAL),
     Pitting(speed=0.35, **USUAL),
 ]
 GAUGES = [

@@ -157,8 +157,12 @@ class _InitialLevel(TypedDict, total=False):
 
 class _Model(TypedDict, total=False):
     models: Annotated[Names, Option(
-        "NAME", "Only gamma, inverse_gaussian, wiener or paris, or a lifetime distribution such as weibull.",
+        "NAME", "Only this wear model, such as gamma or two_phase, or lifetime distribution, such as weibull.",
         several=True, name="model", choices=dict.fromkeys(_MODELS, ""))]
+    sensor: Annotated[str | type | None, Option(
+        "NAME", "The gauge: student_t where it has outliers, or proportional. Default: Gaussian noise, or none.",
+        suits=("measurements",), label="Gauge noise",
+        choices={"student_t": "now and then far out", "proportional": "grows with the level"})]
     every: Annotated[int | None, Option(
         "N", "Fit one reading in N. Default: all, unless the increments are autocorrelated.", int,
         suits=("measurements", "channels"), label="Thin the readings")]

@@ -52,7 +52,10 @@ def sensors_of(sensor: object) -> tuple[Sensor, ...]:
 
 
 def variants(sample: Sample, family: type[Degradation], step: float) -> Iterator[Candidate]:
-    """Simplest first."""
+    """Simplest first. A family that is not `regular` has only its fullest, which its priors hold."""
+    if not family.regular:
+        yield Candidate.of(sample, family, (sample.sensors or (NOISY,))[-1], False, len(sample.paths) > 1, step)
+        return
     powers = (False, True) if "time_exponent" in family.model_fields else (False,)
     for power_time, sensor, unit_effects in itertools.product(powers, sample.sensors or (EXACT, NOISY), (False, True)):
         yield Candidate.of(sample, family, sensor, power_time, unit_effects, step)

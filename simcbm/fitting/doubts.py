@@ -41,10 +41,11 @@ def doubts(estimates: list[Estimate]) -> list[str]:
         found["few-units"] = (
             f"{'one unit' if units == 1 else 'two units'} cannot show how units differ, so the prior says that"
         )
-    if _improves_at_first(best.sample):
+    if best.candidate.family.regular and _improves_at_first(best.sample):
         found["improves-at-first"] = (
-            "the readings improve for a while before they wear, which no model here does, so lives are likely to be "
-            "shorter than forecast. Leave out the readings before the turn, and count ages from it"
+            "the readings improve for a while before they wear, which the best model does not, so lives are likely to "
+            "be shorter than forecast. Try --model two_phase, or leave out the readings before the turn and count ages "
+            "from it"
         )
     # A spread of starts that is too small to measure does no harm.
     if vague := [name for name, ends in best.intervals().items() if ends is None and name != f"{INITIAL_READING}_sd"]:

@@ -22,6 +22,8 @@ from simcbm.scenario.fitted import EXPONENTS, INITIAL_READING, Fitted
 
 # A large sample is first fitted on this many of its lives, and its curvature is measured on this many.
 _PILOT_LIVES, _CURVATURE_LIVES = 150, 1000
+# No direction of a posterior is flatter than the widest prior.
+FLATTEST = 0.25
 _Z_95 = 1.959964
 # A parameter whose logarithm has a larger standard error than this is not determined by the records.
 _VAGUE = 1.5
@@ -149,7 +151,12 @@ def estimate(candidate: Candidate, sample: Sample, guesses: list[dict[str, float
     starts = np.array([candidate.point(guess) for guess in guesses])
     if not candidate.sensor.additive_gaussian:
         return Estimate(candidate, sample, GeneralLikelihood(candidate, sample).map_estimate(starts))
-    optimum = maximise(Likelihood(candidate, pilot), starts, prior=prior).measured()
+    target = Likelihood(candidate, pilot)
+    if prior:  # it has many parameters, so second differences are dear
+        rough = maximise(target, starts, method="scores", tolerance=1.0)
+        optimum = maximise(target, rough.point, curvature=rough.curvature, tolerance=0.01).measured(FLATTEST)
+    else:
+        optimum = maximise(target, starts, prior=False).measured()
     curvature = optimum.curvature / share
     if share < 1:
         part, share = _part(sample, _CURVATURE_LIVES)

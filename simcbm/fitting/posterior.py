@@ -14,7 +14,7 @@ import numpy as np
 from simcbm.arrays import Floats, Ints
 from simcbm.fitting.candidate import Candidate
 from simcbm.fitting.comparison import contradiction, guesses_for, variants
-from simcbm.fitting.estimate import Estimate
+from simcbm.fitting.estimate import FLATTEST, Estimate
 from simcbm.fitting.general import GeneralLikelihood, likelihood_of
 from simcbm.fitting.likelihood import Likelihood
 from simcbm.fitting.priors import Prior
@@ -30,8 +30,6 @@ _MANY_LIVES, _MANY_READINGS, _FEW_DRAWS = 200, 2000, 48
 # By the general filter: the effective sample; about how many readings it may follow for that; and the standard
 # deviation that no coordinate may exceed, for a large sample's posterior to be taken as normal.
 _GENERAL_EFFECTIVE, _MOST_FOLLOWED, _SURE = 200, 12_000_000, 0.25
-# No direction is flatter than the widest prior.
-_FLATTEST = 0.25
 
 
 class Point(NamedTuple):
@@ -129,6 +127,8 @@ def _unfitted(estimates: list[Estimate]) -> list[Candidate]:
 
 def _map_estimate(target: Likelihood, near: Estimate) -> Optimum:
     candidate, sample, same = target.candidate, target.sample, near.candidate == target.candidate
+    if same and near.optimum.with_prior and not (target.prior.expected_life or (is_large(sample) and sample.design)):
+        return near.optimum
     # An estimate's curvature is from a part of a large sample, which may lack a rare category.
     if same and is_large(sample) and not (near.vague.any() or target.prior.expected_life or sample.design):
         log_prior = float(target.log_prior(near.optimum.point[None])[0])
@@ -138,4 +138,4 @@ def _map_estimate(target: Likelihood, near: Estimate) -> Optimum:
     start = np.array([near.optimum.point, *starts] if same else starts)
     if isinstance(target, GeneralLikelihood):
         return near.optimum if same and not target.prior.expected_life else target.map_estimate(start)
-    return maximise(target, start, curvature=known, tolerance=0.05).measured(_FLATTEST)
+    return maximise(target, start, curvature=known, tolerance=0.05).measured(FLATTEST)

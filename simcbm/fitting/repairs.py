@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from simcbm.fitting.estimate import Estimate
-from simcbm.formatting import between, number
+from simcbm.formatting import between, model_name, number
 from simcbm.models.processes import Process
 from simcbm.records.history import Life, Records
 
@@ -69,6 +69,6 @@ def repair_remarks(best: Estimate, records: Records) -> tuple[list[str], list[st
     reason = (
         "no wear was read after a repair that left some"
         if isinstance(best.degradation, Process)
-        else "a Paris model cannot hold that. Another --model can"
+        else f"a {model_name(best.candidate.name)} model cannot hold that. Another --model can"
     )
     return [], [f"a repaired unit may wear faster than this fit says, but {reason}"]

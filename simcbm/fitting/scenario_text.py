@@ -24,6 +24,8 @@ from simcbm.models.sensors import Detection, Discrete, Grades
 from simcbm.scenario.fitted import INSPECTION
 from simcbm.scenario.posterior import StoredPosterior
 
+# A share of the posterior.
+_CREDIBLE = 0.2
 _GRADED_LEVEL = "on a scale of 0 to 1"
 
 
@@ -35,7 +37,10 @@ def with_baselines(text: str, tables: Mapping[str, Mapping[str, Any]]) -> str:
 
 def _best_to_simulate(analysis: Analysis) -> Estimate:
     reasons: list[str] = []
-    for rank, found in enumerate(analysis.estimates, start=1):
+    ranked = list(zip(range(1, len(analysis.estimates) + 1), analysis.estimates, analysis.weights, strict=True))
+    # AIC flatters a family that is not regular, and policies would then watch for a change that is unlikely to be real.
+    ranked.sort(key=lambda each: not each[1].candidate.family.regular and each[2] < _CREDIBLE)
+    for rank, found, _ in ranked:
         try:
             found.degradation.longest_clock()
             reason = analysis.trends.objection(found.life.median)

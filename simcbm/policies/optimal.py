@@ -46,7 +46,7 @@ class Optimal(Policy):
             )
         if not system.degradation.wears:
             _check_age_is_all(system)
-        elif not isinstance(system.degradation, Process | SteppedDegradation):
+        elif not isinstance(system.degradation.in_tables, Process | SteppedDegradation):
             raise InputError("kind: OPTIMAL needs a built-in degradation model or a SteppedDegradation. Use one")
 
     def inspections_used(self, system: System) -> tuple[int, ...]:

@@ -80,13 +80,14 @@ def test_the_lasers_give_the_published_fits():
 @pytest.mark.slow
 def test_rows_are_ranked_and_a_larger_model_is_never_less_likely():
     frame = simcbm.fit(drawn(), 10)
-    assert len(frame) == 32
+    assert len(frame) == 30
     assert frame["aic"].is_monotonic_increasing
     assert (frame["units"][0], frame["readings"][0], frame["readings_fitted"][0]) == (12, 132, 120)
     rows = by_variant(frame.to_dict("records"))
     for (model, *switches), row in rows.items():
         assert row["aic"] == pytest.approx(2 * len(row["parameters"]) - 2 * row["log_likelihood"])
-        assert row["log_likelihood"] > rows[model, False, False, False]["log_likelihood"] - 0.01 * sum(switches) - 1e-9
+        simplest = rows.get((model, False, False, False), row)
+        assert row["log_likelihood"] > simplest["log_likelihood"] - 0.01 * sum(switches) - 1e-9
 
 
 @pytest.mark.slow
@@ -151,7 +152,7 @@ def test_falling_readings_of_units_seen_once_or_late_do_not_start_from_zero():
 
 def test_straight_lines_give_the_life_that_a_ruler_would():
     rows = fit_rows(analyse(records_of(np.outer([0.5, 0.625, 0.78125], AGES)), 10.0))
-    smooth = [row for row in rows if row["unit_effects"] and row["model"] != "two_phase"]
+    smooth = [row for row in rows if row["unit_effects"] and "two_phase" not in row["model"]]
     assert [row["life_median"] for row in smooth] == pytest.approx([16] * 14, rel=0.02)
     assert rows[0] in smooth and rows[0]["mixed_life_median"] == pytest.approx(16, rel=0.02)
 

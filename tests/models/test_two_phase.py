@@ -7,7 +7,7 @@ from scipy import stats
 from simcbm.kernels.streams import Purpose, history_keys
 from simcbm.kernels.tracking import PENDING
 from simcbm.models.laws import Laws, Stretches
-from simcbm.models.two_phase import TwoPhase
+from simcbm.models.two_phase import TwoPhase, TwoPhaseGamma
 
 SCATTER = {"early_diffusion_sd": 0.08, "late_diffusion_sd": 0.3, "failure_level": 10.0}
 KNEE = TwoPhase(
@@ -16,6 +16,7 @@ KNEE = TwoPhase(
 RUNS_IN = TwoPhase(
     early_drift=-0.15, late_drift=0.25, change_age=12.0, change_sd=0.3, unit_rate_sd=0.2, change_by_level=1.0, **SCATTER
 )
+JUMPS = TwoPhaseGamma(**dict(KNEE) | {"early_diffusion_sd": 0.15, "late_diffusion_sd": 0.7})
 STEP, NOISE = 0.1, 0.15
 
 
@@ -31,12 +32,16 @@ class Units:
         model = self.model
         for _ in range(round((until - self.age) / step)):
             early = np.clip(self.change - self.age, 0, step)
-            mean = model.early_drift * early + model.late_drift * self.late * (step - early)
-            variance = model.early_diffusion_sd**2 * early + (model.late_diffusion_sd * self.late) ** 2 * (step - early)
-            self.level += self.pace * self.random.normal(mean, variance**0.5)
+            late = self.late * self.grown(model.late_drift, model.late_diffusion_sd, step - early)
+            self.level += self.pace * (self.grown(model.early_drift, model.early_diffusion_sd, early) + late)
             self.age += step
             self.life = np.minimum(self.life, np.where(self.level >= 10, self.age - step / 2, np.inf))
         return self
+
+    def grown(self, drift, sd, wait):
+        if self.model.monotone:
+            return self.random.gamma(wait * (drift / sd) ** 2, sd**2 / drift)
+        return self.random.normal(drift * wait, sd * wait**0.5)
 
     def weighed(self, reading):
         """Resample by a reading. Returns its log density."""
@@ -59,6 +64,8 @@ def legs_of(ages, readings):
         (KNEE, [0.5, 1.1, 1.4, 2.0, 2.6, 3.0]),
         (KNEE, [0.5, 1.1, 1.4, 2.0, 2.6, 3.6]),
         (KNEE, [0.5, 1.1, 1.4, 2.0, 3.5, 6.3]),
+        (JUMPS, [0.2, 1.4, 1.5, 1.8, 2.6, 2.8]),
+        (JUMPS, [0.2, 1.4, 1.5, 1.8, 3.1, 7.3]),
         (RUNS_IN, [-0.9, -1.5, -0.3, 1.4, 2.6, 4.4]),
     ],
 )
@@ -70,7 +77,7 @@ def test_the_filter_detects_a_change_as_particles_do(model, readings):
     assert states[0, 0, PENDING] == pytest.approx((cloud.change > 36).mean(), abs=0.05)
 
 
-@pytest.mark.parametrize("model", [KNEE, RUNS_IN])
+@pytest.mark.parametrize("model", [KNEE, RUNS_IN, JUMPS])
 def test_true_units_fail_when_small_steps_say(model):
     count, lives = 20_000, Units(model, 4000).run(80).life
     keys, law = history_keys(0, Purpose.EVALUATION, 0, count), Laws.of([model])[np.zeros(count, int)]

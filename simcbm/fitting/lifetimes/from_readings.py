@@ -6,7 +6,10 @@ import numpy as np
 
 from simcbm.arrays import Bools, Floats
 from simcbm.errors import Notice
+from simcbm.estimation.updating import Track, updated
 from simcbm.fitting.estimate import Estimate
+from simcbm.kernels.tracking import AGE, COUNT, LEG_SIZE, READING
+from simcbm.models.laws import Laws
 from simcbm.models.processes import Process
 from simcbm.records.history import Life, Lifetimes, Records
 from simcbm.records.values.dates import days_at
@@ -65,7 +68,14 @@ def _wearing_out(life: Life, wear: Estimate) -> tuple[float, float]:
         own = (level - model.initial_level) / (model.mean_growth * float(model.elapsed(0.0, age)))
         pace = float(np.clip(own, *model.pace_quantile(np.array([0.01, 0.99]))))
     waits = life.end - age + np.array([0, step := max((life.end - age) / 20, model.time_step)])
-    by_end, later = model.failure_probability(max(level, model.initial_level), model.elapsed(age, waits), pace)
+    if model.tabulated:
+        by_end, later = model.failure_probability(max(level, model.initial_level), model.elapsed(age, waits), pace)
+    else:  # only its readings tell whether its rate has changed
+        legs = np.zeros((int((read := life.age <= life.end).sum()), LEG_SIZE))
+        legs[:, AGE], legs[:, COUNT] = life.age[read], 1
+        legs[:, READING] = model.wear_at(wear.mapping.to_level(life.reading[read]))
+        forecast = updated(Laws.of([model], wear.sensor.noise), np.ones(1), [Track(legs)]).mixture
+        by_end, later = 1 - forecast.sf(waits[None])[0]
     return float(by_end), float((later - by_end) / step / max(1 - by_end, 1e-9))
 
 
