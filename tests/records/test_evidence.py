@@ -2,12 +2,13 @@
 
 import io
 import zipfile
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xlsxwriter
 from record_files import by_unit, dated, read, said, sound, workbook
 
 import simcbm
@@ -221,6 +222,18 @@ def test_a_duration_that_cannot_be_held_is_a_clear_error():
 
     with pytest.raises(InputError, match="formatted as a date or a duration"):
         read(workbook(vast, data=FRAME))
+
+
+@pytest.mark.parametrize(("book", "shown"), [({"date_1904": True}, "yyyy-mm-dd"), ({}, 31), ({}, 57)])
+def test_dates_of_the_1904_system_and_in_chinese_formats_are_right(book, shown):
+    with xlsxwriter.Workbook(file := io.BytesIO(), book) as written:
+        sheet, style = written.add_worksheet(), written.add_format({"num_format": shown})
+        sheet.write_row(0, 0, ["unit", "date", "wear"])
+        for row in range(1, 5):
+            sheet.write_row(row, 0, ["a", None, row])
+            sheet.write_datetime(row, 1, datetime(2024, row, 5), style)
+    (life,) = read(file.getvalue()).lives
+    assert life.installed + timedelta(life.age[-1]) == datetime(2024, 4, 5)
 
 
 @pytest.mark.parametrize("kind", ["Float32", "float32[pyarrow]"])
