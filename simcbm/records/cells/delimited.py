@@ -45,10 +45,10 @@ def read_text(content: bytes, options: RecordOptions, remarks: Remarks) -> list[
         separator = _separator(text[:_SAMPLE_SIZE])
     require_within_limits(text.count("\n"), 1)
 
-    rows: list[list[str]] = []
+    rows: list[tuple[str, ...]] = []  # a million lists would keep the garbage collector busy
     try:
         for row in _rows(text, separator):
-            rows.append([cell.strip() for cell in row])
+            rows.append(tuple(map(str.strip, row)))
             require_within_limits(len(rows), len(row))
     except csv.Error as error:
         raise InputError(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -39,10 +40,10 @@ def require_within_limits(rows: int, columns: int) -> None:
         )
 
 
-def padded(rows: Sequence[list[Any]]) -> Cells:
+def padded(rows: Sequence[Sequence[Any]]) -> Cells:
     width = max(map(len, rows), default=0)
     require_within_limits(len(rows), width)
-    cells = (cell for row in rows for cell in (row if len(row) == width else row + [""] * (width - len(row))))
+    cells = chain.from_iterable(row if len(row) == width else (*row, *[""] * (width - len(row))) for row in rows)
     return np.fromiter(cells, object, len(rows) * width).reshape(len(rows), width)
 
 

@@ -170,9 +170,7 @@ def say_bias(whole: Statements, kept: Statements, ledger: Ledger) -> None:
 
 
 def name_the_lost(whole: Statements, kept: Statements, ledger: Ledger) -> None:
-    if kept is whole:
-        return
-    gone = [whole.names[unit] for unit in np.setdiff1d(whole.unit, kept.unit).tolist() if whole.names[unit]]
+    gone = [whole.names[unit] for unit in np.flatnonzero(whole.present & ~kept.present).tolist() if whole.names[unit]]
     if gone:
         doubt = f"nothing is left of {counted(len(gone), 'unit')}, so there is no advice on {listed(map(quoted, gone))}"
         ledger.remarks.warn(Notice("units-left-out", doubt))

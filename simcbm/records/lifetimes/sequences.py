@@ -267,7 +267,8 @@ def _report(events: Statements, spans: _Spans, kept: Bools, doubled: Bools, watc
             "only started the clock. With --installed or --assets they count, as units that never failed do"
         )
     if lost := [
-        quoted(events.names[unit]) for unit in np.setdiff1d(events.unit, events.unit[spans.last[kept]]).tolist()
+        quoted(events.names[unit])
+        for unit in np.flatnonzero(events.present & ~events.only(spans.last[kept]).present).tolist()
     ]:
         doubt = (
             f"{counted(len(lost), 'unit')} with no known age could not be used, and get no advice: {listed(lost)}. "

@@ -58,6 +58,11 @@ class Statements:
     def named(self) -> Bools:
         return np.asarray(np.array([name != "" for name in self.names])[self.unit])
 
+    @property
+    def present(self) -> Bools:
+        """For each of the `names`, whether it has a row."""
+        return np.bincount(self.unit, minlength=len(self.names)) > 0
+
     def only(self, kept: Bools | Ints) -> Self:
         columns: dict[str, Any] = {name: it[kept] for name, it in vars(self).items() if isinstance(it, np.ndarray)}
         return replace(self, **columns, conditions={name: values[kept] for name, values in self.conditions.items()})

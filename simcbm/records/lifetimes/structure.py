@@ -223,5 +223,6 @@ def _odds(held: Bools, chance: Floats) -> float:
 
 
 def _different(*keys: Ints | Floats) -> int:
+    """How many different rows these columns have."""
     order = np.lexsort(keys)
     return int(np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0).sum()) + bool(order.size)

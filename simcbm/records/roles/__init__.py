@@ -32,8 +32,9 @@ def entries_in(table: Table, options: RecordOptions, remarks: Remarks) -> Entrie
 
 def _jobs(choice: Choice) -> dict[int, str]:
     columns = {"other": choice.others, "unit": choice.unit}
-    columns |= {job: [getattr(choice, job)] for job in ("time", "date", "reading", "installed", "replaced", "event")}
-    columns |= {"mode": [choice.mode]}
+    columns |= {
+        job: [getattr(choice, job)] for job in ("time", "date", "reading", "installed", "replaced", "event", "mode")
+    }
     columns |= {job: [choice.table.column(name, job)] for job, name in choice.options.unit_columns.items()}
     return {column.number: job for job in columns for column in filter(None, columns[job])}
 

@@ -1,10 +1,11 @@
 """A table of headings and rows, before any column has a job."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,7 @@ class Column:
     @cached_property
     def codes(self) -> Ints:
         """The same number for the rows that hold the same value."""
-        numbers = {cell: number for number, cell in enumerate(dict.fromkeys(self.filled))}
+        numbers = defaultdict[Any, int](count().__next__)
         return np.fromiter(map(numbers.__getitem__, self.filled), int, self.filled.size)
 
 

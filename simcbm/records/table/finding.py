@@ -19,7 +19,7 @@ from simcbm.records.values.numbers import is_number
 from simcbm.records.values.text import folded, is_missing, most_of, name_of
 
 _TITLE_ROWS = 60
-_DITTOS = ('"', "''", "\u201d", "\u3003", "ditto")
+_DITTOS = {'"', "''", "\u201d", "\u3003", "ditto"}
 
 
 def find_table(sheet: Sheet, among_others: bool, options: RecordOptions, remarks: Remarks) -> Table:
@@ -67,7 +67,7 @@ def _lists_failures(heading: object, cells: Cells) -> bool:
 
 def _filled_down(column: Column) -> Cells:
     cells, empty = column.cells, column.cells == ""
-    if cells[0] not in _DITTOS and not set(cells).isdisjoint(_DITTOS):
+    if cells[0] not in _DITTOS and not _DITTOS.isdisjoint(cells):
         return _from_above(cells, np.array([cell in _DITTOS for cell in cells]))
     if not empty.any() or empty[0] or (~empty[1:] & (cells[1:] == cells[:-1])).any():
         return cells

@@ -58,7 +58,7 @@ def _labels(heading: Cells, cells: Cells, numeric: Bools) -> list[frozenset[str]
     naming = [index for index, cell in enumerate(heading) if role_of(name_of(cell)) in (Role.UNIT, Role.PLACE)]
     first = np.argmax(cells != "", axis=1) if cells.size else []
     for index, column in enumerate(cells.T):
-        distinct = dict.fromkeys(column)
+        distinct = dict.fromkeys(column) if _may_hold_labels(column) else {}
         if telling := [cell for cell in distinct if _may_tell(cell)]:
             known = {" ".join(_words(cell)) for cell in {*distinct, *cells[:, naming[:3] or [0]].ravel()}}
             found = {cell: words for cell in telling if (words := _label_of(cell, known))}
@@ -67,6 +67,15 @@ def _labels(heading: Cells, cells: Cells, numeric: Bools) -> list[frozenset[str]
                 if cell in found and (anywhere or first[row] == index):
                     labels[row] = found[cell]
     return labels
+
+
+def _may_hold_labels(column: Cells) -> bool:
+    """One search of all the text is far quicker than one of each cell."""
+    try:
+        text = " ".join(column.tolist()).casefold()
+    except TypeError:
+        return True
+    return any(word in text for word in _TELLING if word[0] in text)
 
 
 def _may_tell(cell: Any) -> bool:
