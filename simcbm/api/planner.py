@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date
 from typing import IO, Any
@@ -46,8 +46,11 @@ class Planner:
     def time_left(self) -> str:
         return time_left(time.monotonic() - self._began, stage.share) if (stage := self.stage) else ""
 
-    def start(self, given: Mapping[str, Any], command: str) -> None:
-        """In place of any plan that is being made. The last fit serves again if only costs have changed."""
+    def start(self, given: Mapping[str, Any], command: str, then: Callable[[Made], None] = lambda _: None) -> None:
+        """In place of any plan that is being made. The last fit serves again if only costs have changed.
+
+        `then` is given the plan before `stage` is cleared.
+        """
         bearing = {name: value for name, value in given.items() if name not in _AFTER_THE_FIT}
         basis = date.today(), bearing, settled(given)["unit_columns"]  # columns are read with the records
         with self._orders:
@@ -55,7 +58,7 @@ class Planner:
             fitted = self._fit[1] if self._fit and self._fit[0] == basis else None
             self.stage, self.refusal, self.cancelled = Stage("Starting", 0), "", False
             order = Order(self.upload, given, command, fitted)
-            self._thread = threading.Thread(target=self._make, args=(order, basis), daemon=True)
+            self._thread = threading.Thread(target=self._make, args=(order, basis, then), daemon=True)
             self._thread.start()
 
     def cancel(self) -> None:
@@ -73,7 +76,7 @@ class Planner:
             self._thread.join()
         self._stopping.clear()
 
-    def _make(self, order: Order, basis: object) -> None:
+    def _make(self, order: Order, basis: object, then: Callable[[Made], None]) -> None:
         ending: Made | Refused | None = None
         try:
             while not _turns.acquire(timeout=0.2):
@@ -87,6 +90,7 @@ class Planner:
         finally:
             if isinstance(ending, Made):
                 self.made, self.cancelled = ending, False
+                then(ending)
             elif not self._stopping.is_set():
                 self.refusal = ending.message if ending else _DIED
             self.stage = None

@@ -3,23 +3,29 @@
 import threading
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date, datetime
 from typing import Any, get_args
 
 from simcbm.advice.clock import Clock
-from simcbm.api.options import FileKind, settled
+from simcbm.api.evidence import Measurements, evidence_in
+from simcbm.api.labels import options_in
+from simcbm.api.options import PLAN_OPTIONS, FileKind, settled
 from simcbm.api.planning import PlanJob
-from simcbm.errors import InputError
+from simcbm.errors import InputError, blamed
+from simcbm.fitting.sample import sample_of
 from simcbm.models.conditions import LINKS
 from simcbm.records.cells.sheet import MAX_BYTES
 from simcbm.records.glimpse import ColumnGlimpse, Glimpse, Upload, glimpse_of
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
+from simcbm.records.questions import Answer
+from simcbm.records.remarks import quoted
 from simcbm.report.page import address_of
 from simcbm.report.preview import Level, level_in, pictures_of, size_of
 from simcbm.scenario.examples import example_text
 
-__all__ = ["EXAMPLES", "LINKS", "MAX_BYTES", "ColumnGlimpse", "Glimpse", "Preview", "Previewer", "Upload"]
+__all__ = ["EXAMPLES", "LINKS", "MAX_BYTES", "Answer", "ColumnGlimpse", "Glimpse", "Preview", "Previewer", "Upload"]
 
 # matplotlib's settings are shared by all threads.
 _drawing = threading.Lock()
@@ -82,6 +88,12 @@ class Preview:
         """In the plural."""
         return Clock.of(self.records, self.records.time_name, []).plural if self.records else ""
 
+    @property
+    def day(self) -> date:
+        """That a plan would be made for."""
+        as_of = self.records.as_of if self.records else None
+        return as_of.date() if isinstance(as_of, datetime) else date.today()
+
 
 class Previewer:
     """It keeps its last readings and its last drawing, since most changes bear on neither."""
@@ -89,26 +101,37 @@ class Previewer:
     def __init__(self, upload: Upload) -> None:
         self.upload = upload
         self._reading = threading.Lock()
-        self._read = deque[tuple[RecordOptions, Glimpse]](maxlen=2)
+        self._read = deque[tuple[RecordOptions, Glimpse]](maxlen=4)
         self._drawn: tuple[Glimpse, Level | None, list[tuple[str, str]]] | None = None
 
     def preview(self, given: Mapping[str, Any]) -> Preview:
-        """`given` has a value for each of `PLAN_OPTIONS`."""
-        job, seen = PlanJob.among(given := settled(given)), list[Glimpse]()
+        """`given` has a value for each of `PLAN_OPTIONS`. One typed value that is refused does not hide the records."""
+        preview = self._preview(given)
+        name = next(iter(options_in(preview.refusal)), "")
+        if preview.records is None and given.get(name) is not None and _is_typed(name):
+            without = self.preview({**given, name: None})
+            return replace(without, refusal=preview.refusal) if without.records else preview
+        return preview
+
+    def _preview(self, given: Mapping[str, Any]) -> Preview:
+        seen = list[Glimpse]()
 
         def read(options: RecordOptions) -> Records:
             seen.append(self._glimpse(options))
             return seen[-1].read()
 
-        options, records, refusal = RecordOptions(), None, ""
+        options, records, refusal, level = RecordOptions(), None, "", None
         try:
-            records = job.read(read, options := RecordOptions.among(given))
+            options = RecordOptions.among(given := settled(given))
+            level = (job := PlanJob.among(given)).fit.failure_level
+            _require_reachable_level(records := job.read(read, options), job)
         except InputError as error:
             refusal = str(error)
         # A choice may be refused before the file is opened, and a file that is refused is tried as findings too.
         glimpse = max(seen or [self._glimpse(options)], key=lambda each: each.records is not None)
-        records = records or glimpse.records
-        return Preview(glimpse, records, refusal, level_in(records, job.fit.failure_level) if records else None)
+        if (records := records or glimpse.records) is None:
+            return Preview(glimpse, None, _with_word_on_grades(refusal, glimpse, options), None)
+        return Preview(glimpse, records, refusal, level_in(records, level))
 
     def pictures(self, preview: Preview) -> list[tuple[str, str]]:
         """The caption and the data URL of each."""
@@ -126,3 +149,28 @@ class Previewer:
             if (glimpse := next((seen for asked, seen in self._read if asked == options), None)) is None:
                 self._read.append((options, glimpse := glimpse_of(self.upload, options)))
             return glimpse
+
+
+def _is_typed(name: str) -> bool:
+    """Whether an option is one number, date or span, and so says nothing of what kind of file this is."""
+    option = PLAN_OPTIONS[name]
+    return option.or_column or option.metavar in ("DATE", "SPAN")
+
+
+def _require_reachable_level(records: Records, job: PlanJob) -> None:
+    """The first step of a fit of wear, which is quick, and refuses a level that the readings move away from."""
+    if isinstance(evidence := evidence_in(records, job.fit), Measurements):
+        level = records.limit if evidence.choices.level is None else evidence.choices.level
+        with blamed(records.origin):
+            sample_of(records, level, evidence.choices.initial_level)
+
+
+def _with_word_on_grades(refusal: str, glimpse: Glimpse, options: RecordOptions) -> str:
+    """Where the column that was chosen as the reading holds a few words, and hardly a number."""
+    column = next((column for column in glimpse.columns if column.name == options.reading), None)
+    if column is None or options.graded or options_in(refusal):
+        return refusal
+    words = [value for value in column.values if any(map(str.isalpha, value))]
+    if len(words) < 2 or 2 * len(words) <= len(column.values):
+        return refusal
+    return f"{refusal}. Or give --grades, if {quoted(column.title)} holds grades"

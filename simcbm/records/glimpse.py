@@ -12,7 +12,7 @@ from simcbm.records.reading import records_in
 from simcbm.records.remarks import Remarks, Suspect
 from simcbm.records.table import table_in
 from simcbm.records.table.columns import Table
-from simcbm.records.table.register import Attachment, sheets_and_register
+from simcbm.records.table.register import Attachment, Register, sheets_and_register
 from simcbm.records.values.text import name_of
 
 _ROWS, _COLUMNS, _VALUES = 6, 100, 20
@@ -44,6 +44,8 @@ class Glimpse:
     shape: tuple[int, int] = (0, 0)
     answers: Sequence[Answer] = ()
     """Where the refusal is a question, those that work."""
+    registered: Sequence[ColumnGlimpse] = ()
+    """The first columns of the asset register."""
 
     def read(self) -> Records:
         if self.records is None:
@@ -69,6 +71,8 @@ def glimpse_of(upload: Upload, options: RecordOptions) -> Glimpse:
     except InputError as error:
         refusal, answers = str(error), error.answers if isinstance(error, Question) else ()
     seen = Glimpse(records, refusal, remarks.sheets, remarks.suspects, answers=answers)
+    if isinstance(register := options.assets, Register):
+        seen = replace(seen, registered=_columns(register.table, register.table, {}))
     if (shown := table or whole) is None:
         return seen
     columns = _columns(shown, whole or shown, remarks.jobs)

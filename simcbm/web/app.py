@@ -1,9 +1,11 @@
 """The addresses. A GET gives a whole screen. A POST changes something, and may answer with the address to go to."""
 
 import json
+import re
 import secrets
 from importlib.resources import files
 from pathlib import PurePath
+from urllib.parse import quote
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -13,12 +15,13 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
-from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Upload
+from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Example, Upload
 from simcbm.errors import InputError
 from simcbm.web import views
-from simcbm.web.choices import PAGE_OPTIONS, ROLES, Choices
+from simcbm.web.choices import ANOTHER, FILE_OPTIONS, ROLES, Choices, is_choice, typed_from
 from simcbm.web.guard import REPORT_HEADERS, Guard, body_within
-from simcbm.web.jobs import Job, Jobs
+from simcbm.web.jobs import Job, Jobs, plainly_named
+from simcbm.web.saved import Planned, is_saved_plan
 
 _OWNER = "simcbm"
 _MOST_CHANGES = 200_000  # bytes
@@ -27,9 +30,12 @@ _STATIC = {name: files("simcbm.web").joinpath("static", name).read_bytes() for n
 _TYPES = {
     ".css": "text/css",
     ".js": "text/javascript",
+    ".csv": "text/csv",
+    ".zip": "application/zip",
     ".html": "text/html",
     ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
+_WHOLE_PLAN = "plan.zip"
 _GONE = "This file is no longer open. Files are forgotten when they are closed, or when simcbm serve stops."
 
 
@@ -39,7 +45,10 @@ def app_for(jobs: Jobs, port: int) -> ASGIApp:
         Route("/static/{name}", _static),
         Route("/jobs", _upload, methods=["POST"]),
         Route("/examples/{name}", _example, methods=["POST"]),
+        Route("/examples/{name}", _example_file),
         Route("/jobs/{key}", _check),
+        Route("/jobs/{key}/files", _second_file, methods=["POST"]),
+        Route("/jobs/{key}/dropped/{file}", _dropped, methods=["POST"]),
         Route("/jobs/{key}/choices", _choose, methods=["POST"]),
         Route("/jobs/{key}/plan", _plan),
         Route("/jobs/{key}/start", _start, methods=["POST"]),
@@ -90,25 +99,86 @@ def _static(request: Request) -> Response:
     return Response(_STATIC[name], media_type=_TYPES[PurePath(name).suffix])
 
 
+async def _received(request: Request) -> Upload:
+    """The body is the file."""
+    content = await body_within(request, MAX_BYTES, views.TOO_LARGE)
+    return plainly_named(Upload(request.query_params.get("name", ""), content))
+
+
 async def _upload(request: Request) -> Response:
-    """The body is the file. It takes over the choices of the job that `like` names."""
-    content, query = await body_within(request, MAX_BYTES, views.TOO_LARGE), request.query_params
-    earlier = _jobs(request).get(query.get("like", ""))
-    upload, choices = Upload(query.get("name", ""), content), earlier.choices if earlier else Choices()
-    return await run_in_threadpool(_opened, request, upload, choices)
+    """It takes over the choices of the job that `like` names."""
+    file, earlier = await _received(request), _jobs(request).get(request.query_params.get("like", ""))
+    return _go(await run_in_threadpool(_opened, request, file, earlier))
+
+
+def _opened(request: Request, file: Upload, earlier: Job | None = None, choices: Choices | None = None) -> Job:
+    """It is read here, while the screen that sent it can still say so."""
+    jobs, owner = _jobs(request), request.cookies.get(_OWNER, "")
+    if is_saved_plan(file):
+        planned = Planned.unzipped(file)
+        (job := jobs.add(planned.upload, planned.choices, owner)).plans.append(planned)
+    else:
+        job = jobs.add(file, choices or Choices(), owner)
+        if earlier:
+            job.take_over(earlier)
+    job.preview()
+    return job
+
+
+def _go(job: Job) -> Response:
+    return JSONResponse({"go": f"{job.address}/plan" if job.plans else job.address})
+
+
+def _example_of(request: Request) -> Example:
+    if (example := EXAMPLES.get(request.path_params["name"])) is None:
+        raise HTTPException(404)
+    return example
 
 
 def _example(request: Request) -> Response:
-    if (example := EXAMPLES.get(request.path_params["name"])) is None:
-        raise HTTPException(404)
-    return _opened(request, example.upload, Choices({name: [str(value)] for name, value in example.choices.items()}))
+    example = _example_of(request)
+    return _go(_opened(request, example.upload, choices=Choices(typed_from(example.choices))))
 
 
-def _opened(request: Request, upload: Upload, choices: Choices) -> Response:
-    """It is read here, while the screen that sent it can still say so."""
-    job = _jobs(request).add(upload, choices, request.cookies.get(_OWNER, ""))
-    job.preview()
-    return JSONResponse({"go": job.address})
+def _example_file(request: Request) -> Response:
+    file = _example_of(request).upload
+    return _attachment(file.name, file.content)
+
+
+async def _second_file(request: Request) -> Response:
+    """With no `use`, it waits for the user to give one."""
+    file, job = await _received(request), _job(request)
+    _jobs(request).require_room(file)
+    if use := request.query_params.get("use"):
+        return await run_in_threadpool(_used, request, job, file, use)
+    job.dropped[secrets.token_urlsafe(8)] = file
+    return JSONResponse({})
+
+
+def _dropped(request: Request) -> Response:
+    job, key = _job(request), request.path_params["file"]
+    if key not in job.dropped:  # another window has answered
+        return JSONResponse({})
+    response = _used(request, job, job.dropped[key], request.query_params.get("use", ""))
+    job.dropped.pop(key, None)
+    return response
+
+
+def _used(request: Request, job: Job, file: Upload, use: str) -> Response:
+    match use:
+        case "next" | "corrected":
+            return _go(_opened(request, file, job))
+        case "apart":
+            return _go(_opened(request, file))
+        case "swap":
+            other = _opened(request, file, job)
+            other.dropped = {key: job.upload if each is file else each for key, each in job.dropped.items()}
+            return _go(other)
+        case _ if use in FILE_OPTIONS:
+            job.choose(job.choices.with_file(use, file))
+        case _ if use != "none":
+            raise HTTPException(400, "That is not a use that this page has for a file.")
+    return JSONResponse({})
 
 
 def _check(request: Request) -> Response:
@@ -122,21 +192,29 @@ async def _choose(request: Request) -> Response:
         change = json.loads(body)
     except (ValueError, RecursionError):
         change = None
-    match change:
-        case {"column": str(column), "role": str(role)} if role in ("", *ROLES):
-            job.choices = job.choices.with_role(column, role)
-        case {"choices": dict(changes)} if all(map(_is_choice, changes.items())):
-            job.choices = job.choices.changed(changes)
-        case {"clear": True}:
-            job.choices = Choices()
-        case _:
-            raise HTTPException(400, "That is not a choice that this page offers.")
+    await run_in_threadpool(_apply, change, job)
     return JSONResponse({})
 
 
-def _is_choice(item: tuple[str, object]) -> bool:
-    name, texts = item
-    return name in PAGE_OPTIONS and isinstance(texts, list) and all(isinstance(text, str) for text in texts)
+def _apply(change: object, job: Job) -> None:
+    match change:
+        case {"column": str(column), "role": str(role)} if role in ("", *ROLES):
+            job.choose(job.choices.with_role(column, role))
+        case {"column": str(column), "role": str(role)} if (role := role.removeprefix(ANOTHER)) in ROLES:
+            sharing = [*job.choices.holding(role, job.preview()), column]
+            job.choose(job.choices.with_role(column, "").changed({role: sharing}))
+        case {"choices": dict(changes)} if all(map(is_choice, changes.items())):
+            job.choose(job.choices.changed(changes))
+        case {"within": str(name)} if name in FILE_OPTIONS:
+            job.choose(job.choices.with_file(name, job.upload))
+        case {"clear": list(names)}:
+            job.choose(job.choices.without(*names))
+        case {"clear": True}:
+            job.choose(Choices())
+        case {"undo": True}:
+            job.undo()
+        case _:
+            raise HTTPException(400, "That is not a choice that this page offers.")
 
 
 def _start(request: Request) -> Response:
@@ -146,7 +224,7 @@ def _start(request: Request) -> Response:
 
 def _plan(request: Request) -> Response:
     planner = (job := _job(request)).planner
-    if planner.stage or planner.made or planner.refusal or planner.cancelled:
+    if planner.stage or job.plans or planner.refusal or planner.cancelled:
         return HTMLResponse(views.plan(job))
     return RedirectResponse(job.address, 303)
 
@@ -161,18 +239,34 @@ def _close(request: Request) -> Response:
     return JSONResponse({})
 
 
-def _file(request: Request, name: str) -> bytes:
-    made = _job(request).planner.made
-    if made is None or name not in made.files:
+def _planned(request: Request) -> Planned:
+    """The one that `plan` names, which is the one on the screen that asks. Or else the newest."""
+    plans, key = list(_job(request).plans), request.query_params.get("plan")
+    if planned := next((each for each in plans[::-1] if key in (None, each.made.key)), None):
+        return planned
+    raise HTTPException(
+        404, "That plan is no longer kept, as others were made since." if key else "There is no plan yet."
+    )
+
+
+def _file(planned: Planned, name: str) -> bytes:
+    if name not in planned.made.files:
         raise HTTPException(404, "The plan has no such file.")
-    return made.files[name]
+    return planned.made.files[name]
 
 
 def _report(request: Request) -> Response:
-    return HTMLResponse(_file(request, "report.html"), headers=REPORT_HEADERS)
+    return HTMLResponse(_file(_planned(request), "report.html"), headers=REPORT_HEADERS)
 
 
 def _download(request: Request) -> Response:
-    content = _file(request, name := request.path_params["name"])
+    planned, name = _planned(request), request.path_params["name"]
+    content = planned.zipped() if name == _WHOLE_PLAN else _file(planned, name)
+    return _attachment(planned.named(name), content)
+
+
+def _attachment(name: str, content: bytes) -> Response:
+    plain = re.sub(r"[^\w .-]", "_", name, flags=re.ASCII)
+    disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='', errors='replace')}"
     kind = _TYPES.get(PurePath(name).suffix, "application/octet-stream")
-    return Response(content, headers={"Content-Disposition": f'attachment; filename="{name}"'}, media_type=kind)
+    return Response(content, headers={"Content-Disposition": disposition}, media_type=kind)

@@ -1,6 +1,7 @@
 """The three screens: choose a file, check how it was read, and the plan."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,16 +11,17 @@ import jinja2
 from markupsafe import escape
 
 from simcbm import __version__
-from simcbm.api.labels import label_of, options_in, parts_of
-from simcbm.api.options import COST_OPTIONS, GROUPS, RECORD_OPTIONS
-from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Preview
+from simcbm.api.labels import in_labels, label_of, options_in, parts_of
+from simcbm.api.options import COST_OPTIONS, GROUPS
+from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Answer, ColumnGlimpse, Preview
 from simcbm.formatting import printable, sentence
-from simcbm.web.choices import PAGE_OPTIONS, ROLES, Choices
+from simcbm.web.choices import ANOTHER, FILE_OPTIONS, ONE_UNLESS_ASKED, PAGE_OPTIONS, ROLES, Choices, typed_from
 from simcbm.web.fields import Field, field_for, links_for
 from simcbm.web.jobs import Job
 
 TOO_LARGE = f"The file is over the limit of {MAX_BYTES / 1e6:g} MB. Remove the columns or rows that are not needed."
 _FINDINGS = ("pf_interval", "detection", "failure_level", "false_alarm")
+_OPEN = ("plot", "costs", "date")
 _KINDS = ("grades", "grade_order", "ran_to_failure")
 
 
@@ -37,7 +39,7 @@ _templates = jinja2.Environment(
 )
 # A control's value must come back as it was, so it is escaped and no more.
 _templates.filters |= {"label": label_of, "parts": parts_of, "sentence": sentence, "verbatim": escape}
-_templates.globals |= {"version": __version__, "roles": ROLES, "limit": MAX_BYTES, "too_large": TOO_LARGE}
+_templates.globals |= {"version": __version__, "limit": MAX_BYTES, "too_large": TOO_LARGE, "file_options": FILE_OPTIONS}
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,16 @@ class Question:
     message: str
     fields: Sequence[Field]
     """Those that could answer it. With none, it is the file that must change."""
+    answers: Sequence[tuple[str, str]] = ()
+    """Whole ones that are known to work: the words, and the change that each makes."""
+    undo: Sequence[str] = ()
+    """The options of the last change, which may have raised the question."""
+
+    @property
+    def cleared(self) -> str:
+        """The change that clears the answer given so far, if there is one."""
+        given = [field.name for field in self.fields if field.chosen]
+        return json.dumps({"clear": given}) if given else ""
 
     @property
     def key(self) -> str:
@@ -54,19 +66,22 @@ class Question:
 
 @dataclass(frozen=True)
 class Form:
-    """Each option has one place on the screen. A refusal stands by its field if that is in plain view."""
+    """Each option has one place on the screen. A refusal stands by its field if that is in view, or was filled in."""
 
     choices: Choices
     preview: Preview
     refusal: str
     places: dict[str, list[str]]
+    last_change: Sequence[str]
 
     @cached_property
     def _blamed(self) -> str | None:
         first = next(iter(options_in(self.refusal)), None)
-        in_view = [name for place in ("plot", "costs", "date") for name in self.places.get(place, ())]
+        place = next((place for place, names in self.places.items() if first in names), None)
         previewed = self.preview.records and self.preview.refusal  # what a fit refuses stays until the next one
-        return first if previewed and first in in_view and PAGE_OPTIONS[first].metavar else None
+        if first is None or place is None or not previewed or not PAGE_OPTIONS[first].metavar:
+            return None
+        return first if place in _OPEN or (first in self.choices.made and first not in ROLES) else None
 
     @property
     def question(self) -> Question | None:
@@ -75,7 +90,16 @@ class Form:
         asked = [
             field_for(name, self.choices, self.preview, question=self.refusal) for name in options_in(self.refusal)
         ]
-        return Question(self.refusal, [field for field in asked if field.offers or not field.closed])
+        fields, answers = [field for field in asked if field.offers or not field.closed], self.preview.glimpse.answers
+        if all(len(answer.options) == 1 and not answer.when for answer in answers):
+            answers = ()  # the fields offer just these
+        whole = [(in_labels(str(answer)), json.dumps({"choices": self._changes(answer)})) for answer in answers]
+        return Question(self.refusal, fields, whole, self.last_change)
+
+    def _changes(self, answer: Answer) -> dict[str, list[str]]:
+        """What was ignored stays ignored, and what was filtered stays filtered."""
+        changes = typed_from(answer.options)
+        return changes | {name: [*self.choices[name], *changes[name]] for name in changes.keys() & {"ignore", "where"}}
 
     @property
     def open(self) -> bool:
@@ -83,12 +107,21 @@ class Form:
 
     @property
     def lacking_costs(self) -> bool:
-        return not all(self.choices[name] for name in self.places["costs"])
+        return not all(self.choices[name] for name in self.places["costs"] if name in COST_OPTIONS)
 
     @property
-    def folded_choices(self) -> list[str]:
-        """Those that have been made, and are not in plain view."""
-        return [name for name in (*self.places["file"], *self.places["plan"]) if name in self.choices.typed]
+    def folds(self) -> list[str]:
+        """The headings of the groups that are not in plain view."""
+        return [place for place, names in self.places.items() if names and place not in _OPEN]
+
+    def roles_for(self, column: ColumnGlimpse) -> dict[str, str]:
+        """Where one column usually has a role, this one would take it over, unless it is to share it."""
+        roles = {}
+        for name in _suited(ROLES, self.choices, self.preview):
+            roles[name] = label_of(name)
+            if name in ONE_UNLESS_ASKED and {*self.choices.holding(name, self.preview)} - {column.name}:
+                roles[ANOTHER + name] = f"{label_of(name)}, as one of several"
+        return roles
 
     @property
     def notes(self) -> list[str]:
@@ -110,7 +143,7 @@ class Form:
 def _suited(names: Iterable[str], choices: Choices, preview: Preview) -> list[str]:
     """Those that suit this kind of file, and any that has been chosen all the same."""
     suits = {name: PAGE_OPTIONS[name].suits for name in names if name in PAGE_OPTIONS}
-    return [name for name, kinds in suits.items() if not kinds or preview.kinds & {*kinds} or name in choices.typed]
+    return [name for name, kinds in suits.items() if not kinds or preview.kinds & {*kinds} or name in choices.made]
 
 
 def _about_readings(preview: Preview) -> Sequence[str]:
@@ -137,9 +170,8 @@ def _places(choices: Choices, preview: Preview) -> dict[str, list[str]]:
     put("costs", COST_OPTIONS if records else [])
     conditions = ["at"] if choices["covariate"] else []
     put("date", [*GROUPS["What to plan for"], *conditions] if records else [])
-    put("columns", ROLES)
-    put("file", RECORD_OPTIONS)
-    put("plan", PAGE_OPTIONS)
+    for heading, options in GROUPS.items():
+        put(heading, options)
     return places
 
 
@@ -158,7 +190,7 @@ def trouble(message: str) -> str:
 def check(job: Job) -> str:
     choices = job.choices
     preview = job.previewer.preview(choices.given)
-    form = Form(choices, preview, _without_name(preview.refusal, job), _places(choices, preview))
+    form = Form(choices, preview, _without_name(preview.refusal, job), _places(choices, preview), job.last_change)
     pictures = job.previewer.pictures(preview)
     return _templates.get_template("check.html").render(job=job, form=form, preview=preview, pictures=pictures)
 
@@ -168,5 +200,10 @@ def plan(job: Job) -> str:
     if (stage := planner.stage) is None:
         preview = job.previewer.preview(choices.given)
         refusal = _without_name(preview.refusal or planner.refusal, job)
-        form = Form(choices, preview, refusal, {"costs": _suited(COST_OPTIONS, choices, preview)})
-    return _templates.get_template("plan.html").render(job=job, stage=stage, form=form, made=planner.made)
+        costs = [*COST_OPTIONS, *(name for name in choices.made if PAGE_OPTIONS[name].metavar == "COST")]
+        form = Form(choices, preview, refusal, {"costs": _suited(costs, choices, preview)}, job.last_change)
+    planned = job.plans[-1] if job.plans else None
+    changed = choices.differences(planned.choices) if planned and planned.choices.given != choices.given else []
+    return _templates.get_template("plan.html").render(
+        job=job, stage=stage, form=form, planned=planned, changed=changed
+    )

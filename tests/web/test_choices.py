@@ -29,7 +29,11 @@ def offered(text, field):
 
 
 @pytest.mark.parametrize(
-    ("typed", "cost"), [("2500", 2500), (" 2 500 ", 2500), ("7,5", 7.5), ("0.125", 0.125), ("1e3", 1000), ("", None)]
+    ("typed", "cost"),
+    [
+        *[("2500", 2500), (" 2 500 ", 2500), ("7,5", 7.5), ("0.125", 0.125), ("1e3", 1000), ("", None)],
+        *[("12,500.00", 12500), ("12.500,50", 12500.5), ("1,000,000", 1e6), ("1.000.000", 1e6), ("1,25,000", 125000)],
+    ],
 )
 def test_numbers_as_people_type_them(typed, cost):
     choices = Choices().changed({"preventive_cost": [typed]})
@@ -42,7 +46,7 @@ def test_numbers_as_people_type_them(typed, cost):
         ("preventive_cost", ["2,500"], "Is that 2500 or 2.5?"),
         ("preventive_cost", ["1.234"], "Is that 1234 or 1.2340?"),
         ("failure_level", ["1,250"], "Is that 1250 or 1.25?"),
-        *(("preventive_cost", [text], "plain number") for text in ("$5", "nan", "1e999", "1_0", "1,000,000", "5 5")),
+        *(("preventive_cost", [text], "plain number") for text in ("$5", "nan", "1e999", "1_0", "1,00,0", "5 5")),
         ("every", ["1.5"], "whole number"),
         ("expected_life", ["5", ""], "both"),
     ],

@@ -44,14 +44,19 @@ async function redraw() {
   if (waiting > 1) return; // a newer change is on its way
   if ($("#alert").textContent === UNREACHABLE) $("#alert").textContent = "";
   const focused = document.activeElement;
-  const wasPlanning = $("[data-poll]");
+  const [wasPlanning, report, question] = ["[data-poll]", "iframe", "[data-question]"].map((part) => $(part));
   document.title = page.title;
   morph($("header"), $("header", page));
   morph($("main"), $("main", page));
-  if (!focused.isConnected || (wasPlanning && !wasPlanning.isConnected)) {
+  if (report && $("iframe") && !report.isConnected) {
+    $("#alert").textContent = "This file was planned again in another window. The newer plan is now shown.";
+  }
+  if ($("[data-question]") && $("[data-question]") !== question) {
+    show($("[data-question]"));
+  } else if (!focused.isConnected || (wasPlanning && !wasPlanning.isConnected)) {
     // A field may have moved to another part of the screen.
     const moved = document.getElementById(focused.closest(".field")?.id);
-    show(moved ?? $("[data-question]") ?? $("h1"));
+    show(moved ?? $("[data-question]") ?? $("#dropped") ?? $("h1"));
   }
 }
 
@@ -69,7 +74,9 @@ function morph(old, fresh) {
     return;
   }
   if (old.matches("iframe, [data-question]")) return; // a new one has a new id
-  const { value, checked } = fresh;
+  const { value } = fresh;
+  const checked = fresh.checked || (old.matches("[data-many]") && old.checked);
+  const typing = old.matches("[type=text]:focus") && old.value.trim() !== old.defaultValue;
   for (const { name } of [...old.attributes]) {
     if (name !== "open" && !fresh.hasAttribute(name)) old.removeAttribute(name);
   }
@@ -92,7 +99,7 @@ function morph(old, fresh) {
     last = next;
   }
   if (old.matches("[type=checkbox], [type=radio]")) old.checked = checked;
-  else if (old.matches("select, [type=text]:not(:focus)")) old.value = value;
+  else if (old.matches("select, [type=text]") && !typing && old.value !== value) old.value = value;
 }
 
 // The report is as tall as it needs to be, so that the page has one scroll bar.
@@ -107,8 +114,26 @@ function fitFrame(frame) {
 function choicesIn(fields) {
   // Only what is typed is trimmed, since the name of a sheet may end in a space.
   const value = (control) => (control.type === "text" ? control.value.trim() : control.value);
-  const values = (field) => all("select, [type=text], input:checked", field).map(value);
+  const values = (field) => all("select, [type=text], input:checked:not([data-many])", field).map(value);
   return { choices: Object.fromEntries(fields.map((field) => [field.dataset.name, values(field)])) };
+}
+
+// Whether it differs from what the server drew. The rest is not sent, as another window may have changed it since.
+const touched = (field) =>
+  all("input, option", field).some((control) => {
+    if (control.type === "text") return control.value !== control.defaultValue;
+    if (control.matches("option")) return control.value && control.selected !== control.defaultSelected;
+    return control.checked !== control.defaultChecked;
+  });
+
+// Columns are ticked one in place of another, unless several are asked for.
+function keepOneTick(target) {
+  const field = target.closest(".field");
+  const many = field && $("[data-many]", field);
+  if (!many || many.checked) return;
+  const ticked = all(".ticks input:checked", field);
+  const kept = target === many ? ticked[0] : target;
+  ticked.forEach((box) => (box.checked = box === kept));
 }
 
 function show(element) {
@@ -119,23 +144,39 @@ function show(element) {
 
 const unanswered = () => $("[data-question], .wanted");
 
-function upload(file, like = "") {
-  if (!file) return;
-  enqueue(`Reading ${file.name}`, async () => {
-    if (file.size > Number(limit)) throw new Error(tooLarge);
-    await file.slice(0, 1).arrayBuffer().catch(() => {
-      throw new Error(`${file.name} cannot be opened. Choose a file, not a folder, and close it in other programs.`);
-    });
-    return post(`/jobs?${new URLSearchParams({ name: file.name, like })}`, file);
+async function send(file, address, query) {
+  if (file.size > Number(limit)) throw new Error(tooLarge);
+  await file.slice(0, 1).arrayBuffer().catch(() => {
+    throw new Error(`${file.name} cannot be opened. Choose a file, not a folder, and close it in other programs.`);
+  });
+  return post(`${address}?${new URLSearchParams({ name: file.name, ...query })}`, file);
+}
+
+// Files that come with no word on what they are. They go beside the open one, and the screen asks about each.
+// With none open, a saved plan is opened first, or else the largest file.
+function receive(files) {
+  if (!files.length) return;
+  const saved = (file) => file.name.toLowerCase().endsWith(".zip");
+  files.sort((one, other) => saved(other) - saved(one) || other.size - one.size);
+  enqueue(`Reading ${files.map((file) => file.name).join(", ")}`, async () => {
+    const { go } = job ? {} : await send(files.shift(), "/jobs");
+    for (const file of files) await send(file, `${job || go.replace(/\/plan$/, "")}/files`);
+    if (!job) return { go };
+    await redraw();
+    if ($("#dropped")) show($("#dropped"));
   });
 }
 
 document.addEventListener("change", ({ target }) => {
   sessionStorage.removeItem(DRAFT);
+  keepOneTick(target);
   if (target.type === "file") {
-    upload(target.files[0], target.dataset.like);
+    const { use } = target.dataset;
+    const files = [...target.files];
+    if (!use) receive(files);
+    else if (files.length) enqueue(`Reading ${files[0].name}`, () => send(files[0], `${job}/files`, { use }));
     target.value = "";
-  } else if (!target.closest("[data-question]")) {
+  } else if (!target.closest("[data-question]") && !(target.matches("[data-many]") && target.checked)) {
     const { column } = target.dataset;
     const change = column === undefined ? choicesIn([target.closest(".field")]) : { column, role: target.value };
     if ("adds" in target.dataset) target.value = "";
@@ -146,7 +187,7 @@ document.addEventListener("change", ({ target }) => {
 document.addEventListener("submit", (event) => {
   event.preventDefault();
   const form = event.target;
-  const change = choicesIn(all(".field", form));
+  const change = choicesIn(all(".field[data-name]", form).filter(touched));
   enqueue("Updating", async () => {
     await choose(change);
     await redraw();
@@ -164,8 +205,8 @@ document.addEventListener("click", (event) => {
   }
   const button = event.target.closest("button");
   if (!button) return;
-  const { post: address, doing = "Starting", ifAnswered, clear, tickAll, toQuestion } = button.dataset;
-  if (clear !== undefined) enqueue("Updating", () => choose({ clear: true }));
+  const { post: address, doing = "Starting", ifAnswered, change, tickAll, toQuestion } = button.dataset;
+  if (change) enqueue("Updating", () => choose(JSON.parse(change)));
   if (tickAll !== undefined) all("[type=checkbox]", button.closest(".field")).forEach((box) => (box.checked = true));
   if (toQuestion !== undefined && unanswered()) show(unanswered());
   if (address && event.detail < 2) {
@@ -182,7 +223,7 @@ for (const kind of ["dragover", "dragleave", "drop"]) {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
     document.body.classList.toggle("dropping", kind === "dragover");
-    if (kind === "drop") upload(event.dataTransfer.files[0]);
+    if (kind === "drop") receive([...event.dataTransfer.files]);
   });
 }
 
@@ -197,8 +238,8 @@ addEventListener("pageshow", ({ persisted }) => {
   if (draft) {
     draft.value = value;
     draft.dispatchEvent(new Event("change", { bubbles: true }));
-  } else if (persisted) {
-    enqueue("", () => {});
+  } else if (persisted || performance.getEntriesByType("navigation")[0]?.type === "back_forward") {
+    enqueue("", () => {}); // the browser has put back what the controls held then
   }
   const target = location.hash.startsWith("#f-") && document.getElementById(location.hash.slice(1));
   if (target) show(target);
@@ -206,5 +247,17 @@ addEventListener("pageshow", ({ persisted }) => {
 
 // Another tab may have changed this job meanwhile.
 document.addEventListener("visibilitychange", () => document.hidden || enqueue("", () => {}));
+
+// A frame is printed at the height that it has, so the report is laid out here as it will be on paper.
+for (const kind of ["beforeprint", "afterprint"]) {
+  addEventListener(kind, () => {
+    for (const frame of all("iframe")) {
+      const report = frame.contentDocument.documentElement;
+      frame.classList.toggle("printing", kind === "beforeprint");
+      report.classList.toggle("printing", kind === "beforeprint");
+      frame.style.height = `${report.offsetHeight + 4}px`;
+    }
+  });
+}
 
 settle();
