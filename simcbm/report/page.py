@@ -19,6 +19,7 @@ from simcbm.files import write_files
 from simcbm.formatting import printable
 from simcbm.report import plots
 from simcbm.report.charts import draw_chart
+from simcbm.report.grid import WIDTHS, laid_out
 from simcbm.sections import Chart, Picture, Plot, Section, Where, Wording
 
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "simcbm"}
@@ -68,7 +69,14 @@ class Page:
         def each(texts: Sequence[str]) -> list[str]:
             return list(map(worded, texts))
 
-        sections = [replace(part, text=worded(part.text), points=each(part.points)) for part in self.sections]
+        def reworded(part: Section) -> Section:
+            """Of a table, only the last column, which is where remarks stand. The others may hold users' own names."""
+            if (table := part.shown()) and len(table.headings) > 1:
+                last = table.headings[-1]
+                part = replace(part, table=replace(table, cells={**table.cells, last: each(table.cells[last])}))
+            return replace(part, text=worded(part.text), points=each(part.points))
+
+        sections = list(map(reworded, self.sections))
         verdict, notes = each(self.verdict), each(self.notes)
         return replace(self, verdict=verdict, notes=notes, sections=sections, caveat=worded(self.caveat))
 
@@ -77,6 +85,7 @@ class Page:
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, finalize=_harmless
         )
         template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+        environment.globals |= {"laid_out": laid_out, "widths": WIDTHS}
         sections = [section for section in self.sections if Where.PAGE in section.where]
         return template.render(page=self, sections=sections, drawn=_drawn, version=__version__).encode()
 

@@ -1,6 +1,5 @@
 """The page, used in a real browser as a planner would use it."""
 
-import base64
 import os
 import re
 import shlex
@@ -8,42 +7,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 import pytest
+from browsing import choose_file, download, drop, fill, plot, press, ready, unfold
 from pages import FEW, LIVES, ONE_PROCESS, WEAR, all_end, at_work, cells_of, offspring, workbook
 from playwright.sync_api import expect
 
 pytestmark = pytest.mark.slow
-
-
-def choose_file(page, name, content):
-    earlier = page.url
-    page.locator("[type=file]").first.set_input_files({"name": name, "mimeType": "text/plain", "buffer": content})
-    page.wait_for_url(lambda address: address != earlier)
-
-
-def fill(page, **fields):
-    for label, value in fields.items():
-        page.get_by_role("textbox", name=label.replace("_", " ")).or_(
-            page.get_by_role("combobox", name=label.replace("_", " "))
-        ).fill(str(value))
-
-
-def press(page, button):
-    page.get_by_role("button", name=button).click()
-
-
-def ready(page):
-    expect(page.locator("h1")).to_have_text("Your plan is ready", timeout=600_000)
-    return page.frame_locator("iframe")
-
-
-def download(page, what):
-    with page.expect_download() as downloading:
-        page.get_by_role("link", name=f"Download the {what}").click()
-    return Path(downloading.value.path()).read_bytes()
-
-
-def plot(page):
-    return base64.b64decode(page.locator("figure img").first.get_attribute("src").partition(",")[2]).decode()
 
 
 def assert_same_as_its_command(page, command, name, content):
@@ -57,11 +25,7 @@ def assert_same_as_its_command(page, command, name, content):
 
 
 def test_a_clean_file_that_is_dropped_gives_the_plan_of_the_command_line(page, command):
-    dropped = page.evaluate_handle(
-        "text => { const data = new DataTransfer(); data.items.add(new File([text], 'my wear.csv')); return data }",
-        FEW.decode(),
-    )
-    page.dispatch_event(".drop", "drop", {"dataTransfer": dropped})
+    drop(page, {"my wear.csv": FEW})
     expect(page.locator("thead option:checked")).to_have_text(["Unit (guessed)", "Time (guessed)", "Reading (guessed)"])
     press(page, "Make the plan")
     expect(page.get_by_label("Failure level")).to_be_focused()
@@ -139,7 +103,7 @@ def test_a_refused_file_says_why_and_a_corrected_one_keeps_the_choices(page, tmp
     choose_file(page, "wear.csv", FEW.replace(b"simulated-01,8,", b"simulated-01,eight,"))
     expect(page.get_by_role("form")).to_contain_text(re.compile("cannot be planned.*Row 4, column 'weeks'", re.S))
     expect(page.get_by_role("button", name="Make the plan")).to_be_hidden()
-    page.get_by_text("More choices").click()
+    unfold(page, "Failure and the model")
     fill(page, Failure_level=8)
     page.keyboard.press("Enter")
     choose_file(page, "mended.csv", FEW)

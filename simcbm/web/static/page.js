@@ -10,6 +10,7 @@ const DRAFT = `draft ${location.pathname}`;
 let queue = Promise.resolve();
 let waiting = 0;
 let poll;
+let replanned = false; // from this window, since the last drawing
 
 function enqueue(doing, work) {
   waiting += 1;
@@ -34,6 +35,7 @@ function enqueue(doing, work) {
 async function post(address, body) {
   const response = await fetch(address, { method: "POST", body });
   if (!response.ok) throw new Error(await response.text());
+  if (address.endsWith("/start")) [replanned, $("#alert").textContent] = [true, ""];
   return response.json();
 }
 
@@ -48,9 +50,10 @@ async function redraw() {
   document.title = page.title;
   morph($("header"), $("header", page));
   morph($("main"), $("main", page));
-  if (report && $("iframe") && !report.isConnected) {
+  if (report && $("iframe") && !report.isConnected && !replanned) {
     $("#alert").textContent = "This file was planned again in another window. The newer plan is now shown.";
   }
+  replanned = false;
   if ($("[data-question]") && $("[data-question]") !== question) {
     show($("[data-question]"));
   } else if (!focused.isConnected || (wasPlanning && !wasPlanning.isConnected)) {
