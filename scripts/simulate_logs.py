@@ -1,4 +1,7 @@
-"""Logs of repeat failures with a known truth, by plain simulation that shares no code with the package."""
+"""Logs of repeat failures with a known truth, by plain simulation that shares no code with the package.
+
+Run from the root of the project, it writes the bundled example.
+"""
 
 from dataclasses import dataclass
 
@@ -64,3 +67,10 @@ def mains(units: int, seed: int = 1, until: float = 70.0) -> tuple[pd.DataFrame,
         "length": length,
     }
     return pd.DataFrame({"pipe": breaks.unit + 1000, "date": date_of(breaks.time)}), pd.DataFrame(register)
+
+
+if __name__ == "__main__":
+    log, register = mains(1000, until=75.0)
+    log = log.assign(date=log.date.dt.date).sort_values(["date", "pipe"])
+    log.to_csv("scenarios/simulated-breaks.csv", index=False, lineterminator="\n")
+    register.round(1).to_csv("scenarios/simulated-mains.csv", index=False, lineterminator="\n")

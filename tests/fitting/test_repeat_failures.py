@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from repairs_study import CASES, scores
 from scipy import integrate, stats
 from simulate_logs import Truth, by_age, mains
+from study_logs import CASES, scores
 
 import simcbm
 from simcbm.estimation.intensity import HazardRows, Intensity, Logbook, LogLikelihood

@@ -1,6 +1,6 @@
 """How often a fit to a simulated log finds what a repair leaves, and how often its intervals hold.
 
-Usage: python scripts/repairs_study.py [LOGS_FOR_EACH_TRUTH]
+Usage: python scripts/study_logs.py [LOGS_FOR_EACH_TRUTH]
 """
 
 import sys
