@@ -142,6 +142,8 @@ class Section:
     """The name of the table's rows among the `attrs` of a returned frame. With none, they are not there."""
     headline: str = ""
     """A sentence for the summary at the top of a plan."""
+    leads: bool = False
+    """Whether it comes before a plan's work list."""
 
     def shown(self, where: Where = Where.PAGE) -> Columns | None:
         columns = self.table.text(where) if isinstance(self.table, Table) else self.table

@@ -46,7 +46,7 @@ def budget_of(
     for problem, advice in parts:
         assert advice.standing
         jobs = [job for job in advice.jobs for _ in range(job.count)]  # as `standing` has them, one for each unit
-        doubts = list(map(_in_doubt, jobs, advice.standing.since.tolist()))
+        doubts = list(map(in_doubt, jobs, advice.standing.since.tolist()))
         for side, units in (trusted, np.flatnonzero(np.logical_not(doubts))), (doubted, np.flatnonzero(doubts)):
             if units.size:
                 side.append((problem, advice.standing.part(units)))
@@ -96,6 +96,6 @@ def budget_from(entries: Floats, periods: Periods, waiting: bool) -> Budget:
     )
 
 
-def _in_doubt(job: NextJob, since: float) -> bool:
+def in_doubt(job: NextJob, since: float) -> bool:
     """Whether its last reading looks wrong, or is overdue and so old that the unit may well have failed since."""
     return job.read_again or (job.overdue and not job.failed and since > job.remaining_life_low)

@@ -27,6 +27,8 @@ def advice_rows(advice: Advice) -> list[dict[str, Any]]:
     unused = {*advice.unused, *(() if advice.groups else ("conditions", "group"))}
     if advice.jobs[0].system is None:
         unused.update(SYSTEM_FIELDS)
+    if all(job.order_by is None for job in advice.jobs):
+        unused.add("order_by")
     unused |= {name for name in FAILURE_FIELDS if getattr(advice.jobs[0], name) is None}
     unused -= {"conditions"} if advice.jobs[0].conditions else set()
     rows = (vars(job) | {"conditions": in_words(job.conditions or {})} for job in advice.jobs)

@@ -159,11 +159,15 @@ def _futures(cycles: float) -> int:
     return int(np.clip(wanted // 20 * 20 - 1, _FEWEST_FUTURES, _MOST_FUTURES))
 
 
+def spreads_of(amounts: Floats) -> list[Spread]:
+    """One for each column, from (futures, columns)."""
+    ordered, outside = np.sort(amounts, axis=0), (len(amounts) + 1) // 20
+    return list(starmap(Spread, np.transpose([amounts.mean(axis=0), ordered[outside - 1], ordered[-outside]]).tolist()))
+
+
 def work_of(entries: Floats) -> Work:
     """From (columns, futures)."""
-    ordered, outside = np.sort(entries), (entries.shape[1] + 1) // 20
-    ends = entries.mean(axis=1), ordered[:, outside - 1], ordered[:, -outside]
-    return Work(**{name: Spread(*values) for name, values in zip(COLUMNS, np.transpose(ends).tolist(), strict=True)})
+    return Work(**dict(zip(COLUMNS, spreads_of(entries.T), strict=True)))
 
 
 @dataclass(frozen=True)

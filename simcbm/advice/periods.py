@@ -1,12 +1,14 @@
 """The periods of a forecast of work: the calendar's own where the records have dates."""
 
+import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Self
 
 from simcbm.advice.window import Span, Window
-from simcbm.formatting import setting
+from simcbm.formatting import duration, moment, setting
 
 _COUNTS = {"day": 14, "week": 13, "month": 12, "year": 10, None: 12}
 _LABELS = {"day": "%Y-%m-%d", "week": "week of %Y-%m-%d", "month": "%b %Y", "year": "%Y"}
@@ -42,8 +44,8 @@ class Periods:
         """So many whole ones, after what is left of the present one."""
         clock = window.clock
         year = 365.25 / clock.days if clock.days else None
-        if isinstance(window.start, datetime) and span.word:
-            starts = [_start_of(window.start, span.word, later) for later in range(count + 2)]
+        if isinstance(window.start, datetime) and span.word in _LABELS and float(span.count).is_integer():
+            starts = [_start_of(window.start, span.word, later * int(span.count)) for later in range(count + 2)]
             labels = [start.strftime(_LABELS[span.word]) for start in starts[:-1]]
             if starts[0] == window.start:
                 del starts[-1], labels[-1]
@@ -57,6 +59,18 @@ class Periods:
             for index, (low, high) in enumerate(pairwise(edges), start=1)
         ]
         return cls(edges, labels, None, f"over the next {Span(count * span.count, span.word).words(clock)}", year)
+
+    @classmethod
+    def up_to(cls, window: Window, span: Span, end: float) -> Self:
+        """The last may be cut short."""
+        more = cls.counted(window, span, math.ceil(1.1 * end / span.length(window.clock)) + 1)
+        count = max(bisect_left(more.edges, end * (1 - 1e-9)), 1)
+        labels, whole = more.labels[:count], f"over the next {duration(end, window.clock.plural)}"
+        if more.edges[count] > end * (1 + 1e-9):
+            labels[-1] = f"start of {labels[-1]}"
+        if more.starts:
+            whole = f"until {moment(window.moment(end))}"
+        return cls([*more.edges[:count], end], labels, more.starts and more.starts[:count], whole, more.year)
 
 
 def _start_of(moment: datetime, word: str, later: int) -> datetime:

@@ -52,7 +52,7 @@ class Plan:
     group_cards: list[RuleCard] = field(default_factory=list)
     """In place of `card`, where several groups follow OPTIMAL."""
     sections: list[Section] = field(default_factory=list)
-    """Whatever else there is to show, after the work list. Every output renders them."""
+    """Whatever else there is to show, around the work list. Every output renders them."""
     grouped_share: float = 1.0
     """What units cost in their systems, as a share of what the policies were ranked at, for units that stand alone."""
     rule: str = ""
@@ -61,6 +61,16 @@ class Plan:
     """What the fleet costs in the long run, where each unit's own cost is known."""
     issued: Issued | None = None
     """Its record, for the next plan."""
+    limited: bool = False
+    """Whether the jobs keep to a site's shutdowns, budget, crew or spares. The policies were ranked without those."""
+
+    @property
+    def leading(self) -> list[Section]:
+        return [section for section in self.sections if section.leads]
+
+    @property
+    def following(self) -> list[Section]:
+        return [section for section in self.sections if not section.leads]
 
     @property
     def costed_units(self) -> float:

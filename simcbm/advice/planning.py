@@ -15,12 +15,14 @@ from simcbm.advice.membership import Membership, SystemChoices
 from simcbm.advice.own_conditions import at_stated_conditions
 from simcbm.advice.periods import Periods
 from simcbm.advice.plan import Plan, WhatIf
+from simcbm.advice.programme.choices import ProgrammeChoices
+from simcbm.advice.programme.planning import with_programme
 from simcbm.advice.renewal_plan import RenewalPlan
 from simcbm.advice.replacements import with_replacements
 from simcbm.advice.replanning.staying import Scheduled, staying_put
 from simcbm.advice.result import Advice, NextJob, Request
 from simcbm.advice.site_units import SiteUnits
-from simcbm.advice.systems import plan_systems
+from simcbm.advice.systems import SystemsPlan, plan_systems
 from simcbm.advice.window import Span
 from simcbm.errors import InputError, Notice
 from simcbm.fitting.fit import Fit
@@ -60,6 +62,7 @@ def make_plan(
     progress: Progress = quietly,
     systems: SystemChoices | None = None,
     scheduled: Scheduled | None = None,
+    programme: ProgrammeChoices | None = None,
 ) -> Plan:
     """On the current `workers`."""
     stated = problem = plannable(document)
@@ -78,8 +81,6 @@ def make_plan(
     advice = with_replacements(advice, problem)
     if advice.renewals and members:
         raise InputError("--system: units that are repaired, or fail by mode or by size, are planned each on its own")
-    if advice.renewals:
-        return _plan_of_renewals(fit, outcome, advice, problem, warnings, portion(progress, 0.6, 1))
     site = None
     if members:
         progress("Grouping the jobs into visits", 0.6)
@@ -87,6 +88,28 @@ def make_plan(
             advice, SiteUnits.of(advice, problem, outcome.best), members, members.borne_alone(stated, fit.records)
         )
         advice, warnings = site.advice, warnings + site.warnings
+    # A programme makes its own forecast of work.
+    programme = programme if programme and programme.asked(records) else None
+    ahead = portion(progress, 0.6, 0.8 if programme else 1)
+    if advice.renewals:
+        plan = _plan_of_renewals(fit, outcome, advice, problem, not programme, ahead)
+    else:
+        plan = _plan_of_policy(fit, outcome, advice, problem, request, site, not programme, ahead)
+    placeholders = stated.fitted.placeholders(stated.as_written) if stated.fitted else {}
+    plan = replace(plan, placeholders=placeholders, warnings=plan.warnings + warnings)
+    return with_programme(plan, problem, records, programme, site, portion(progress, 0.8, 1)) if programme else plan
+
+
+def _plan_of_policy(
+    fit: Fit,
+    outcome: Outcome,
+    advice: Advice,
+    problem: UnitProblem,
+    request: Request,
+    site: SystemsPlan | None,
+    forecasting: bool,
+    progress: Progress,
+) -> Plan:
     parts = advice.parts(problem)
     standings = [(own, part.standing) for own, part in parts if part.standing]
     lives = [own.system.degradation.median_life() for own, _ in parts]
@@ -96,20 +119,20 @@ def make_plan(
     # A card is in readings, which mean another thing on each unit that has levels of its own.
     alike = all(now.lives and all(unit.initial_level is None for unit in now.visits) for _, now in standings)
     if planned and standings and alike and len(parts) <= _MOST_CARDS:
-        progress("Drawing up the rule card", 0.6)
+        progress("Drawing up the rule card", 0.0)
         if planned is outcome.best:
             cards = [rule_card(own, own.policies[part.policy].having(part.parameters)) for own, part in parts]
         elif parts[0][0] is problem and len(parts) == 1:
             cards = [rule_card(problem, problem.policies[planned.policy].having(planned.parameters))]
-    periods, forecast = Periods.of(advice.window, life), None
+    periods, forecast, warnings = Periods.of(advice.window, life), None, list[str]()
     try:
-        ahead = portion(progress, 0.7, 0.8)
+        ahead = portion(progress, 0.25, 0.5)
         if len(standings) < len(parts):
             raise InputError(_TOO_MANY)
-        forecast = budget_of(parts, periods, ahead, site.entries if site else None)
+        forecast = budget_of(parts, periods, ahead, site.entries if site else None) if forecasting else None
     except InputError as error:
         warnings.append(Notice("no-work-forecast", f"there is no forecast of work: {error}"))
-    progress("Trying half and twice the cost of a failure", 0.85)
+    progress("Trying half and twice the cost of a failure", 0.6)
     what_if = partial(_what_if, request, problem.system.maintenance.corrective_cost, len(parts) == 1)
     what_ifs = list(spread(what_if, [(factor,) for factor in _FACTORS]))
     pictures = []
@@ -127,7 +150,7 @@ def make_plan(
         forecast,
         [each for each in pictures if isinstance(each, Fan)],
         what_ifs,
-        stated.fitted.placeholders(stated.system) if stated.fitted else {},
+        {},
         _stale([part for _, part in parts], lives) + warnings,
         [each for each in pictures if isinstance(each, SurvivalCurve)],
         cards if len(cards) > 1 else [],
@@ -137,15 +160,16 @@ def make_plan(
 
 
 def _plan_of_renewals(
-    fit: Fit, outcome: Outcome, advice: Advice, problem: UnitProblem, warnings: list[str], progress: Progress
+    fit: Fit, outcome: Outcome, advice: Advice, problem: UnitProblem, forecasting: bool, progress: Progress
 ) -> Plan:
     """For units that are each replaced by their own failures."""
     assert advice.renewals
     assert isinstance(problem, FailureProblem)
     progress("Forecasting the failures either way", 0.0)
     ahead = RenewalPlan(advice, advice.renewals, Periods.of(advice.window, problem.life))
-    if not (followed := advice.units <= MOST_FORECAST):
-        warnings = [*warnings, Notice("no-work-forecast", f"there is no forecast of work: {_TOO_MANY}")]
+    followed, warnings = forecasting and advice.units <= MOST_FORECAST, list[str]()
+    if advice.units > MOST_FORECAST:
+        warnings.append(Notice("no-work-forecast", f"there is no forecast of work: {_TOO_MANY}"))
     curves = (picture_of(advice, place) for place in _places_to_draw(advice.jobs))
     return Plan(
         fit,
@@ -158,7 +182,7 @@ def _plan_of_renewals(
         forecast=ahead.budget if followed else None,
         fans=[],
         what_ifs=[],
-        placeholders=problem.fitted.placeholders(problem.as_written) if problem.fitted else {},
+        placeholders={},
         warnings=warnings,
         curves=[each for each in curves if isinstance(each, SurvivalCurve)],
         sections=ahead.sections if followed else [],

@@ -75,6 +75,7 @@ class NextJob:
     replace_by: float | date | None = None
     replace_by_low: float | date | None = None
     replace_by_high: float | date | None = None
+    order_by: float | date | None = None
     inspection: str | None = None
     repair_below: float | None = None
     failed: bool

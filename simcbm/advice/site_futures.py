@@ -27,11 +27,11 @@ _EFFORT = 1_500_000
 _LIVES, _MOST_UNITS, _MOST_PARTS, _HISTORIES = 5, 80, 6, 900
 
 
-class _Logged:
+class Logged:
     """A plant whose work is noted at the first visits, and after each period."""
 
     def __init__(self, plant: SystemsPlant) -> None:
-        self.plant, self.totals = plant, list[Floats]()
+        self.plant, self.totals, self.failure_costs = plant, list[Floats](), list[Floats]()
         self.at_first: Floats = np.zeros(0)
         """As (columns, futures, units). A system's units share its costs equally."""
 
@@ -50,7 +50,8 @@ class _Logged:
 
     def wear(self, period: int) -> None:
         self.plant.wear(period)
-        self.totals.append(_work(self.plant.accounts()))
+        self.totals.append(_work(sums := self.plant.accounts()))
+        self.failure_costs.append(sums["corrective"] + sums["downtime"] + sums["outage"])
 
 
 def _work(sums: Mapping[str, Floats]) -> Floats:
@@ -77,7 +78,7 @@ def calendar_entries(units: SiteUnits, start: Starter, waiting: Bools, doubted: 
     futures = int(np.clip(_EFFORT // (periods * units.job.size) // 20 * 20 - 1, 19, 399))
     plant, dispatcher = start(Calendar(edges[-1] / periods, np.ones(periods)), futures)
     with one_thread():
-        run_calendar(logged := _Logged(plant), dispatcher, periods)
+        run_calendar(logged := Logged(plant), dispatcher, periods)
     ends = np.rint(edges[2:] / edges[-1] * periods).astype(int).clip(1)
     totals = [logged.at_first[..., waiting | doubted].sum(axis=-1), *(logged.totals[end - 1] for end in ends)]
     entries = np.diff(np.stack(totals, axis=-1), prepend=0)

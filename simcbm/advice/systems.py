@@ -42,6 +42,13 @@ class SystemsPlan:
         doubted = np.array([job.unit in names for job in self.alone.jobs])[units.job]
         return calendar_entries(units, start, members.systems.for_units(self.visits.wait == 0), doubted, edges)
 
+    def sections_for(self, advice: Advice, waits: Floats, replacing: Bools) -> list[Section]:
+        """Where a programme has moved the units' next jobs to these waits."""
+        wait = self.visits.systems.least(waits)
+        joined = np.isfinite(waits) & (waits == self.visits.systems.for_units(wait))
+        visits = replace(self.visits, wait=wait, inspect=joined & ~replacing, replace=joined & replacing)
+        return [_section(visits, self.alone, advice, self.saving, self.prices)]
+
 
 def plan_systems(advice: Advice, units: SiteUnits, members: Membership, borne: dict[str, Floats]) -> SystemsPlan:
     """`advice` is for units that stand alone, and so pay what is `borne` too."""

@@ -77,6 +77,7 @@ def work_list(advice: Advice) -> Table:
                lambda ratio: number(ratio, 2), short="Repairs,\nover new"),
         Column(f"Replace by{clock}", times("replace_by", inspected), moment, short="Replace\nby"),
         Column("Its range", replacements, where=_BOOK, ends=(f"Replace by, 5%{clock}", f"Replace by, 95%{clock}")),
+        Column(f"Order by{clock}", times("order_by"), moment, short="Order\nby"),
         Column("Inspection", field("inspection", several_inspections), where=_BOOK),
         Column(f"Repair if short of ({level})", field("repair_below"), where=_BOOK),
         Column("Failed", field("failed"), where=_BOOK),

@@ -243,6 +243,30 @@ class _Systems(TypedDict, total=False):
     replace_together: Annotated[bool, Option(None, "A system's units are only ever replaced all at once.")]
 
 
+class _Programme(TypedDict, total=False):
+    shutdown: Annotated[Sequence[date | str | float] | date | str | float | None, Option(
+        "DATE", "A shutdown. Planned replacements are made only then.", several=True)]
+    shutdown_every: Annotated[str | float | timedelta | None, Option(
+        "SPAN", "The time between shutdowns, counted on from the last --shutdown.",
+        suggestions=("6 months", "1 year", "4 years"))]
+    budget: Annotated[float | None, Option(
+        "COST", "The most for planned replacements in each year from the as-of date.", float, label="Budget a year")]
+    years: Annotated[int | None, Option("N", "The programme's length. Default: by the units' life.", int)]
+    max_jobs: Annotated[int | str | None, Option(
+        "N", "The most inspections and replacements in one of the plan's periods, or as in 40/month.",
+        label="Most jobs")]
+
+
+class _Spares(TypedDict, total=False):
+    lead_time: Annotated[str | float | timedelta | None, Option(
+        "SPAN", "How long a spare takes to arrive, such as 10 weeks.", or_column=True, suggestions=_SPANS)]
+    stock: Annotated[int | str | None, Option(
+        "N", "The spares in hand, of each part. Default: none.", int, or_column=True)]
+    part: Annotated[str | None, Option("COL", "The column that names each unit's spare part.", or_column=True)]
+    service_level: Annotated[float | None, Option(
+        "P", "The chance that the stock is to last until an order arrives. Default: 0.95.", float)]
+
+
 class _Cycle(TypedDict, total=False):
     previous: Annotated[Any, Option(
         "DIR", "The last plan's folder. Its choices are the defaults, and this plan says what has changed.",
@@ -285,7 +309,7 @@ class AdviseKeywords(_Window, _FailureLevel, _InitialLevel, _Conditions, RecordK
     pass
 
 
-class PlanKeywords(_Cycle, _Systems, _Limits, _Window, FitKeywords):
+class PlanKeywords(_Cycle, _Programme, _Spares, _Systems, _Limits, _Window, FitKeywords):
     pass
 
 
@@ -305,6 +329,8 @@ GROUPS: Mapping[str, Options] = {
     "Repeat failures and modes": options_of(_Failures),
     "Limits and discounting": options_of(_Limits),
     "Systems": options_of(_Systems),
+    "Shutdowns, budget and crew": options_of(_Programme),
+    "Spares": options_of(_Spares),
     "What to plan for": options_of(_Window),
     "From one plan to the next": options_of(_Cycle),
     "Which column is which": options_of(_Columns),

@@ -14,6 +14,7 @@ from simcbm.advice.issued import Issued, issue
 from simcbm.advice.membership import Membership, SystemChoices
 from simcbm.advice.plan import Plan
 from simcbm.advice.planning import make_plan, plannable
+from simcbm.advice.programme.choices import ProgrammeChoices
 from simcbm.advice.replanning.following_on import doubts_about, following_on
 from simcbm.advice.replanning.staying import Scheduled
 from simcbm.advice.window import Span, SpanSource
@@ -74,6 +75,7 @@ class PlanJob:
     jobs: int | None = None
     terms: Terms = field(default_factory=Terms)
     systems: SystemChoices = field(default_factory=SystemChoices)
+    programme: ProgrammeChoices = field(default_factory=ProgrammeChoices)
     previous: Previous | None = None
     work_orders: object = None
     orders: OrderChoices = field(default_factory=OrderChoices)
@@ -91,7 +93,8 @@ class PlanJob:
             "orders": filled(OrderChoices, given),
             "choices": recorded(given),
         }
-        parts = {"terms": filled(Terms, given), "systems": filled(SystemChoices, given)}
+        holders = {"terms": Terms, "systems": SystemChoices, "programme": ProgrammeChoices}
+        parts: dict[str, object] = {name: filled(holder, given) for name, holder in holders.items()}
         return filled(cls, given, fit=replace(fit, costs={}), costs=fit.costs, **parts, **cycle)
 
     @property
@@ -123,8 +126,10 @@ class PlanJob:
         records = self.fit.read(source, replace(options, as_of=TODAY_IF_DATED if self.as_of is None else self.as_of))
         records = self._brought_up_to_date(records)
         Membership.of(records, self.systems)
+        records = self.programme.in_years(records)
         clock = Clock.of(records, records.time_name if word is None else word, [])
         self.terms.keys(clock, records.dated)
+        self.programme.check(records, clock)
         if span:
             span.length(clock)
         return records
@@ -156,7 +161,8 @@ class PlanJob:
             text, document, warnings = self._edited(fit) if self._keeps_scenario else self._fitted(fit)
             previous = self.previous.issued if self.previous else None
             scheduled = Scheduled(previous, self.move_cost) if previous else None
-            plan = make_plan(fit, document, self._span, portion(progress, 0.2, 0.97), self.systems, scheduled)
+            planning = portion(progress, 0.2, 0.97)
+            plan = make_plan(fit, document, self._span, planning, self.systems, scheduled, self.programme)
         plan = following_on(plan, self._issued(plan), previous)
         return replace(plan, warnings=warnings + plan.warnings), text
 

@@ -81,6 +81,13 @@ def _pace(cell: Any, style: Style, heading: str) -> float:
     return amount / DAYS_IN[period or "day"]
 
 
+def _count(cell: Any, style: Style, heading: str) -> float:
+    count = _amount(cell, style)[0]
+    if count < 0 or not float(count).is_integer():
+        raise ValueError("is not a count. Write a whole number from 0")
+    return count
+
+
 def _name(cell: Any, style: Style, heading: str) -> str:
     return name_of(cell)
 
@@ -104,6 +111,7 @@ KINDS: Mapping[str, Kind] = {
     "lead_time": Kind(_span),
     "usage": Kind(_pace, optional=True),
     "system": Kind(_name, optional=True),
+    "stock": Kind(_count, optional=True),
     "part": Kind(_name, optional=True),
 }
 

@@ -54,8 +54,9 @@ def plan_printout(plan: Plan) -> list[Section]:
         title = f"{title or 'The work list'}: {counted(due, 'job')} due {window_of(plan.advice)}, then later ones"
     return [
         Section("", points=list(summary(plan).values())),
+        *(_at_most(section, 3 * _MOST_UNITS) for section in plan.leading),
         *_groups(plan.advice),
         *(replace(section, text="") for section in effect_sections(plan.fit.effects)),
         Section(title, table=table.text(Where.TERMINAL, slice(_MOST_UNITS))),
-        *(_at_most(section, 2 * _MOST_UNITS) for section in plan.sections),
+        *(_at_most(section, 2 * _MOST_UNITS) for section in plan.following),
     ]

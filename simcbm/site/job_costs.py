@@ -90,14 +90,14 @@ def job_costs(survival: Survival, own: OwnPlans, costs: UnitCosts, times: Floats
     due, watched = own.reach[:, None], (~own.replacing & np.isfinite(own.due))[:, None]
     # When the unit's own plan expects to replace it.
     end = np.where(watched, np.maximum(due, (own.life * np.minimum(costs.cycle / costs.new_life, 1))[:, None]), due)
-    failed_by, risk, blind = _outlook(survival, costs, times)
+    failed_by, risk, blind = outlook_of(survival, costs, times)
     pieces = np.arange(1, _PIECES + 1) / _PIECES
-    blind = np.maximum(blind - _outlook(survival, costs, end * pieces)[2][:, -1:], 0)
+    blind = np.maximum(blind - outlook_of(survival, costs, end * pieces)[2][:, -1:], 0)
     # Inspections to come will let this unit run on safely, so to replace it sooner forfeits that share of a cycle.
     forfeit = (costs.preventive / costs.cycle)[:, None] * (end - times)
     inspect = early_inspection_cost(own, costs, times.T).T
     if (late := watched & (times > due)).any():
-        inspect = np.where(late, np.maximum(risk - _outlook(survival, costs, due * pieces)[1][:, -1:], 0), inspect)
+        inspect = np.where(late, np.maximum(risk - outlook_of(survival, costs, due * pieces)[1][:, -1:], 0), inspect)
     return JobCosts(inspect, np.where(watched & (forfeit > 0), forfeit, blind), failed_by)
 
 
@@ -108,7 +108,7 @@ def early_inspection_cost(own: OwnPlans, costs: UnitCosts, time: Floats) -> Floa
     return np.where(inspecting, costs.inspection * share, np.inf)
 
 
-def _outlook(survival: Survival, costs: UnitCosts, times: Floats) -> tuple[Floats, Floats, Floats]:
+def outlook_of(survival: Survival, costs: UnitCosts, times: Floats) -> tuple[Floats, Floats, Floats]:
     """By each time: the chance of failure, its cost, and the cost of replacing then without a look. Simpson's rule."""
     ends = np.pad(times, ((0, 0), (1, 0)))
     points = np.empty((len(times), 2 * times.shape[1] + 1))

@@ -19,7 +19,8 @@ def as_of_time(options: RecordOptions, dated: bool, time_name: str, remarks: Rem
     """On the file's own clock."""
     if options.as_of is None or (options.as_of is TODAY_IF_DATED and not dated):
         return None
-    as_of = _date_given(options) if dated else _time_given(options.as_of, time_name)
+    given = "today" if options.as_of is TODAY_IF_DATED else options.as_of
+    as_of = date_given(given, "--as-of", options.date_order) if dated else _time_given(options.as_of, time_name)
     if options.as_of is TODAY_IF_DATED:
         remarks.note(f"The plan is as of today, {name_of(date_at(as_of))}. For another date, give --as-of")
     return as_of
@@ -59,21 +60,21 @@ def _late(log: Log, as_of: float, remarks: Remarks) -> Bools:
     return late
 
 
-def _date_given(options: RecordOptions) -> float:
-    given = date.today() if options.as_of is TODAY_IF_DATED or options.as_of == "today" else options.as_of
+def date_given(given: object, option: str, date_order: str | None) -> float:
+    given = date.today() if given == "today" else given
     if isinstance(given, date):
         return days_at(given if isinstance(given, datetime) else datetime(given.year, given.month, given.day))
     parts = parts_of(name_of(given))
     pair = [int(parts[name]) for name in ("first", "next") if name in parts]
-    if pair and max(pair) <= 12 and pair[0] != pair[1] and not options.date_order:
-        raise InputError(f"--as-of {given}: this could have the day or the month first. Write it as 2024-01-31")
+    if pair and max(pair) <= 12 and pair[0] != pair[1] and not date_order:
+        raise InputError(f"{option} {given}: this could have the day or the month first. Write it as 2024-01-31")
     try:
-        moment = moment_of(parts, options.date_order == "day-first" or (bool(pair) and pair[0] > 12))
+        moment = moment_of(parts, date_order == "day-first" or (bool(pair) and pair[0] > 12))
         if 1800 <= moment.year <= 2300:
             return days_at(moment)
     except (ValueError, KeyError):
         pass
-    raise InputError(f"--as-of {given}: the plan goes by the calendar, so give a date such as 2024-01-31, or today")
+    raise InputError(f"{option} {given}: the plan goes by the calendar, so give a date such as 2024-01-31, or today")
 
 
 def _time_given(given: object, clock: str) -> float:

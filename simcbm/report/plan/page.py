@@ -20,7 +20,7 @@ _SHOWN_ROWS = 25
 def plan_page(plan: Plan, command: str) -> Page:
     now, summary = plan.advice.window.moment(0), words.summary(plan)
     title, caveat = f"Work plan for {Path(plan.fit.records.origin).name}", summary.pop("Placeholders", "")
-    decision = [*_work_list(plan), *plan.sections, _units(plan), *_forecast(plan), *_rule(plan)]
+    decision = [*plan.leading, *_work_list(plan), *plan.following, _units(plan), *_forecast(plan), *_rule(plan)]
     return Page(
         title if now is None else f"{title}, as of {moment(now)}",
         list(summary.values()),

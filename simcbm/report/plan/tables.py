@@ -100,7 +100,7 @@ def what_if_table(plan: Plan) -> Columns:
         "Cheapest policy": [named(plan, case[2]) for case in cases],
         money.title: [money(min(case[2].cost, case[3])) for case in cases],
         "Parts that\nfail": [percent(case[2].measures.get("failure_probability")) for case in cases],
-        "Units\ndue": ["" if len(plan.advice.groups) > 1 else f"{case[4] or 0:,}" for case in cases],
+        "Units\ndue": ["" if any(each.due is None for each in plan.what_ifs) else f"{case[4]:,}" for case in cases],
         "Lost by keeping\nto this plan": [money(max(case[3] - case[2].cost, 0)) for case in cases],
     }
     return Columns(columns, left=("A failure costs", "Cheapest policy"))

@@ -199,7 +199,8 @@ def what_it_saves(plan: Plan) -> str:
         discounted = "" if best.long_run else f", {_discounted(plan)}"
         return f"New units in the place of all of these would cost {money(best.cost)} {money.per} to own{discounted}."
     name, which = f'"{described(plan, best).name}" ({best.policy})', "cheapest" if best.meets_limits else "safest"
-    text = f"In the long run the {which} policy, {name}, averages {money(best.cost)} {money.per}"
+    free = ", and without the site's limits," if plan.limited else ""
+    text = f"In the long run{free} the {which} policy, {name}, averages {money(best.cost)} {money.per}"
     text += f" for {counted(plan.advice.units, 'unit')}"
     if len(plan.advice.groups) == 1 and plan.outcome.scenario.get("conditions"):
         text += f" at {plan.advice.groups[0].spans}"
@@ -312,9 +313,10 @@ def summary(plan: Plan) -> dict[str, str]:
     """The top of every output, by topic."""
     said = {
         "Placeholders": placeholders(plan),
+        **{section.heading: section.headline for section in plan.leading},
         "What to do": what_to_do(plan.advice),
         "Replacements": replacements_ahead(plan),
-        **{section.heading: section.headline for section in plan.sections},
+        **{section.heading: section.headline for section in plan.following},
         "The work ahead": work_ahead(plan),
         "What it saves": what_it_saves(plan),
         "Groups": groups_text(plan.advice),

@@ -1,0 +1,1 @@
+"""A programme of named jobs that keeps a site's shutdowns, budget, crew and spares."""
