@@ -9,6 +9,8 @@ import math
 import sys
 from dataclasses import dataclass
 
+import calibration_faults
+import calibration_truths
 import numpy as np
 import pandas as pd
 from scipy.integrate import trapezoid
@@ -176,6 +178,7 @@ def main() -> int:
     tasks = [(shape, units, options.first + number) for shape, units, count in counts for number in range(count)]
     with workers(options.jobs):
         rows = pd.DataFrame([row for scored in spread(_scored, tasks) for row in scored])
+        others = calibration_truths.targets(first=options.first) | calibration_faults.targets(first=options.first)
     inside, outside = rows[rows["wear"] != RUNS_IN], rows[(rows["wear"] == RUNS_IN) & (rows["from"] != "true model")]
     ours = inside[inside["from"] == "posterior"]
     by_size, by_shape = _table(ours, ["units"]), _table(ours, ["wear"])
@@ -191,9 +194,7 @@ def main() -> int:
         "With 15 units, they are at most 1.5 times as wide as the true model's": by_size["over true"][15] <= 1.5,
         "90% intervals hold at least 80% for each shape of wear": (by_shape["90% held"] >= 0.8).all(),
     }
-    for target, met in targets.items():
-        print(f"{'met' if met else 'MISSED'}: {target}")
-    return int(not all(targets.values()))
+    return calibration_truths.reported(targets | others)
 
 
 if __name__ == "__main__":

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 
-def curved(random):
+def curved(random, typical_life=200):
     """Wear that speeds up toward the end, from a start and to an end of the unit's own."""
-    life = round(random.lognormal(np.log(200), 0.2))
+    life = round(random.lognormal(np.log(typical_life), 0.2))
     share, bend = np.arange(1, life + 1) / life, random.normal(4, 0.6)
     start, end = random.normal(0, 0.12), random.normal(1, 0.03)
     return start + (end - start) * np.expm1(bend * share) / np.expm1(bend)

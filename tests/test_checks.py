@@ -113,14 +113,14 @@ def test_a_known_models_forecasts_match_plain_simulation(case):
 
 def test_a_sensor_that_cannot_be_fitted_says_why():
     with pytest.raises(simcbm.InputError, match="logit sensor never reads the failure level"):
-        simcbm.fit.__wrapped__(CASES[0].fleet(5, seed=0)[0], LIMIT, sensor="logit")
+        simcbm.fit(CASES[0].fleet(5, seed=0)[0], LIMIT, sensor="logit")
 
 
 @pytest.fixture(scope="module", params=[case for case in CASES if not isinstance(case.sensor, Logit)], ids=str)
 def fitted(request, tmp_path_factory):
     case, path = request.param, tmp_path_factory.mktemp("checks") / "fit.toml"
     records = case.fleet(100 if isinstance(case.sensor, Discrete) else 40, seed=0)[0]
-    return case, simcbm.fit.__wrapped__(records, models=[type(case.model)], scenario=path, **case.options), path
+    return case, simcbm.fit(records, models=[type(case.model)], scenario=path, **case.options), path
 
 
 @pytest.mark.slow
@@ -176,6 +176,6 @@ def test_outliers_do_not_pass_for_noise_with_a_student_sensor():
     records, random = Case(GAMMA, Perfect(cost=1)).fleet(30, seed=3)[0], np.random.default_rng(3)
     records["reading"] += random.normal(0, np.where(random.random(len(records)) < 1 / 12, 2.0, 0.2))
     options = {"models": "gamma", "initial_level": 0, "keep_suspect": True}
-    plain, robust = (simcbm.fit.__wrapped__(records, LIMIT, sensor=kind, **options) for kind in (None, "student_t"))
+    plain, robust = (simcbm.fit(records, LIMIT, sensor=kind, **options) for kind in (None, "student_t"))
     assert robust.aic[0] < plain.aic[0] - 10
     assert robust.parameters[0]["noise_sd"] < 0.3 < plain.parameters[0]["noise_sd"]

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from simcbm.advice.result import Request
 from simcbm.arrays import Floats, Ints
 from simcbm.errors import InputError
+from simcbm.estimation.curves import Foresight
 from simcbm.estimation.forecast import Contradiction, Forecast, Histories, History
 from simcbm.estimation.health_index import HealthIndex
 from simcbm.estimation.mixture import CHANCES, Mixture, Summary
@@ -106,8 +107,7 @@ class IndexEnsemble:
     def condition(self, histories: Histories) -> Forecast:
         assert self.fitted.index and self.fitted.posterior
         index, new, age = self.fitted.index.index(), self.fitted.posterior.new_level, histories.age
-        signals = (index.blend.signals(*life.channels) for life in histories.lives if life.channels)
-        sights = list(map(index.curves.foresee, signals))
+        sights = [_sight(index, *life.channels) for life in histories.lives if life.channels]
         level = self.fitted.to_level(np.array([index.of(sight.now, sight.start) for sight in sights]))
         span = self.system.degradation.failure_level - new
         known = Summary((level - new) / span, np.array([sight.lives(CHANCES) for sight in sights]), np.zeros(age.size))
@@ -127,8 +127,15 @@ class IndexEnsemble:
             if life.channels and (novelty := index.novelty(*life.channels)):
                 how = "are out of range" if novelty.out_of_range else "move as those of no failed unit did"
                 reason = f"its channels {how} ({listed(map(quoted, novelty.channels))})"
-                found[unit] = Contradiction(novelty.life, reason)
+                sight = index.curves.foresee(index.blend.signals(*life.channels))
+                soon, median = novelty.heeded(sight).lives(np.array([_SOON, 0.5])).tolist()
+                found[unit] = Contradiction(median, reason, float(sight.lives(np.array(0.5))), within=soon)
         return found
+
+
+def _sight(index: HealthIndex, age: Floats, rows: Floats) -> Foresight:
+    sight, novelty = index.curves.foresee(index.blend.signals(age, rows)), index.novelty(age, rows)
+    return novelty.heeded(sight) if novelty else sight
 
 
 def _states(law: Laws, age: Floats, wear: Floats, soon: Floats, median: Floats) -> Floats:

@@ -62,8 +62,9 @@ def with_caution(forecast: Forecast, found: Mapping[int, Contradiction]) -> tupl
     units, factor, median = np.array(list(found)), np.ones(forecast.age.size), np.full(forecast.age.size, np.inf)
     modelled = forecast.part(units).isf(0.5)
     factor[units] = np.clip(modelled / np.maximum([each.life for each in found.values()], 1e-100), 1, _MOST_HASTE)
-    median[units] = modelled / factor[units]
-    return Cautious(forecast.age, forecast, factor, median), dict(zip(found, modelled.tolist(), strict=True))
+    median[units] = np.minimum(modelled / factor[units], [each.within / _HALF_LIFE for each in found.values()])
+    unheeded = {unit: found[unit].modelled or life for unit, life in zip(found, modelled.tolist(), strict=True)}
+    return Cautious(forecast.age, forecast, factor, median), unheeded
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Cautious(Adjusted):
     factor: Floats
     """As `haste` gives it."""
     median: Floats
-    """Of the cautious life, and infinite for a unit whose readings fit the model."""
+    """The life by which the next visit is timed, which is infinite for a unit whose readings fit the model."""
 
     @property
     def haste(self) -> Floats:

@@ -221,6 +221,10 @@ class Contradiction(NamedTuple):
     life: float
     """The time left, if it goes on as they say."""
     reason: str
+    modelled: float | None = None
+    """Where the ensemble's own forecast heeds them already: the median life that it would otherwise give."""
+    within: float = np.inf
+    """The latest for its next visit, where half of its life may be too late."""
 
 
 class Ensemble(Protocol):

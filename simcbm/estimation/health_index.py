@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from simcbm.arrays import Bools, Floats
-from simcbm.estimation.curves import Curves, Signals, shape
-from simcbm.estimation.novelty import Drift, Pattern, latest
+from simcbm.estimation.curves import Curves, Foresight, Signals
+from simcbm.estimation.novelty import Drift, Pattern, latest, new_fault
 
 _CELLS_AT_ONCE = 2_000_000
 _Z_95 = 1.644854
 # As shares of the usual way from new to failed: the most that caution takes off it, and the least that a start leaves.
 _MOST_CAUTION, _LEAST_WAY = 0.4, 0.25
-# Of a unit's age: the least that is left of a life with a new kind of fault.
-_LEAST_LEFT = 0.01
+# The chance that channels which do something new show a fault of the unit, and not of its sensors.
+_OF_THE_UNIT = 0.9
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,15 @@ class Novelty(NamedTuple):
     channels: list[str]
     """Those most to blame."""
     out_of_range: bool
-    life: float
-    """The time left, were all of the drift wear along the usual curve."""
+    left: Floats
+    failed: Floats
+    """Remaining lives and the chance of failing by each, if that is a new kind of fault."""
+
+    def heeded(self, sight: Foresight) -> Foresight:
+        """The index's forecast, with the new fault allowed for. No life gets longer."""
+        left = np.union1d(self.left, sight.left)
+        known, new = (np.interp(left, np.append(0, each.left), np.append(0, each.failed)) for each in (sight, self))
+        return sight._replace(left=left, failed=known + _OF_THE_UNIT * np.maximum(new - known, 0))
 
 
 @dataclass(frozen=True)
@@ -132,18 +139,19 @@ class HealthIndex:
             return None
         now = latest(rows)
         blamed = outside = (now < channels.low) | (now > channels.high)
-        drift = Drift.of(np.where(channels.wild(rows) & ~outside, np.nan, (rows - channels.mean) / channels.sd))
+        scores = np.where(channels.wild(rows) & ~outside, np.nan, (rows - channels.mean) / channels.sd)
+        drift = Drift.of(age, scores)
         if self.pattern and not outside.any():
             distance, apart = self.pattern.distance(drift)
             blamed = (apart >= 0.7 * apart.max()) & (distance > self.pattern.alarm)
         if not blamed.any():
             return None
-        shares = np.linspace(0, 1, 257)
-        worn = self.pattern.as_wear(drift) if self.pattern else 1.0
-        passed = float(np.interp(worn, shape(shares, self.curves.mean[-2], self.curves.power), shares))
         names = [name for name, is_blamed in zip(channels.names, blamed, strict=True) if is_blamed]
-        life = float(latest(age[:, None])[0]) / max(passed, 1e-6)
-        return Novelty(names, bool(outside.any()), float(max(life - age[-1], _LEAST_LEFT * age[-1])))
+        if self.pattern and np.isfinite(drift.change).any():
+            lives = new_fault(*self.pattern.along(drift, age, scores), self.curves)
+        else:  # there is no drift to go by, so any time up to a tenth of a life may be left
+            lives = np.array([0.1 * np.exp(self.curves.mean[-1])]), np.ones(1)
+        return Novelty(names, bool(outside.any()), *lives)
 
     def _sd(self, covariance: Floats) -> float:
         return float(np.sqrt(self.direction @ covariance @ self.direction)) * abs(self.failed - self.new)

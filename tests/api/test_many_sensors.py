@@ -62,6 +62,15 @@ def test_gaps_change_little_and_the_order_of_columns_nothing(fitted, advice):
     assert lives.between(advice["remaining_life_low"], advice["remaining_life_high"]).all()
 
 
+def test_a_fault_that_no_life_has_shown_is_a_poor_fit_with_a_short_life(fitted, advice):
+    left = pd.Series(12, range(1, 9))
+    faulty = cut_short(simulated_channels(8, seed=3, every=3, pattern=np.array([-1, 0, 0, 1, 2, 0])), left)
+    jobs = simcbm.advise(fitted[0], faulty, **PIR)
+    assert jobs["poor_fit"].all() and not advice["poor_fit"].any()
+    assert jobs["note"].str.contains("its channels move as those of no failed unit did").all()
+    assert (jobs["remaining_life_low"] <= 12).sum() >= 7 and (jobs["wait"] <= jobs["remaining_life_low"] * 1.01).all()
+
+
 def test_a_missing_channel_is_named(fitted):
     with pytest.raises(InputError, match="needs the channel 's5'"):
         simcbm.advise(fitted[0], RUNNING.drop(columns="s5"), **PIR)

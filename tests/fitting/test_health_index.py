@@ -66,10 +66,11 @@ def test_units_that_wear_as_the_learned_ones_are_not_novel(watchful):
 
 
 @pytest.mark.parametrize("pattern", [[0, 1, 0, 1, 0, 1], [-1, 1, 1, 0, 1, 1], [0, 0, 0, 0, 0, 8]])
-def test_a_new_kind_of_fault_is_seen_and_gets_a_cautious_life(watchful, pattern):
+def test_a_new_kind_of_fault_is_seen_and_is_forecast_by_its_own_drift(watchful, pattern):
     found = [(novelty, left) for novelty, left in novelties(watchful, pattern, 0.92) if novelty]
     assert len(found) >= 36
-    assert np.mean([novelty.life <= left for novelty, left in found]) > 0.85
+    chances = np.array([np.interp(left, novelty.left, novelty.failed) for novelty, left in found])
+    assert np.mean(chances < 0.05) < 0.15 and np.mean(chances < 0.95) > 0.5
 
 
 def test_one_wild_reading_is_no_fault_and_a_run_of_them_names_its_channel(watchful):

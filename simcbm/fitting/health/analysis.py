@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from simcbm.arrays import evenly_picked
-from simcbm.errors import InputError, blamed
+from simcbm.errors import InputError, Notice, blamed
 from simcbm.estimation.health_index import HealthIndex
 from simcbm.fitting.analysis import Analysis, analyse
 from simcbm.fitting.backtest import Backtest, Passages, Prediction, Score
@@ -106,7 +106,7 @@ def _runs(records: Records) -> tuple[list[Run], list[str]]:
         f"these units failed with under {FEWEST_AGES} readings, and the index was learned without them: "
         f"{listed(sparse)}. If they were short-lived, forecasts are too long"
     )
-    return runs, [left_out] * bool(sparse)
+    return runs, [Notice("sparse-lives", left_out)] if sparse else []
 
 
 def _useful(names: Sequence[str], runs: list[Run]) -> tuple[list[str], dict[str, str], list[Run]]:
@@ -158,23 +158,24 @@ def _ended_short(learned: Learned) -> list[str]:
     if not short.any():
         return []
     units = listed(quoted(learned.units[place]) for place in np.flatnonzero(short))
-    return [
+    text = (
         f"these units end far short of the others' failure level: {units}. They were taken as failed. If they are "
         "still running, or were taken out early, mark the true failures in a column and give --event COL"
-    ]
+    )
+    return [Notice("ended-short", text)]
 
 
 def _doubts(index: HealthIndex) -> list[str]:
-    doubts = []
+    found = {}
     if index.curves.widening > _WIDELY:
-        doubts.append(
+        found["curves-widened"] = (
             "the units do not wear along smooth curves of one kind, so their intervals had to be widened a lot. Fit "
             "units that work in different conditions apart, with --where"
         )
     if abs(index.failed - index.cautious_level) > _MUCH_CAUTION * abs(index.failed - index.new):
-        doubts.append(
+        found["failure-level-scatters"] = (
             "the level at failure scatters widely, or is known from few lives. Simulated units fail at the cautious "
             "level, which is early, so policies err on the safe side, and what they save on replacing by age or on "
             "running to failure is overstated"
         )
-    return doubts
+    return [Notice(code, text) for code, text in found.items()]

@@ -21,7 +21,7 @@ _FILLINGS = 4
 # The shares of each life up to which its drift is taken.
 _DRIFTS_AT = np.array([0.25, 0.5, 0.75, 0.9, 1.0])
 # The alarm is no lower than noise alone reaches with this chance, nor than this multiple of what 9 lives in 10 keep to.
-_FALSE_ALARM, _MARGIN, _MOST_LEFT_OUT = 1e-3, 1.3, 100
+_FALSE_ALARM, _MARGIN, _MOST_LEFT_OUT = 0.01, 1.3, 100
 
 
 class Run(NamedTuple):
@@ -163,13 +163,13 @@ def pattern_of(channels: Channels, runs: Sequence[Run]) -> Pattern:
     for run in runs:
         scores = np.where(channels.wild(run.rows), np.nan, (run.rows - channels.mean) / channels.sd)
         counts = np.searchsorted(run.age, _DRIFTS_AT * run.life, side="right").clip(min(2, run.age.size))
-        drifts.append([Drift.of(scores[:count]) for count in counts])
+        drifts.append([Drift.of(run.age[:count], scores[:count]) for count in counts])
     changes = np.ma.masked_invalid([[drift.change for drift in own] for own in drifts])
     usual = changes.mean(axis=0).filled(0.0)
     filled, root = np.where(changes.mask, usual, changes.data), np.linalg.cholesky(noise)
     whitened = filled @ np.linalg.inv(root).T
     moments = np.einsum("lci,lcj->lij", whitened, whitened) / _DRIFTS_AT.size
-    blur = np.mean([drift.blur for own in drifts for drift in own])
+    blur = np.nanmedian([[drift.blur for drift in own] for own in drifts], axis=(0, 2)).mean()
 
     # The median of a channel that takes few values moves by a whole step or not at all.
     steps = [np.diff(np.unique(own[np.isfinite(own)])) for own in np.vstack([run.rows for run in runs]).T]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simcbm.arrays import Floats
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.estimation.curves import Signals
 from simcbm.estimation.health_index import HealthIndex
 from simcbm.records.history import Life, Records
@@ -50,21 +50,24 @@ def channel_doubts(records: Records, index: HealthIndex) -> list[str]:
     rows = np.vstack([rows_of(life)[:, places] for life in records.lives])
     units = np.repeat([life.unit for life in records.lives], [life.age.size for life in records.lives])
     read, outside, wild = np.isfinite(rows), (rows < channels.low) | (rows > channels.high), channels.wild(rows)
-    doubts = []
+    doubts: list[str] = []
     for place, name in enumerate(channels.names):
         if not read[:, place].any():
-            doubts.append(f"channel {quoted(name)} is empty, so the index goes by the others, and is less sure")
+            text = f"channel {quoted(name)} is empty, so the index goes by the others, and is less sure"
+            doubts.append(Notice("channel-empty", text))
         elif (these := wild[:, place]).any():
             first = int(these.argmax())
-            doubts.append(
+            text = (
                 f"channel {quoted(name)} reads far outside the range of the lives that failed, as with "
                 f"{rows[first, place]:g} for unit {quoted(units[first])}. Such readings were taken as missing: "
                 f"{these.sum():,} of {read[:, place].sum():,}. Check the sensor and its unit of measure"
             )
+            doubts.append(Notice("channel-out-of-range", text))
     if (strange := (outside & ~wild).any(axis=1)).any():
         named = listed(map(quoted, dict.fromkeys(units[strange])))
-        doubts.append(
+        text = (
             f"in {strange.sum():,} rows, most channels read far outside the range of the lives that failed, and were "
             f"believed. Check the units of measure, and these units: {named}"
         )
+        doubts.append(Notice("row-out-of-range", text))
     return doubts
