@@ -2,6 +2,7 @@
 
 Each fleet has its own true model, and is fitted part-way through life. An interval is then scored by the chance that
 it holds, given the unit's true level and pace, which is steadier than one simulated life. A typical life is 1.
+The studies of records outside the families, and of faults that a health index never saw, are run with it.
 """
 
 import argparse
@@ -18,7 +19,6 @@ from simulate_records import grown
 
 from simcbm.estimation.updating import Track, updated
 from simcbm.fitting.comparison import families_of
-from simcbm.fitting.doubts import doubts
 from simcbm.fitting.estimate import Estimate
 from simcbm.fitting.posterior import posterior_of
 from simcbm.fitting.priors import Prior
@@ -32,11 +32,10 @@ from simcbm.records.history import Life, Records
 from simcbm.workers import spread, workers
 
 SHAPES = ("is steady", "slows down", "speeds up")
-RUNS_IN = "improves at first"
 # By the number of units. Coverage varies most between small fleets, which are also the quickest to fit.
 FLEETS = {3: 180, 6: 108, 15: 60}
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-_STEPS, _FUTURES, _OUTSIDE_FLEETS = 120, 300, 24
+_STEPS, _FUTURES = 120, 300
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,6 @@ class Truth:
     model: Degradation
     noise_sd: float
     gap: float
-    run_in: float = 0.0
-    """How much a reading improves in the first 0.3 of a life, while the wear goes on. No model of ours does that."""
-
-    def reading(self, level: np.ndarray, age: np.ndarray) -> np.ndarray:
-        return level - self.run_in * (1 - (1 - np.minimum(age / 0.3, 1)) ** 2)
 
 
 def truth_of(shape: str, number: int, random: np.random.Generator) -> Truth:
@@ -72,7 +66,7 @@ def truth_of(shape: str, number: int, random: np.random.Generator) -> Truth:
         ("wiener", {"drift": 1.0, "diffusion_sd": scatter}),
     ][random.integers(3)]
     model = MODELS[family](failure_level=1.0, time_exponent=exponent, unit_rate_sd=pace_sd, **table)
-    return Truth(model, noise_sd, gap, 0.3 * (shape == RUNS_IN))
+    return Truth(model, noise_sd, gap)
 
 
 @dataclass(frozen=True)
@@ -87,7 +81,7 @@ class Fleet:
 
     @property
     def failure_reading(self) -> float:
-        return self.truth.model.failure_level - self.truth.run_in
+        return self.truth.model.failure_level
 
     def failed_within(self, waits: np.ndarray) -> np.ndarray:
         """The true chance, for a row of waits for each working unit."""
@@ -108,15 +102,15 @@ class Fleet:
 
 def fleet_of(shape: str, units: int, number: int) -> Fleet:
     """Each unit is seen for a third to two thirds of a typical life. A share of its own would give its end away."""
-    random = np.random.default_rng([(*SHAPES, RUNS_IN).index(shape), units, number])
+    random = np.random.default_rng([SHAPES.index(shape), units, number])
     truth = truth_of(shape, number, random)
     model, ages = truth.model, truth.gap * np.arange(round(2 / 3 / truth.gap) + 1)
     pace, levels = np.exp(model.unit_rate_sd * random.standard_normal(units)), [np.full(units, model.initial_level)]
     for age in ages[:-1]:
         levels.append(grown(model, levels[-1], float(model.elapsed(age, truth.gap)), pace, random))
     level = np.transpose(levels)
-    reading = truth.reading(level, ages) + truth.noise_sd * random.standard_normal(level.shape) * (ages > 0)
-    over = (level >= model.failure_level) | (reading >= model.failure_level - truth.run_in)
+    reading = level + truth.noise_sd * random.standard_normal(level.shape) * (ages > 0)
+    over = (level >= model.failure_level) | (reading >= model.failure_level)
     last = np.rint(random.uniform(1 / 3, 2 / 3, units) / truth.gap).astype(int)
     last = np.where(over.any(axis=1), np.minimum(last, over.argmax(axis=1)), last)
     lives = [Life(f"U{unit}", ages[: end + 1], reading[unit, : end + 1]) for unit, end in enumerate(last)]
@@ -155,9 +149,8 @@ def _scored(shape: str, units: int, number: int) -> list[dict[str, object]]:
     fleet = fleet_of(shape, units, number)
     if not fleet.working.size:
         return []
-    estimates = fitted(fleet)
-    found = {name: scores(fleet, waits) for name, waits in forecasts(fleet, estimates).items()}
-    labels = {"wear": shape, "units": units, "warned": any("improve" in doubt for doubt in doubts(estimates))}
+    found = {name: scores(fleet, waits) for name, waits in forecasts(fleet, fitted(fleet)).items()}
+    labels = {"wear": shape, "units": units}
     least = found["true model"]["width"]
     return [labels | score | {"from": name, "over true": score["width"] / least} for name, score in found.items()]
 
@@ -174,20 +167,14 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first fleet's number, to try other truths")
     options = parser.parse_args()
     counts = [(shape, units, fleets // len(SHAPES)) for units, fleets in FLEETS.items() for shape in SHAPES]
-    counts.append((RUNS_IN, 6, _OUTSIDE_FLEETS))
     tasks = [(shape, units, options.first + number) for shape, units, count in counts for number in range(count)]
     with workers(options.jobs):
         rows = pd.DataFrame([row for scored in spread(_scored, tasks) for row in scored])
         others = calibration_truths.targets(first=options.first) | calibration_faults.targets(first=options.first)
-    inside, outside = rows[rows["wear"] != RUNS_IN], rows[(rows["wear"] == RUNS_IN) & (rows["from"] != "true model")]
-    ours = inside[inside["from"] == "posterior"]
+    ours = rows[rows["from"] == "posterior"]
     by_size, by_shape = _table(ours, ["units"]), _table(ours, ["wear"])
-    tables = _table(inside, ["from", "units"]), by_shape, _table(ours, ["wear", "units"])
-    for table in (*tables, _table(outside, ["wear", "from"]).drop(columns="over true")):
+    for table in (_table(rows, ["from", "units"]), by_shape, _table(ours, ["wear", "units"])):
         print(table.to_string(float_format="{:.3f}".format), end="\n\n")
-    print(
-        f"Warned that readings improve: {outside['warned'].mean():.0%} of those, {ours['warned'].mean():.1%} of others"
-    )
     targets = {
         "90% intervals hold 85 to 97% at each size": by_size["90% held"].between(0.85, 0.97).all(),
         "50% intervals hold 42 to 62% at each size": by_size["50% held"].between(0.42, 0.62).all(),
