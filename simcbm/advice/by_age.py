@@ -12,7 +12,7 @@ from simcbm.advice.result import TREND_FIELDS, Advice, NextJob, Request, Standin
 from simcbm.advice.unit_jobs import overdue_since
 from simcbm.advice.window import Span, Window
 from simcbm.arrays import Bools, Floats, Ints
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.estimation.failures import FailureForecast
 from simcbm.estimation.forecast import Forecast, Histories, History
 from simcbm.estimation.lifetimes import LifetimeEnsemble
@@ -61,10 +61,20 @@ def advise_by_age(problem: UnitProblem, request: Request, progress: Progress) ->
     order = np.array(sorted(range(rows.size), key=lambda place: urgent(jobs[place])))
 
     if records.lives:
-        notes.append("The scenario has no [degradation], so the readings were not used: the advice goes by age alone")
+        notes.append(
+            Notice(
+                "readings-not-used",
+                "The scenario has no [degradation], so the readings were not used: the advice goes by age alone",
+            )
+        )
     stored = problem.fitted and problem.fitted.sudden_failure
     if problem.hazards and stored and stored.failures < FEW_FAILURES:
-        notes.append(f"The fit rests on few failures ({stored.failures}), so lives are wide and lean on the priors")
+        notes.append(
+            Notice(
+                "few-failures",
+                f"The fit rests on few failures ({stored.failures}), so lives are wide and lean on the priors",
+            )
+        )
     standing = fleet.standing(replay, forecast, order) if lives.count[rows].sum() <= MOST_FORECAST else None
     ordered, parameters = [jobs[place] for place in order], problem.policies[label].parameters(policy)
     return Advice(ordered, UNUSED, label, parameters, problem.resolved, notes, clock.name, "", window, standing)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simcbm.errors import Notice
 from simcbm.records.history import Life
 from simcbm.records.scale import Scale
 
@@ -50,6 +51,9 @@ def unmodelled_repairs(lives: Iterable[Life], lack: str) -> list[str]:
     if not (count := sum(bool(life.repairs) for life in lives)):
         return []
     return [
-        f"Units with a repair marked: {count:,}. {lack}, so each starts afresh from its next reading and wears as "
-        "before. If a repaired unit wears faster, its life is shorter than shown"
+        Notice(
+            "repairs-not-modelled",
+            f"Units with a repair marked: {count:,}. {lack}, so each starts afresh from its next reading and wears as "
+            "before. If a repaired unit wears faster, its life is shorter than shown",
+        )
     ]

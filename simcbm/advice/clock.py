@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 from statistics import median
 from typing import Self
 
+from simcbm.errors import Notice
 from simcbm.records.history import Life, Records
 from simcbm.records.values import measures
 from simcbm.records.values.dates import date_at, days_at
@@ -36,8 +37,11 @@ class Clock:
             ours, theirs = (_measures_in(name) for name in (word, records.time_name))
             if ours and theirs and ours != theirs:
                 notes.append(
-                    f"The scenario's time is in {word} and the records' in {records.time_name}. Nothing was "
-                    "converted, so the advice is wrong unless these are the same"
+                    Notice(
+                        "time-units-differ",
+                        f"The scenario's time is in {word} and the records' in {records.time_name}. Nothing was "
+                        "converted, so the advice is wrong unless these are the same",
+                    )
                 )
             if records.metered:
                 usual = median(life.usage.per_day for life in records.lives if life.usage and life.current)
@@ -47,11 +51,19 @@ class Clock:
         days = DAYS_IN.get(word.lower().removesuffix("s"))
         if days is None:
             notes.append(
-                "The records have dates, and the scenario's unit of time was taken to be a day. If it is not, set "
-                "units.time to hours, weeks, months or years"
+                Notice(
+                    "time-unit-assumed",
+                    "The records have dates, and the scenario's unit of time was taken to be a day. If it is not, set "
+                    "units.time to hours, weeks, months or years",
+                )
             )
         elif days != 1:
-            notes.append(f"The records have dates, and the scenario's {word} were taken to be {word} on the calendar")
+            notes.append(
+                Notice(
+                    "time-on-calendar",
+                    f"The records have dates, and the scenario's {word} were taken to be {word} on the calendar",
+                )
+            )
         starts = (life.installed for life in records.lives if isinstance(life.installed, datetime))
         whole = all(start.time() == datetime.min.time() for start in starts)
         whole = whole and not any((life.age % 1).any() for life in records.lives)

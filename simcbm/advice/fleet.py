@@ -9,7 +9,7 @@ from simcbm.advice.fleet_readings import Unit, units_by_kind
 from simcbm.advice.result import TREND_FIELDS, Advice, NextJob, Request
 from simcbm.advice.window import Span, Window
 from simcbm.arrays import Floats, Ints
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.progress import Progress
 from simcbm.scenario.fleet import MAX_UNITS, FleetProblem
 from simcbm.site.fleet.condition import Condition
@@ -50,15 +50,18 @@ def advise_fleet(problem: FleetProblem, request: Request, progress: Progress) ->
     plans = prepared.scheduler.plan(known)
     if plans.cut_short.any() or prepared.cut_short:
         notes.append(
-            f"fleet.time_limit ({fleet.site.time_limit:g} s) cut the planning short, so a cheaper plan may exist. "
-            "Raise the limit"
+            Notice(
+                "planning-cut-short",
+                f"fleet.time_limit ({fleet.site.time_limit:g} s) cut the planning short, so a cheaper plan may exist. "
+                "Raise the limit",
+            )
         )
     window = request.window(Span(fleet.site.step * fleet.site.reading_interval))
     actions = np.split(plans.actions[0], np.cumsum([len(own) for own in units])[:-1])
     jobs = [job for each in zip(known, units, actions, strict=True) for job in _jobs(*each, fleet.site, window)]
     jobs.sort(key=lambda job: (not job.read_again, job.step is None, job.step, not job.failed, job.remaining_life))
     if waiting := sum(job.failed and job.step is None for job in jobs):
-        notes.append(f"Failed units that wait for a later plan: {waiting:,}")
+        notes.append(Notice("failed-units-wait", f"Failed units that wait for a later plan: {waiting:,}"))
     measured = any(kind.measured for kind in fleet.equipment)
     level_name = problem.units.level or (records.reading_name if measured else "mean state")
     return Advice(jobs, _UNUSED, label, prepared.parameters, problem.resolved, notes, clock.name, level_name, window)
@@ -71,8 +74,11 @@ def _holding(fleet: Fleet, units: list[list[Unit]], origin: str, notes: list[str
         kinds.append(replace(kind, count=max(kind.count, len(own))))
         if len(own) != kind.count:
             notes.append(
-                f"equipment.{kind.name}.count is {kind.count:,}, and the records have {len(own):,}. "
-                "The plan is for those in the records"
+                Notice(
+                    "count-differs",
+                    f"equipment.{kind.name}.count is {kind.count:,}, and the records have {len(own):,}. "
+                    "The plan is for those in the records",
+                )
             )
     fleet = replace(fleet, equipment=tuple(kinds))
     if fleet.units > MAX_UNITS:

@@ -11,7 +11,7 @@ from simcbm.advice.cases import MARK, SHORTER, Case, cases_of, unmodelled_repair
 from simcbm.advice.clock import Clock
 from simcbm.advice.result import Request
 from simcbm.arrays import Floats, Ints
-from simcbm.errors import InputError
+from simcbm.errors import InputError, Notice
 from simcbm.fitting.falls import falls_beyond_scatter, warning_of
 from simcbm.formatting import setting
 from simcbm.planning.discretise import band_of
@@ -47,7 +47,12 @@ def units_by_kind(fleet: Fleet, request: Request, notes: list[str]) -> list[list
     ]
     ageless = bool(dates) or not any(life.age.any() for life in records.lives)
     if ageless and any(life.unit not in renewed for life in lives):
-        notes.append("The records do not say when a unit was new, so one with no replacement marked may be of any age")
+        notes.append(
+            Notice(
+                "ages-unknown",
+                "The records do not say when a unit was new, so one with no replacement marked may be of any age",
+            )
+        )
 
     conditions = [Condition(kind) for kind in fleet.equipment]
     found: list[list[Unit]] = [[] for _ in conditions]
@@ -71,7 +76,12 @@ def units_by_kind(fleet: Fleet, request: Request, notes: list[str]) -> list[list
             falls = falls_beyond_scatter([life for life in lives if life.unit in own], failed - new)
             notes += warning_of(falls, SHORTER)
     if odd := [unit.life.unit for units in found for unit in units if _UNMARKED in unit.remarks]:
-        notes.append(f"Unit '{odd[0]}'{f' (like {len(odd) - 1:,} more)' if odd[1:] else ''}: {_UNMARKED}")
+        notes.append(
+            Notice(
+                "unmarked-replacement",
+                f"Unit '{odd[0]}'{f' (like {len(odd) - 1:,} more)' if odd[1:] else ''}: {_UNMARKED}",
+            )
+        )
     return found
 
 

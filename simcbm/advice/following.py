@@ -107,7 +107,12 @@ def inspections_behind(
     if request.inspection is not None:
         behind = system.inspection_index(request.inspection, "--inspection")
     elif not names:
-        notes.append("The scenario has no [inspection.NAME] table, so the readings were taken as exact")
+        notes.append(
+            Notice(
+                "readings-taken-as-exact",
+                "The scenario has no [inspection.NAME] table, so the readings were taken as exact",
+            )
+        )
         return None, None
     elif not fitting:
         raise InputError(f"none of the inspections {', '.join(names)} gives readings like those in the records")
@@ -115,19 +120,30 @@ def inspections_behind(
         behind = names.index(INSPECTION)
     elif len(used) > 1 and used <= set(fitting):
         notes.append(
-            "Each reading was taken to be from the inspection that the policy orders. If not, give --inspection"
+            Notice(
+                "inspection-assumed",
+                "Each reading was taken to be from the inspection that the policy orders. If not, give --inspection",
+            )
         )
         return None, None
     else:
         behind = _roughest(system, fitting, used)
         if len(fitting) > 1:
-            notes.append(f"The readings were taken to be from inspection '{names[behind]}'. If not, give --inspection")
+            notes.append(
+                Notice(
+                    "inspection-assumed",
+                    f"The readings were taken to be from inspection '{names[behind]}'. If not, give --inspection",
+                )
+            )
 
     sizing = None
     if any(life.sizes is not None for life in request.records.lives):
         sizing = _roughest(system, [index for index, each in enumerate(answers) if not each], used)
         notes.append(
-            f"The words were taken to be from inspection '{names[behind]}', and the sizes from '{names[sizing]}'"
+            Notice(
+                "inspection-assumed",
+                f"The words were taken to be from inspection '{names[behind]}', and the sizes from '{names[sizing]}'",
+            )
         )
     given = [behind] if sizing is None or isinstance(policy, FindAndFix) else [behind, sizing]  # a size is a find
     raw = policy.decide_on == "reading" or isinstance(policy, QualityPolicy)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simcbm.arrays import Bools
-from simcbm.errors import InputError, blamed
+from simcbm.errors import InputError, Notice, blamed
 from simcbm.models.conditions import Condition, Effect, in_words, shown
 from simcbm.records.history import Covariate, Life, Lifetimes, Records
 from simcbm.records.values.dates import days_at
@@ -44,7 +44,12 @@ def with_own_conditions(records: Records, conditions: Conditions) -> tuple[Recor
             with blamed(f"{records.origin}: column '{name}'"):
                 own[name] = _spelled(effect, values.tolist(), set(values[serving]))
             if name in conditions.stated and set(own[name][serving]) - {conditions.stated[name]}:
-                notes.append(f"The units' own {name} was used, and not the stated {shown(conditions.stated[name])}")
+                notes.append(
+                    Notice(
+                        "own-conditions-used",
+                        f"The units' own {name} was used, and not the stated {shown(conditions.stated[name])}",
+                    )
+                )
         elif name in conditions.stated:
             own[name] = np.full(serving.size, conditions.stated[name], object)
         else:

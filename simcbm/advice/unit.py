@@ -48,7 +48,12 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
         policy.check(system)
         behind, sizing = inspections_behind(system, request, bool(problem.fitted), policy, notes)
         if policy.decide_on == "true_state":
-            notes.append(f"{label} decides on the true state, which records do not show. It was given the estimate")
+            notes.append(
+                Notice(
+                    "true-state-unknown",
+                    f"{label} decides on the true state, which records do not show. It was given the estimate",
+                )
+            )
         planned = problem.system_for(policy)
         replay = Replay(
             planned, policy, policy.agent(policy.believed(planned)), problem.simulation, behind, request.cheaper
@@ -93,7 +98,12 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
         level_name = request.records.reading_name  # the scenario's word is for the distance from a new unit's reading
         if policy.alarm_level is not None and not shifted:
             alarm = number(float(mapping.from_level(policy.alarm_level)))
-            notes.append(f"The threshold is a distance from {mapping.reading_at_zero:g}: it means a reading of {alarm}")
+            notes.append(
+                Notice(
+                    "threshold",
+                    f"The threshold is a distance from {mapping.reading_at_zero:g}: it means a reading of {alarm}",
+                )
+            )
     urgent = urgency(window)
     ordered = sorted(worst.values(), key=lambda each: urgent(each[0]))
     jobs, shown = [job for job, _ in ordered], np.array([index for _, index in ordered])

@@ -190,8 +190,11 @@ def _entanglement(effects: Effects, terms: Floats, lives: _Lives) -> list[str]:
             )
         if shared > _ENTANGLED:
             warnings.append(
-                f"{name} changes almost in step with {others}, so each effect is less sure than the two together. "
-                "Forecasts for other pairings are wide"
+                Notice(
+                    "conditions-in-step",
+                    f"{name} changes almost in step with {others}, so each effect is less sure than the two together. "
+                    "Forecasts for other pairings are wide",
+                )
             )
     return warnings
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from simcbm.arrays import Bools, Floats
+from simcbm.errors import Notice
 from simcbm.models.degradation import Degradation
 from simcbm.models.sensors import Sensor
 from simcbm.records.history import Life
@@ -91,8 +92,11 @@ def warning_of(falls: Sequence[Fall], consequence: str, scale: Scale | None = No
     (life, after), others = falls[0], len(falls) - 1
     worse, better = (scale.label(each) if scale else f"{each:.6g}" for each in life.reading[after - 1 : after + 1])
     return [
-        f"unit '{life.unit}' jumps back from {worse} to {better} at age "
-        f"{life.age[after]:g}{f' (other such jumps: {others:,})' if others else ''}. Noise cannot explain that, "
-        f"and {consequence}. Correct a wrong reading, or mark each repair or replacement in a column and give "
-        "--repaired or --replaced"
+        Notice(
+            "readings-jump-back",
+            f"unit '{life.unit}' jumps back from {worse} to {better} at age "
+            f"{life.age[after]:g}{f' (other such jumps: {others:,})' if others else ''}. Noise cannot explain that, "
+            f"and {consequence}. Correct a wrong reading, or mark each repair or replacement in a column and give "
+            "--repaired or --replaced",
+        )
     ]
