@@ -35,6 +35,9 @@ class IssuedJob:
     reference: str = ""
     """By which a CMMS knows the job again when it has moved."""
     due: Moment | None = None
+    held_over: bool = False
+    """Whether the job is its own, and waits for a later visit to its system."""
+    wait: float | None = None
     replace_by: Moment | None = None
     seen: float
     """When the unit was last read or seen working, on the records' clock. Dates are days."""
@@ -186,11 +189,14 @@ def _issued_jobs(advice: Advice, records: Records) -> tuple[IssuedJob, ...]:
             since = 0.0 if window.start is None else max(position(window.start) - seen, 0) / clock.scale
         failing = (job.remaining_life_low, 0.05), (job.remaining_life, 0.5), (job.remaining_life_high, 0.95)
         own = {name: values[job.unit] for name, values in records.unit_values.items() if job.unit in values}
+        action, due = (job.own_action or job.action, job.own_time) if job.held_over else (job.action, job.action_time)
         made = IssuedJob(
             unit=job.unit,
-            action=job.action,
-            reference=f"{job.unit}/{job.action}/{moment(job.action_time)}",
-            due=stored(job.action_time),
+            action=action,
+            reference=f"{job.unit}/{action}/{moment(due)}",
+            due=stored(due),
+            held_over=job.held_over,
+            wait=job.wait and job.wait * clock.scale,
             replace_by=stored(job.replace_by),
             seen=seen,
             life_number=counts.get(job.unit, 1) - 1,

@@ -38,7 +38,7 @@ def serving_only(records: Records, kept: Bools) -> Records:
 def with_own_conditions(records: Records, conditions: Conditions) -> tuple[Records, list[str]]:
     """With every condition as the scenario spells it, and less any past life that it cannot place; and warnings."""
     given = {name.casefold(): values for name, values in records.conditions.items()}
-    serving, own, notes = in_service(records), {}, []
+    serving, own, notes = in_service(records), {}, list[str]()
     for name, effect in conditions.effects.by_name.items():
         if (values := given.get(name.casefold())) is not None:
             with blamed(f"{records.origin}: column '{name}'"):

@@ -218,7 +218,10 @@ def as_record(issued: Issued) -> bytes:
         return json.dumps(value, indent=indent, default=lambda it: it.item() if hasattr(it, "item") else vars(it))
 
     rest = text({name: value for name, value in vars(issued).items() if name != "jobs"}, 1).removesuffix("\n}")
-    jobs = ({name: value for name, value in vars(job).items() if value not in (None, (), {})} for job in issued.jobs)
+    jobs = (
+        {name: value for name, value in vars(job).items() if value not in (None, (), {}) and value is not False}
+        for job in issued.jobs
+    )
     lines = ",\n  ".join(map(text, jobs))
     return f'{rest},\n "jobs": [\n  {lines}\n ]\n}}\n'.encode()
 
@@ -326,10 +329,12 @@ def _job_in(row: Mapping[str, Any], plan: Issued) -> IssuedJob | None:
     lives = [cell("Life, 5%"), median, cell("Life, 95%")]
     days = 365.25 if isinstance(seen, date) and lives[0][0].endswith("(years)") else 1.0
     failing = [(days * life, chance) for (_, life), chance in zip(lives, (0.05, 0.5, 0.95), strict=True) if life]
+    action = str(row.get("Action on its own") if (held := row["Action"] == "held over") else row["Action"])
     return IssuedJob(
         unit=str(row["Unit"]),
-        action=str(row["Action"]).split()[-1] if doubted else str(row["Action"]),
-        due=stored(cell("Due")[1]),
+        action=action.split()[-1] if doubted else action,
+        due=stored(cell("Due on its own" if held else "Due")[1]),
+        held_over=held,
         seen=position(seen),
         last_reading=cell("Last reading")[1],
         failed=failed,

@@ -171,7 +171,7 @@ def _entanglement(effects: Effects, terms: Floats, lives: _Lives) -> list[str]:
             "categories, or fit a part of the records with --where"
         )
     varies = np.ptp(terms, axis=0) > 0
-    centred, owners, warnings = terms[:, varies] - terms[:, varies].mean(axis=0), owners[varies], []
+    centred, owners, warnings = terms[:, varies] - terms[:, varies].mean(axis=0), owners[varies], list[str]()
     if owners.size + 1 >= lives.units():
         raise InputError(
             f"--covariate: with {lives.units()} units, the effect of {names} is confounded with the unit: it cannot be "

@@ -104,7 +104,7 @@ def july(june):
 
 def test_each_unit_is_told_what_changed_and_why(july):
     assert dict(zip(july.unit, july.change, strict=True)) == {
-        "read": "later than 2024-06-11: a new reading of 4.1 on 2024-06-12",
+        "read": "inspected: a new reading of 4.1 on 2024-06-12",
         "missed": "not done, though due on 2024-06-16",
         "worn": "replaced on 2024-06-10 (work order 1)",
         "waiting": "not done, though due on 2024-05-24 (work order 2 has the status WMATL)",
@@ -298,3 +298,11 @@ def test_the_failures_of_units_with_no_readings_are_scored_and_a_dearer_failure_
     dearer = simcbm.plan(lives, previous=tmp_path, as_of=JUNE, costs={"corrective_cost": 2000}, **options)
     moved = dearer.change[dearer.change.str.startswith("sooner")]
     assert len(moved) > 50 and moved.str.endswith(": the cost of a failure went from 400 to 2,000").all()
+
+
+def test_a_breakdown_in_the_work_orders_is_scored_and_wear_that_no_one_has_read_is_not(june, tmp_path):
+    (orders := tmp_path / "orders.csv").write_text("belt,job,finished\nquiet,Breakdown: replaced,2024-06-20\n")
+    plan = planned(tmp_path / "plan", belts(), previous=june, work_orders=orders, as_of="2025-06-01")
+    (row,) = plan.attrs["track_record"]
+    assert (row["units"], row["failures"]) == (1, 1) and row["expected_failures"] < 0.01
+    assert plan.set_index("unit").change["quiet"] == "failed, and was replaced on 2024-06-20 (row 2 of the work orders)"

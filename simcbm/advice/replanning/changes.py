@@ -17,10 +17,11 @@ from simcbm.records.remarks import listed
 from simcbm.records.values.dates import date_at
 from simcbm.sections import Column, Section, Table, Where
 
-NEW, GONE, REPLACED, OTHER_JOB, SOONER, LATER, KEPT, SAME = KINDS = (
+NEW, GONE, REPLACED, INSPECTED, OTHER_JOB, SOONER, LATER, KEPT, SAME = (
     "new to the plan",
     "no longer listed",
     "replaced",
+    "inspected",
     "another job",
     "sooner",
     "later",
@@ -113,6 +114,8 @@ class Comparison:
         if was.action == now.action and (not moved or (undone and now.due == self.now.as_of)):
             return Change(now.unit, SAME, was, now, "; ".join([*said, *own]), undone, order)
         kind = OTHER_JOB if was.action != now.action else SOONER if step < 0 else LATER
+        if kind == LATER and was.action == "inspect" and sequel and sequel.news[0].size:
+            kind = INSPECTED
         why = [*own, *self._terms_changed] or self._refit or ["the day of the plan, or other units' jobs, moved it"]
         return Change(now.unit, kind, was, now, "; ".join([*said, *why]), undone, order)
 
@@ -147,7 +150,7 @@ class Comparison:
         reasons += _differences(
             {name: was.own[name] for name in common}, {name: now.own[name] for name in common}, _its
         )
-        if was.per_day and now.per_day and abs(now.per_day / was.per_day - 1) > 0.01:
+        if was.per_day and now.per_day and abs(now.per_day / was.per_day - 1) > (0.1 if reasons else 0.002):
             reasons.append(f"its usage went from {was.per_day:.3g} to {now.per_day:.3g} a day")
         return reasons
 
@@ -224,9 +227,12 @@ class Comparison:
         return "left to run" if job.due is None else f"{job.action} {self._at(job.due)}"
 
     def sections(self) -> list[Section]:
-        changed = [each for each in self.changes if each.kind != SAME or each.undone]
-        pressing = sorted(changed, key=lambda each: each.kind in (KEPT, LATER, NEW))[:_MOST_SHOWN]
-        text = f"{len(pressing)} of {len(changed):,}. The workbook has them all." if changed[_MOST_SHOWN:] else ""
+        changed = [each for each in self.changes if each.kind not in (SAME, KEPT)]
+        pressing = sorted(changed, key=lambda each: each.kind not in (OTHER_JOB, SOONER))[:_MOST_SHOWN]
+        text = f"These are {len(pressing)} of the {len(changed):,} changes. " if changed[_MOST_SHOWN:] else ""
+        if kept := sum(each.kind == KEPT for each in self.changes):
+            text += f"{counted(kept, 'job was', 'jobs were')} kept in place, as a move would save too little. "
+        text += "The workbook has every unit."
         points = [sentence(reason) for reason in (*self._terms_changed, *self._refit)]
         heading, undone = f"What changed since {self.previous.title}", [it for it in self.changes if it.undone]
         sections = [
@@ -250,15 +256,10 @@ class Comparison:
     def _table(self, changes: list[Change]) -> Table:
         def jobs(side: str, heading: str) -> list[Column]:
             each: list[IssuedJob | None] = [getattr(change, side) for change in changes]
+            actions = [job and job.action + (", held over" if job.held_over else "") for job in each]
             return [
-                Column(heading, [job and self._job(job) for job in each], where=Where.TEXT),
-                Column(heading, [job and job.action for job in each], where=Where.WORKBOOK, key=f"{side}_action"),
-                Column(
-                    f"{heading} due",
-                    [job and self._shown(job.due) for job in each],
-                    where=Where.WORKBOOK,
-                    key=f"{side}_due",
-                ),
+                Column(heading, actions, key=f"{side}_action"),
+                Column(f"{heading} due", [job and self._shown(job.due) for job in each], moment, key=f"{side}_due"),
             ]
 
         return Table(
@@ -276,6 +277,7 @@ class Comparison:
         counts[SAME] += counts[KEPT]
         words = {
             REPLACED: ("unit was replaced", "units were replaced"),
+            INSPECTED: ("unit was inspected", "units were inspected"),
             OTHER_JOB: ("unit has another job", "units have another job"),
             SOONER: ("job comes sooner", "jobs come sooner"),
             LATER: ("job comes later", "jobs come later"),

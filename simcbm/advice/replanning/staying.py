@@ -12,7 +12,7 @@ import numpy as np
 from simcbm.advice.issued import Issued, position, restored
 from simcbm.advice.own_values import common_values
 from simcbm.advice.replanning.sequels import sequels_of
-from simcbm.advice.result import Advice, NextJob
+from simcbm.advice.result import Advice
 from simcbm.advice.site_units import SiteUnits
 from simcbm.formatting import amount, moment
 from simcbm.ranking.outcome import Result
@@ -74,12 +74,13 @@ def staying_put(advice: Advice, problem: UnitProblem, best: Result, records: Rec
     usual = np.where(replacing, _OF_A_REPLACEMENT * units.costs.preventive, _OF_AN_INSPECTION * units.costs.inspection)
     jobs = list(advice.jobs)
     for at in np.flatnonzero(savings < (usual if trouble is None else trouble)).tolist():
-        job = _kept(jobs[units.job[at]], times[at], waits[at], float(savings[at]))
-        jobs[units.job[at]] = replace(job, overdue=advice.window.has_passed(times[at]))
+        job, time = jobs[units.job[at]], times[at]
+        worth = f"only {amount(savings[at])}" if savings[at] > 0.05 * usual[at] else "next to nothing"
+        jobs[units.job[at]] = replace(
+            job,
+            action_time=time,
+            wait=float(f"{waits[at]:.12g}"),
+            overdue=advice.window.has_passed(time),
+            change=f"moving it to {moment(job.action_time)} would save {worth}",
+        )
     return advice.with_jobs(jobs).by_urgency()
-
-
-def _kept(job: NextJob, time: float | date, wait: float, saving: float) -> NextJob:
-    worth = f"only {amount(saving)}" if saving >= 0.005 else "next to nothing"
-    why = f"moving it to {moment(job.action_time)} would save {worth}"
-    return replace(job, action_time=time, wait=float(f"{wait:.12g}"), change=why)

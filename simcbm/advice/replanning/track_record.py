@@ -1,12 +1,13 @@
 """The forecasts that plans really issued, scored against what happened since.
 
 Each plan scores its predecessor alone, on the evidence that is new, so nothing counts twice (a prequential score,
-Dawid 1984). Failures are set against the cumulative hazard over the time that each unit was watched, which has the
-same mean however early some were taken out.
+Dawid 1984). With no readings, failures are set against the cumulative hazard over the time that each unit was watched,
+which has the same mean however early some were taken out. Wear passes its limit unseen, and is scored when read.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import bdtr, pdtr
@@ -30,10 +31,9 @@ def score(previous: Issued, sequels: Mapping[str, Sequel], advice: Advice, recor
     standing = next((each.standing for each in [advice, *(it.advice for it in advice.groups)] if each.standing), None)
     sense = -1 if standing and standing.mapping.readings_fall else 1
     orders = records.work_orders
-    failed_at = {(each.unit, each.day) for each in orders.renewals if each.failed} if orders else set()
-    failed_units = {unit for unit, day in failed_at if previous.as_of and day > position(previous.as_of)}
-    # Otherwise a failure shows only in the next reading.
-    announced = bool(records.lifetimes or records.marks_failures or failed_at)
+    failed_on = {each.unit: each.day for each in orders.renewals if each.failed} if orders else {}
+    since = position(previous.as_of) if previous.as_of else math.inf
+    by_age = "level" in advice.unused
 
     def past_limit(was: IssuedJob, readings: Floats) -> Bools:
         if standing and standing.lives and isinstance(sensor := standing.replay.sensor, Discrete):
@@ -51,16 +51,17 @@ def score(previous: Issued, sequels: Mapping[str, Sequel], advice: Advice, recor
             sides.append(sense * (int(readings[0] > high) - int(readings[0] < low)))
         if not was.failing or sequel.repaired:
             continue
-        past = past_limit(was, readings)
-        if announced:
-            failed = course.failed or past.any() or (unit in failed_units and not course.current)
-            end = times[past][0] if past.any() else course.end
-            if course.current and not failed and course.life and (now := advice.window.start) is not None:
-                end = max(end, course.start + advice.window.clock.age_at(course.life, now) * advice.window.clock.scale)
+        marked = course.failed or (not course.current and failed_on.get(unit, -math.inf) > since)
+        if by_age:
+            end, now = course.end, advice.window.start
+            end = max(end, position(now)) if course.current and not marked and now is not None else end
             if end - was.seen > was.since + sequel.slack:
-                watched.append((hazard_by(was, end - was.seen) - hazard_by(was, was.since), bool(failed)))
-        elif times.size:
-            watched.append((-math.expm1(-hazard_by(was, times[0] - was.seen)), bool(past[0])))
+                watched.append((hazard_by(was, end - was.seen) - hazard_by(was, was.since), marked))
+        elif times.size or marked:
+            # A unit's failure is known at its next reading. One that broke first stands in at the time of that visit.
+            broke = marked and (not times.size or times[0] >= course.end - sequel.slack)
+            wait = max(course.end - was.seen, was.wait or 0.0) if broke else times[0] - was.seen
+            watched.append((-math.expm1(-hazard_by(was, wait)), broke or bool(past_limit(was, readings)[0])))
     return Score(
         plan=previous.name,
         readings=len(sides),
@@ -100,8 +101,8 @@ def track_section(scores: Sequence[Score]) -> Section:
     rows = [*scores, total] if scores[1:] else scores
     read = total.readings > 0
 
-    def column(heading: str, name: str, shown: bool = True, short: str = "") -> Column:
-        return Column(heading, [vars(each)[name] if shown else None for each in rows], key=name, short=short)
+    def column(heading: str, name: str, shown: bool = True) -> Column:
+        return Column(heading, [vars(each)[name] if shown else None for each in rows], key=name)
 
     held = [1 - (each.worse + each.better) / each.readings if each.readings else None for each in rows]
     table = Table(
@@ -112,7 +113,7 @@ def track_section(scores: Sequence[Score]) -> Section:
             column("More worn", "worse", read),
             column("Less worn", "better", read),
             column("Units watched", "units"),
-            column("Failures forecast", "expected_failures"),
+            replace(column("Failures forecast", "expected_failures"), show="{:,.1f}".format, format="0.0"),
             column("Failures seen", "failures"),
         ]
     )
