@@ -72,15 +72,19 @@ def make_plan(
         problem = plannable(document)
     with document.blamed():
         outcome = saved_outcome(problem, document, whole=True) or rank(problem, portion(progress, 0, 0.5))
-    if conditions := problem.conditions:
-        records, warnings = at_stated_conditions(records, conditions) if conditions.stated else (records, [])
+    # A log is of the very units that go on, so they are planned in their own conditions.
+    if (conditions := problem.conditions) and conditions.stated and not records.recurrences:
+        records, warnings = at_stated_conditions(records, conditions)
     request = Request(document, records, within=within, ranked=outcome.results)
     advice = advise_problem(problem, request, portion(progress, 0.5, 0.6))
     if scheduled:
         advice = staying_put(advice, problem, outcome.best, records, scheduled)
     advice = with_replacements(advice, problem)
     if advice.renewals and members:
-        raise InputError("--system: units that are repaired, or fail by mode or by size, are planned each on its own")
+        raise InputError(
+            "--system: units that are repaired, or that fail by mode or by size, are each planned on their own. Leave "
+            "out --system; or leave out --mode and --size, and give --after-failure new if a repair renews a unit"
+        )
     site = None
     if members:
         progress("Grouping the jobs into visits", 0.6)

@@ -168,6 +168,8 @@ class RenewalPlan:
             "A unit is replaced when its own expected failures come to cost more than owning a new one. The ranges "
             "hold 9 futures in 10, and these costs are not discounted."
         )
+        if repaired:
+            text += " In the work list, 'Repairs, over new' is the first cost over the second, as of now."
         heading = "Repair or replace" if repaired else "Keep or replace"
         return Section(
             heading, text, Table(table), [picture], where=Where.ALL, key="failures_by_year", headline=headline

@@ -24,6 +24,7 @@ from simcbm.scenario.unit import UnitProblem
 
 # A replacement at so many times the oldest age in the records rests on the model's form.
 _EXTRAPOLATED = 1.5
+_FAR = "its date is extrapolated, far beyond any age in the fit"
 _YEAR, _LONG_YEARS = 365.25, 10
 
 
@@ -55,6 +56,9 @@ def advise_failures(problem: FailureProblem, request: Request, progress: Progres
         jobs = [
             replace(job, past_failures=n, expected_failures=x) for job, n, x in zip(jobs, past, expected, strict=True)
         ]
+    far = np.isfinite(due) & (renewals.best > 0) & (due > _EXTRAPOLATED * ensemble.oldest)
+    for place in np.flatnonzero(far).tolist():
+        jobs[place] = replace(jobs[place], note="; ".join(filter(None, [jobs[place].note, _FAR])))
     if lives.size is not None:
         jobs = [replace(job, size=size) for job, size in zip(jobs, sizes.tolist(), strict=True)]
     urgent = urgency(window)

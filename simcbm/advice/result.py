@@ -204,6 +204,11 @@ class Advice:
         return sum(job.count for job in self.jobs)
 
     @property
+    def repairing(self) -> bool:
+        """Whether every failure is repaired, and the unit's age runs on. No one rule then serves all units."""
+        return self.renewals is not None and not self.renewals.fleet.renews
+
+    @property
     def units_due(self) -> int:
         return sum(job.count for job in self.due)
 

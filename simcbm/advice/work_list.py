@@ -50,6 +50,7 @@ def work_list(advice: Advice) -> Table:
     ranges = list(zip(lengths("remaining_life_low"), lengths("remaining_life_high"), strict=True))
     numbers = [None if job.last_answer else job.last_reading for job in jobs]
     lasting = "Life" if jobs[0].past_failures is None else "Next failure"
+    minor = _BOOK if advice.repairing else _FILES
     seen = "read" if measured else "seen"
     inspected, limits = any(job.action in ("inspect", "repair") for job in jobs), field("failure_level")
     replacements = list(zip(times("replace_by_low", inspected), times("replace_by_high", inspected), strict=True))
@@ -84,12 +85,12 @@ def work_list(advice: Advice) -> Table:
         Column("Last result", field("last_answer"), short="Last\nresult"),
         Column(f"Last reading ({level})", numbers, number, short="Last\nreading"),
         Column(f"Failure level ({level})", limits, number, _FILES if len(set(limits)) > 1 else _BOOK, short="Limit"),
-        Column(f"Last {seen}{clock}", last_seen, moment, _FILES,
+        Column(f"Last {seen}{clock}", last_seen, moment, minor,
                short=f"Last {seen}" if dated else f"Last {seen}\n({time})"),
         Column(f"Estimated level ({level})", field("level"), number, _FILES, short="Level\nthen"),
         Column(f"{lasting} from {'last reading' if measured else 'then'}, median ({unit})",
                working(lengths("remaining_life")), life, _FILES, short=f"{lasting} from then\n({unit})"),
-        Column("90% range", working(ranges), lambda ends: " to ".join(dict.fromkeys(map(life, ends))), _FILES,
+        Column("90% range", working(ranges), lambda ends: " to ".join(dict.fromkeys(map(life, ends))), minor,
                ends=(f"{lasting}, 5% ({unit})", f"{lasting}, 95% ({unit})")),
         Column("Governs the visit", field("governs", in_systems), where=_BOOK),
         Column("Action on its own", field("own_action"), where=_BOOK),

@@ -125,7 +125,8 @@ class PlanJob:
             word, options = plannable(kept).units.time, with_answers(options, kept)
         records = self.fit.read(source, replace(options, as_of=TODAY_IF_DATED if self.as_of is None else self.as_of))
         records = self._brought_up_to_date(records)
-        Membership.of(records, self.systems)
+        if Membership.of(records, self.systems) and self.fit.after_failure == "new":
+            records = replace(records, recurrences=None)  # systems are planned on lifetimes, which are then the gaps
         records = self.programme.in_years(records)
         clock = Clock.of(records, records.time_name if word is None else word, [])
         self.terms.keys(clock, records.dated)

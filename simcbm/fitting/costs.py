@@ -1,5 +1,6 @@
 """The costs that go into a fitted scenario, and placeholders for those that were not given."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from statistics import median_low
@@ -58,6 +59,8 @@ def placeholder_lines(costs: Mapping[str, float], given: Mapping[str, float]) ->
 
 def with_maintenance(text: str, keys: Mapping[str, float | str]) -> str:
     """A fitted scenario with these keys in `[maintenance]`, in place of any that it has."""
+    if "max_interval" in keys and "\n[inspection." not in text:  # the only visit is then a replacement
+        text = re.sub(r"\n\[policy\.RUN_TO_FAILURE\].*\n", "", text)
     before, heading, rest = text.partition("\n[maintenance]\n")
     table, gap, after = rest.partition("\n\n")
     kept = [each for each in table.split("\n") if each.partition(" = ")[0] not in keys]

@@ -214,3 +214,23 @@ def test_modes_beside_wear_add_their_hazards_to_each_units_forecast(tmp_path):
     assert chance == pytest.approx(-np.expm1(-((1750 / 2200) ** 4) - 1500 / 6000), abs=0.1)
     with pytest.raises(simcbm.InputError, match="--mode-cost: this is for failures that come with no readings"):
         simcbm.fit(records, 10, mode="mode", mode_cost="seal=5")
+
+
+@pytest.mark.parametrize("layout", ["log", "lifetimes"])
+def test_a_longest_interval_caps_the_age_of_units_that_cannot_be_inspected(layout):
+    records = by_age(Truth(), 10, 3.0, seed=1)
+    records = records if layout == "log" else records.drop(columns="unit")
+    costs = {"preventive_cost": PRICE, "corrective_cost": REPAIR}
+    rows = simcbm.plan(records, layout=layout, costs=costs, max_interval=3.5, backtest=False, jobs=1)
+    assert rows.action_time.tolist() == pytest.approx([3.5] * 10, rel=0.01)
+
+
+@pytest.mark.slow
+def test_systems_take_a_log_only_if_a_repair_renews_the_unit():
+    log = by_age(Truth(repair_factor=0), 6, 12.0, seed=1)
+    log["train"] = np.where(log.unit < "U3", "north", "south")
+    options = {"costs": {"preventive_cost": 1, "corrective_cost": 10}, "system": "train", "backtest": False, "jobs": 1}
+    with pytest.raises(simcbm.InputError, match="give --after-failure new"):
+        simcbm.plan(log, setup_cost=2, **options)
+    rows = simcbm.plan(log, setup_cost=2, after_failure="new", **options)
+    assert rows.system.value_counts().to_dict() == {"north": 3, "south": 3}

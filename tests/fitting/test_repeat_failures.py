@@ -171,3 +171,10 @@ def test_an_option_that_cannot_apply_is_refused(options, message):
 def test_intervals_and_ranges_hold_the_truth_as_often_as_they_say():
     held = np.array([scores(*case, seed)[2:] for case in CASES.values() for seed in range(1000, 1008)])
     assert np.all(held.sum(axis=0) >= stats.binom.ppf(0.005, len(held), [0.95, 0.95, 0.9]))
+
+
+def test_numbered_units_are_found_in_a_register_that_writes_them_with_a_point(tmp_path):
+    breaks, register = mains(200)
+    register.astype({"pipe": float}).to_csv(tmp_path / "register.csv", index=False)
+    rows = simcbm.fit(breaks, assets=tmp_path / "register.csv", models="exponential")
+    assert (rows.units[0], rows.failures[0]) == (200, len(breaks))

@@ -127,7 +127,7 @@ def sheets_and_register(content: object, options: RecordOptions, remarks: Remark
     if options.assets is None or isinstance(options.assets, Register):
         return sheets, options
     origin, source, name = _source(options.assets, content, remarks.sheets)
-    within, said = isinstance(source, bytes) and source == content, Remarks()
+    within, said = isinstance(source, bytes) and isinstance(content, bytes) and source == content, Remarks()
     asked = RecordOptions(layout="long", sheet=(name,) if name else ())
     with blamed(origin):
         candidates = sheets_in(source, asked, said)

@@ -104,7 +104,9 @@ def folded(cell: Any) -> str:
 
 def likeness(name: str) -> tuple[str, ...]:
     """The same for names that differ only by case, punctuation, leading zeros, HTML or a terminal's colour codes."""
-    plain = html.unescape(_MARKUP.sub("", name)).casefold()
+    plain = narrowed(html.unescape(_MARKUP.sub("", name))).casefold()
+    if len(plain) > 4 and plain.endswith(".0") and plain[:-2].isdigit():  # as a column with a gap is exported
+        plain = plain[:-2]
     parts = [part if part.isalnum() else _PUNCTUATION.sub("", part) for part in _DIGITS.split(plain) if part]
     return tuple([part.lstrip("0") for part in parts if part]) or (name,)  # 1-11 is not 11-1
 

@@ -22,7 +22,7 @@ def plan_workbook(plan: Plan, worded: Wording = str, more: Mapping[str, Table] |
             **_sheets(plan.sections),
             "Forecast": tables.forecast_table(plan),
             **_rules(plan),
-            "Policies": tables.policy_table(plan),
+            **({} if plan.advice.repairing else {"Policies": tables.policy_table(plan)}),
             **_sheets(plan.fit.sections),
             "Rows left out": tables.left_out_table(plan.fit.records.left_out),
             **(more or {}),
@@ -51,6 +51,8 @@ def _rules(plan: Plan) -> dict[str, Table]:
     if len(plan.advice.groups) > 1:
         cards = {f"Rule for group {n}": _card(plan, card) for n, card in enumerate(plan.group_cards, start=1)}
         return {"Rule": groups_table(plan.advice), **cards}
+    if plan.rule:
+        return {"Rule": Table([Column("Rule", [plan.rule])])}
     if plan.card is None or plan.card_policy != best.policy:
         return {"Rule": Table([Column("Policy", [words.named(plan, best)]), Column("Rule", [words.rule(plan)])])}
     return {"Rule": _card(plan, plan.card)}

@@ -94,8 +94,9 @@ def placeholders(plan: Plan) -> str:
     if not plan.placeholders:
         return ""
     names = {key: key.rpartition(".")[2] for key in plan.placeholders}
+    words = _COSTS | ({"corrective_cost": "a repair"} if plan.advice.repairing else {})
     costs = [
-        f"{_COSTS.get(names[key], key)} {setting(float(value))} "
+        f"{words.get(names[key], key)} {setting(float(value))} "
         f"({flag('inspection_cost' if names[key] == 'cost' else names[key])})"
         for key, value in plan.placeholders.items()
     ]
@@ -195,9 +196,8 @@ def _as_time(time: float | date) -> float | datetime:
 
 def what_it_saves(plan: Plan) -> str:
     best, money = plan.outcome.best, Money.of(plan)
-    if (renewals := plan.advice.renewals) and not renewals.fleet.renews:  # repairs without end have no long run
-        discounted = "" if best.long_run else f", {_discounted(plan)}"
-        return f"New units in the place of all of these would cost {money(best.cost)} {money.per} to own{discounted}."
+    if plan.advice.repairing:  # repairs without end have no long run
+        return "" if best.long_run else f"In choosing the dates, costs were {_discounted(plan)}."
     name, which = f'"{described(plan, best).name}" ({best.policy})', "cheapest" if best.meets_limits else "safest"
     free = ", and without the site's limits," if plan.limited else ""
     text = f"In the long run{free} the {which} policy, {name}, averages {money(best.cost)} {money.per}"
@@ -246,10 +246,7 @@ def availability(share: float) -> str:
 def ranked_for(plan: Plan) -> str:
     """To follow the policies' costs and settings, where units are in systems or work in other conditions too."""
     if plan.advice.renewals:
-        kept = (
-            "" if plan.advice.renewals.fleet.renews else " Running to failure means repairing it for several lifetimes."
-        )
-        return f" They were ranked for one typical new unit, and scaled to the fleet.{kept} Each unit has its own date."
+        return " They were ranked for one typical new unit, and scaled to the fleet. Each unit has its own date."
     text = ""
     if plan.grouped_share != 1:
         text = (
@@ -320,7 +317,7 @@ def summary(plan: Plan) -> dict[str, str]:
         "The work ahead": work_ahead(plan),
         "What it saves": what_it_saves(plan),
         "Groups": groups_text(plan.advice),
-        "Limits": " ".join(limit_sentences(plan.outcome)),
+        "Limits": "" if plan.advice.repairing else " ".join(limit_sentences(plan.outcome)),
         "How sure": how_sure(plan),
     }
     return {topic: text for topic, text in said.items() if text}
