@@ -27,7 +27,7 @@ crosscheck: .venv/.dev browser
 bench: .venv/.run
 	PYTHONPATH=scripts $(BIN)/python -m bench $(TOPICS)
 
-studies: study-crack study-two-stage study-quality study-repair study-fleet
+studies: study-crack study-two-stage study-quality study-repair study-fleet study-own-values
 
 study-%: .venv/.run
 	$(BIN)/python scripts/study_$(subst -,_,$*).py

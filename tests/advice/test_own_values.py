@@ -80,6 +80,24 @@ def test_a_fleet_of_unlike_units_keeps_every_promise():
     assert rows.remaining_life[:20].tolist() == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.slow
+def test_intervals_hold_for_thick_and_thin_walls_alike(tmp_path):
+    random, count, ages = np.random.default_rng(0), 300, np.array([4.0, 8, 12])
+    nominal, limit = np.tile([[6.0, 14.0], [2.5, 5.0]], count // 2)
+    rate = 0.1 * random.lognormal(0, 0.3, (count, 1))
+    loss = rate * random.gamma(2 * 4, 1 / 2, (count, 3)).cumsum(axis=1)
+    wall = nominal[:, None] - loss + random.normal(0, 0.05, loss.shape)
+    records = pd.DataFrame({"unit": np.repeat(np.arange(count), 3), "age": np.tile(ages, count), "wear": wall.ravel()})
+    options = {"assets": pd.DataFrame({"unit": np.arange(count), "nominal": nominal, "t-min": limit})}
+    simcbm.fit(records, "t-min", initial_level="nominal", scenario=tmp_path / "fit.toml", **options)
+    rows = advised(tmp_path / "fit.toml", records, policy="BR", overrides={"policy.BR.interval": 30}, **options)
+    rows = rows.set_index(rows.unit.astype(int)).sort_index()
+    room = (nominal - limit - loss[:, -1]) / rate[:, 0]
+    early, late = (stats.gamma.sf(2 * room, 2 * rows[f"remaining_life_{end}"]) for end in ("low", "high"))
+    for alike in (nominal == 6, nominal == 14):
+        assert 0.85 < (late - early)[alike].mean() < 0.97 and early[alike].mean() < 0.08
+
+
 def test_a_threshold_keeps_its_distance_from_each_units_limit():
     records = fleet(age=5, wear=[3.9, 4.1, 11.9, 12.1], limit=[6, 6, 14, 14])
     rows = advised(WEAR | {"policy": {"PIR": {"interval": 1, "threshold": 8}}}, records, failure_level="limit")
