@@ -123,16 +123,15 @@ class ByAge:
         age, clock, names = self.age, self.window.clock, self._names()
         lives, chances = forecast.isf([0.5, 0.95, 0.05]), 1 - forecast.sf(self.since + self.window.length)
         lives, chance = lives * ~self.failed[:, None], np.where(self.failed, 1.0, chances).tolist()
-        where = " would be in these conditions" * bool(
-            self.lives.conditions and not isinstance(forecast, FailureForecast)
-        )
+        scaled = self.lives.conditions and not isinstance(forecast, FailureForecast)
+        where = " would be in these conditions" if scaled else ""
         due, looks = np.where(self.failed, age, due), inspections or [None] * age.size
         replacing = self.failed | np.array([look is None for look in looks])
 
         def job(at: int, age: float, due: float) -> NextJob:
             start, action = self.installed[at], "none" if math.isinf(due) else "replace" if replacing[at] else "inspect"
             when = None if action == "none" else clock.after(start, max(due, age))
-            remarks = ["marked as failed"] * bool(self.failed[at])
+            remarks = ["marked as failed"] if self.failed[at] else []
             remarks += [kept] if action == "none" else []
             remarks += [overdue_since(clock.after(start, due), due, clock)] if due < age else []
             if age > 1.001 * oldest:

@@ -49,7 +49,7 @@ def histories_in(
             found = replace(found, shift=shift, initial_level=initial + shift)
         return through_index(found, life, index, clock.scale) if index else found
 
-    def has_news(life: Life) -> bool:
+    def has_unfitted(life: Life) -> bool:
         age = life.age / clock.scale
         return bool(age.size and age[-1] > fitted.until(life.unit, age, life.reading) * (1 + 1e-7))
 
@@ -60,7 +60,9 @@ def histories_in(
         for case in cases_of(life) if life.current else ():
             cases.append(case)
             lives.append(history(case, start))
-    past = [Case(life) for life in request.records.lives if not life.current and seen is not None and has_news(life)]
+    past = [
+        Case(life) for life in request.records.lives if not life.current and seen is not None and has_unfitted(life)
+    ]
     usual, everyone = problem.conditions.values if problem.conditions else {}, [case.life for case in cases + past]
     conditions = {name: [life.conditions[name] for life in everyone] for name in usual}
     if all(set(values) == {usual[name]} for name, values in conditions.items()):

@@ -15,7 +15,7 @@ from simcbm.estimation.failures import FailingFleet, FailureEnsemble, Mode
 from simcbm.estimation.intensity import HazardRows, Intensity, Logbook
 from simcbm.fitting.lifetimes.series import logbook_of, series_of
 from simcbm.formatting import counted, duration, joined, number, percent
-from simcbm.planning.renewals import Prices, Renewals
+from simcbm.planning.renewals import RenewalCosts, Renewals
 from simcbm.policies.block import BlockReplacement
 from simcbm.progress import Progress
 from simcbm.records.history import Lifetimes, Records
@@ -112,7 +112,7 @@ def _successors(problem: FailureProblem, lives: Lifetimes, rows: Ints) -> Floats
 
 def _prices(
     problem: UnitProblem, ensemble: FailureEnsemble, terms: FailureTerms, request: Request, rows: Ints, sizes: Floats
-) -> Prices:
+) -> RenewalCosts:
     site = problem.as_written.maintenance
     own = own_values(replace(problem, system=problem.as_written), request, rows)
     planned = own["preventive_cost"] * (sizes if "preventive" in terms.cost_by_size else 1.0)
@@ -120,7 +120,9 @@ def _prices(
     failure = failure * (sizes if "corrective" in terms.cost_by_size else 1.0)
     stop = site.stop_length
     limits = own["max_interval"], own["max_failure_probability"], own["discount_rate"]
-    return Prices(planned + site.planned_stop_cost_rate * stop, failure + own["downtime_cost_rate"] * stop, *limits)
+    return RenewalCosts(
+        planned + site.planned_stop_cost_rate * stop, failure + own["downtime_cost_rate"] * stop, *limits
+    )
 
 
 def _followed(problem: FailureProblem, renewals: Renewals) -> tuple[str, Renewals]:

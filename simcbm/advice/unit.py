@@ -8,9 +8,9 @@ import numpy as np
 
 from simcbm.advice.by_age import advise_by_age
 from simcbm.advice.cases import MARK, SHORTER, Case, cases_of, unmodelled_repairs
+from simcbm.advice.ensembles import ensemble_of, of_posterior
 from simcbm.advice.following import inspections_behind, policy_to_follow
 from simcbm.advice.histories import histories_in
-from simcbm.advice.mixing import ensemble_of, of_posterior
 from simcbm.advice.own_values import new_level
 from simcbm.advice.replay import Replay, Verdict
 from simcbm.advice.result import Advice, NextJob, Request, Standing, urgency
@@ -61,7 +61,7 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
         window = request.window(Span.suited_to(model.median_life(), clock))
         cases, histories = histories_in(request, problem, replay, sizing)
         since = np.array([window.since(case.life, case.age / clock.scale) for case in cases])
-        ensemble, remarks = ensemble_of(problem, replay, histories)
+        ensemble, remarks = ensemble_of(problem, replay, histories, len({life.unit for life in request.records.lives}))
         failed = [life.has_failed(replay.sensor) for life in histories.lives]
         found = {unit: each for unit, each in ensemble.check(histories).items() if not failed[unit]}
         forecast, modelled = with_caution(ensemble.condition(histories), found)

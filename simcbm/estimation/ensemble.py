@@ -48,12 +48,14 @@ class WearEnsemble:
 
     def condition(self, histories: Histories) -> Forecast:
         lives = histories.lives
-        worn, counted = self.follow([self._track(life) for life in (*lives, *histories.past)], self._factors(histories))
+        worn, tempering = self.follow(
+            [self._track(life) for life in (*lives, *histories.past)], self._factors(histories)
+        )
         return replace(
             worn.part(slice(len(lives))),
             new_level=np.array([self._new_level_of(life) for life in lives]),
             span=self.span,
-            counted=counted,
+            tempering=tempering,
         ).within(self.planned)
 
     def check(self, histories: Histories) -> dict[int, Contradiction]:

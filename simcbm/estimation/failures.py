@@ -113,7 +113,7 @@ class FailingFleet:
         return int(self.log.count[self.series].sum())
 
 
-class Risk(NamedTuple):
+class FailureRisk(NamedTuple):
     """From one mode. Each array is as (draws, units), or has an entry for each path."""
 
     draws: Intensity
@@ -136,12 +136,12 @@ class Risk(NamedTuple):
     def _undone(self, last: Floats) -> Floats:
         return np.asarray((1 - self.draws.repair_factor).reshape(-1, *[1] * (last.ndim - 1)) * last)
 
-    def rows(self, rows: Ints | Bools | slice) -> "Risk":
-        return Risk(self.draws[rows], *(each[rows] for each in self[1:]))
+    def rows(self, rows: Ints | Bools | slice) -> "FailureRisk":
+        return FailureRisk(self.draws[rows], *(each[rows] for each in self[1:]))
 
-    def paths(self, draw: Ints, unit: Ints) -> "Risk":
+    def paths(self, draw: Ints, unit: Ints) -> "FailureRisk":
         draws = replace(self.draws, coefficients=self.draws.coefficients[:, :0])[draw]
-        return Risk(draws, *(each[draw, unit] for each in self[1:]))
+        return FailureRisk(draws, *(each[draw, unit] for each in self[1:]))
 
 
 @dataclass(frozen=True)
@@ -151,14 +151,14 @@ class FailureForecast(Forecast):
     age: Floats
     last: Floats
     """The age at the last failure, as (draws, units)."""
-    risks: tuple[Risk, ...]
+    risks: tuple[FailureRisk, ...]
 
     @classmethod
     def of(cls, modes: Sequence[Intensity], log: Logbook, series: Ints) -> Self:
         kept = np.isin(np.arange(log.end.size), series)
         log, order = log.only(kept), (np.cumsum(kept) - 1)[series]
         risks = tuple(
-            Risk(draws, draws.speeds(log.terms), draws.by_size(log.log_size), *log.frailties(draws, number))
+            FailureRisk(draws, draws.speeds(log.terms), draws.by_size(log.log_size), *log.frailties(draws, number))
             for number, draws in enumerate(modes)
         )
         last = np.tile(log.last, (len(modes[0]), 1))
@@ -167,7 +167,7 @@ class FailureForecast(Forecast):
         return cls(log.end, last, risks).part(order)
 
     def part(self, units: Ints) -> Self:
-        risks = tuple(Risk(risk.draws, *(each[:, units] for each in risk[1:])) for risk in self.risks)
+        risks = tuple(FailureRisk(risk.draws, *(each[:, units] for each in risk[1:])) for risk in self.risks)
         return type(self)(self.age[units], self.last[:, units], risks)
 
     def renewed(self, terms: Floats | None = None) -> Self:
@@ -275,7 +275,7 @@ class FailureForecast(Forecast):
         booked, marks = np.zeros((2, len(risks), unit.size))
         last, due, failures = self.last[draw, unit], np.empty(unit.size), np.zeros(unit.size, int)
 
-        def restart(paths: Ints, own: list[Risk], age: Floats) -> None:
+        def restart(paths: Ints, own: list[FailureRisk], age: Floats) -> None:
             marks[:, paths] = now = np.array([risk.reached(age, last[paths]) for risk in own])
             now -= np.log(strata[1 + failures[paths] % (len(strata) - 1), :, turn[paths]].T)
             due[paths] = np.min([risk.age_at(each, last[paths]) for risk, each in zip(own, now, strict=True)], axis=0)
@@ -321,7 +321,7 @@ def _gamma_quantile(variance: Floats, share: Floats) -> Floats:
     )
 
 
-def _unrecorded_failures(risks: Sequence[Risk], log: Logbook) -> Floats:
+def _unrecorded_failures(risks: Sequence[FailureRisk], log: Logbook) -> Floats:
     """For each draw and each of the log's `unsure` series, one of those ages, given that no failure has come since."""
     shape = len(risks[0].draws), *log.unrecorded.shape
     exposures = (

@@ -49,7 +49,7 @@ class History:
     censored: Ints | None = None
     """1 where a reading means "at least this level", -1 where it means "at most", and otherwise 0."""
     fitted_until: float = np.inf
-    """The readings up to this age are in the ensemble's weights already. Later ones are news about the model."""
+    """The readings up to this age are in the ensemble's weights already. Later ones update them."""
     confirmed: bool = True
     """If not, the last reading looks wrong. It then tells of its own unit, and not of the model."""
     channels: tuple[Floats, Floats] | None = None
@@ -70,7 +70,7 @@ class Histories:
     conditions: Settings = field(default_factory=dict)
     """The covariates of each unit, and then of each of `past`. Empty where all are the ensemble's own."""
     past: Sequence[History] = ()
-    """Lives that get no forecast, but may be news about the model."""
+    """Lives that get no forecast, but may update the ensemble's weights."""
 
     @classmethod
     def of(cls, lives: Sequence[History], conditions: Settings | None = None, past: Sequence[History] = ()) -> Self:

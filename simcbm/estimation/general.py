@@ -107,7 +107,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Lattice:
+class FilterLattice:
     """By default, one for answers, which never place a unit closely."""
 
     cells: int = 56
@@ -177,15 +177,15 @@ class Assumed(NamedTuple):
 @dataclass(frozen=True)
 class GeneralFilter:
     readings: Readings
-    lattice: Lattice
+    lattice: FilterLattice
 
     @classmethod
     def of(cls, readings: Readings, sensor: Sensor, monotone: bool, reach: Floats, noise: float = 0.0) -> Self:
         """With a lattice that suits the readings and takes in `reach`. That and the sensor's `noise` are wear."""
         if isinstance(sensor, Discrete):
-            return cls(readings.from_first_answers(sensor), Lattice(below=0 if monotone else BLOCK // 2))
+            return cls(readings.from_first_answers(sensor), FilterLattice(below=0 if monotone else BLOCK // 2))
         scatter = max(readings.scatter(), 1.4 * noise) or _USUAL_SCATTER
-        return cls(readings, Lattice.for_measurements(readings.reading, reach, scatter))
+        return cls(readings, FilterLattice.for_measurements(readings.reading, reach, scatter))
 
     def scores(self, assumed: Assumed) -> Floats:
         """The log likelihood of each reading, given the earlier ones of its life. Densities are in units of wear."""
@@ -282,7 +282,7 @@ def _starts(wear: Floats, mean: Values, sd: float) -> Floats:
     return np.where(chances > 1e-9, chances, 0.0)
 
 
-def _steps(model: SteppedDegradation, lattice: Lattice, rates: Floats) -> Steps:
+def _steps(model: SteppedDegradation, lattice: FilterLattice, rates: Floats) -> Steps:
     wear = lattice.wear(model)[:, None]
     level, shock = (np.array(each) for each in np.broadcast_arrays(model.level_at(np.maximum(wear, 0)), _SHOCKS))
     with np.errstate(all="ignore"):
@@ -293,7 +293,7 @@ def _steps(model: SteppedDegradation, lattice: Lattice, rates: Floats) -> Steps:
     return Steps(np.clip(ends, 0, lattice.nodes - 1), shares, lattice.below)
 
 
-def _increments(model: Process, lattice: Lattice, clock: Floats, rates: Floats) -> Increments:
+def _increments(model: Process, lattice: FilterLattice, clock: Floats, rates: Floats) -> Increments:
     scale = lattice.cells / model.span
     mean = (clock + 1e-100) * (model.mean_growth * scale * rates)
     variance = (clock + 1e-100) * (model.growth_variance(rates) * scale**2)

@@ -46,14 +46,17 @@ def updated_generally(
     reach = np.append(limits, np.quantile(laws.start - 3 * np.sqrt(laws.start_variance), 0.1))
     general = GeneralFilter.of(readings, sensor, bool(laws.monotone.all()), reach, noise)
 
-    states, news = np.empty((len(tracks), len(draws), BELIEF_COLUMNS), np.float32), np.empty((len(tracks), len(draws)))
+    states, unfitted = (
+        np.empty((len(tracks), len(draws), BELIEF_COLUMNS), np.float32),
+        np.empty((len(tracks), len(draws))),
+    )
     for place, draw in enumerate(draws):
         own = draw if factors is None else draw._replace(factors=factors[:, place])
         scores, states[:, place] = general.beliefs(own, limits)
-        news[:, place] = readings.by_life(scores * (fresh & (readings.age > 0)))
-    common, each, counted = reweighed(weights, news, np.array([track.shared for track in tracks]))
+        unfitted[:, place] = readings.by_life(scores * (fresh & (readings.age > 0)))
+    common, each, tempering = reweighed(weights, unfitted, np.array([track.shared for track in tracks]))
     last = np.where(np.diff(readings.bounds) > 0, readings.bounds[1:], 0)
     age, added = (np.append(0.0, values)[last] for values in (readings.age, readings.added_rate))
     typical = draws[np.argsort(laws.noise_variance)[len(draws) // 2]]
     mixture = GeneralMixture(laws, common, each, states, age, added, factors=factors, limit=limits, typical=typical)
-    return Update(replace(mixture, particles=_FEW_PARTICLES) if len(tracks) > _LARGE_FLEET else mixture, counted)
+    return Update(replace(mixture, particles=_FEW_PARTICLES) if len(tracks) > _LARGE_FLEET else mixture, tempering)

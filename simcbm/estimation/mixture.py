@@ -5,7 +5,7 @@ from these, in proportion to the draws' weights, and runs each to failure under 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -28,7 +28,7 @@ PARTICLES = 4096
 CHANCES = np.concatenate([[0.0], np.geomspace(1e-9, 0.004, 32)[:-1], ndtr(np.linspace(ndtri(0.004), 3.3, 160))])
 # Too few particles fail before the first of these chances. There the curve is a Weibull law through the two.
 _TAIL = 0.004, 0.04
-_AT_ONCE = 16
+_AT_ONCE, _KEPT_UNITS = 16, 3000
 _PACE_SCORES, _WEAR_SCORES, LIFE_SCORES = ndtri(even_points(PARTICLES, 3)).T
 # These draw whether a unit's rate is still to change, and then what `Laws.individuals` draws.
 _HIDDEN_CHANCES = even_points(PARTICLES, 6).T[3:]
@@ -71,8 +71,7 @@ class Mixture(Forecast):
     particles: int = PARTICLES
     factors: Floats | None = None
     """As (units, draws): how much faster than the laws' a unit's clock runs, at its own covariates."""
-    counted: float = 1.0
-    """As `tempering` gives it."""
+    tempering: float = 1.0
     limit: Values = 1.0
     """The wear at which each unit fails, or all of them."""
 
@@ -121,10 +120,6 @@ class Mixture(Forecast):
     @property
     def model_weights(self) -> Floats:
         return self.common
-
-    @property
-    def tempering(self) -> float:
-        return self.counted
 
     def isf(self, chance: float | Sequence[float] | Floats) -> Floats:
         position = np.interp(1 - np.asarray(chance), CHANCES, np.arange(CHANCES.size))
@@ -227,6 +222,8 @@ class MixedBelief(Belief):
     """A mixture as a belief, so that any policy can decide on it. `prognosis` is that of the policy's own model."""
 
     mixture: Mixture
+    _clouds: dict[StateGrid, list[Clouds]] = field(default_factory=dict, init=False, compare=False)
+    """Kept since several policies may ask about the same units."""
 
     def part(self, units: Ints) -> Belief:
         return replace(self, age=self.age[units], level=self.level[units], mixture=self.mixture.part(units))
@@ -254,9 +251,10 @@ class MixedBelief(Belief):
         return np.asarray(np.floor(clock / step) * step if step else clock)
 
     def average(self, grid: StateGrid, table: Floats) -> Floats:
-        return np.concatenate(
-            [self._in_best_model(batch, grid).average(grid, table) for batch in self.mixture.batches()]
-        )
+        clouds = self._clouds.get(grid) or (self._in_best_model(batch, grid) for batch in self.mixture.batches())
+        if self.age.size <= _KEPT_UNITS:
+            clouds = self._clouds[grid] = list(clouds)
+        return np.concatenate([each.average(grid, table) for each in clouds])
 
     def _in_best_model(self, batch: Mixture, grid: StateGrid) -> Clouds:
         """A table knows one model. So each particle stands in it as a state with the same life left.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simcbm.exact.accuracy import Budget, UnsolvedError, extrapolated, settled
+from simcbm.exact.accuracy import UnsolvedError, WorkLimit, extrapolated, settled
 from simcbm.exact.cycle import Cycle, cost_and_length, cost_rate, mixed
 from simcbm.exact.laws import LAWS
 from simcbm.exact.periodic import block_cycle, periodic_cycle
@@ -29,7 +29,7 @@ from simcbm.policies.two_stage import PreciseInspection, RoughInspection, TwoSta
 
 # Each takes the system, the policy, a pace, the fineness of its grids and a budget.
 # Policies and sensors go by exact type, since a subclass may behave otherwise.
-_SOLVERS: dict[type, Callable[[System, Any, float, int, Budget], Cycle]] = {
+_SOLVERS: dict[type, Callable[[System, Any, float, int, WorkLimit], Cycle]] = {
     BlockReplacement: block_cycle,
     FindAndFix: periodic_cycle,
     **dict.fromkeys([PeriodicInspection, PreciseInspection, RoughInspection, TwoStageInspection], periodic_cycle),
@@ -75,7 +75,7 @@ def _solved(system: System, policy: Policy, measure: Callable[[Cycle], float], r
     if isinstance(policy, StaticRepair) and _stalls(system, policy):
         return math.inf
     paces, shares = system.degradation.pace_classes()
-    solver, budget = _SOLVERS[type(policy)], Budget(_ROUGH_BUDGET * min(paces.size, 4) if rough else _BUDGET)
+    solver, budget = _SOLVERS[type(policy)], WorkLimit(_ROUGH_BUDGET * min(paces.size, 4) if rough else _BUDGET)
 
     def rate_at(fineness: int) -> float:
         cycle = mixed([solver(system, policy, pace, fineness, budget) for pace in paces.tolist()], shares)

@@ -11,7 +11,7 @@ class UnsolvedError(Exception):
     """The answer would take too long, or could not be trusted."""
 
 
-class Budget:
+class WorkLimit:
     """Limits the work on one answer. It counts operations, not seconds, so that every machine gives up alike.
 
     The unit is about one value of a special function.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from simcbm.arrays import Bools, Floats
-from simcbm.exact.accuracy import Budget, UnsolvedError
+from simcbm.exact.accuracy import UnsolvedError, WorkLimit
 from simcbm.exact.wear import Wear
 from simcbm.models.processes import Process
 from simcbm.models.system import System
@@ -20,7 +20,7 @@ _DEPTH = 8
 class Lattice:
     """Each `fineness` above 0 halves the cells."""
 
-    def __init__(self, system: System, pace: float, interval: float, fineness: int, budget: Budget) -> None:
+    def __init__(self, system: System, pace: float, interval: float, fineness: int, budget: WorkLimit) -> None:
         self.model = model = cast(Process, system.degradation)
         self.interval, self.site, self.budget = interval, system.maintenance, budget
         self.wear, self.points = Wear(model, pace, budget), 12 + 8 * fineness

@@ -9,7 +9,7 @@ import itertools
 
 import numpy as np
 
-from simcbm.exact.accuracy import Budget
+from simcbm.exact.accuracy import WorkLimit
 from simcbm.exact.cycle import Cycle, inspections_paid, one_wait
 from simcbm.exact.lattice import Lattice
 from simcbm.exact.steps import GONE, Steps
@@ -25,7 +25,7 @@ from simcbm.policies.periodic import PeriodicInspection
 from simcbm.policies.two_stage import TwoStageInspection
 
 
-def _chain(system: System, pace: float, interval: float, fineness: int, budget: Budget) -> Lattice | Steps | Sliced:
+def _chain(system: System, pace: float, interval: float, fineness: int, budget: WorkLimit) -> Lattice | Steps | Sliced:
     kind = Lattice if isinstance(system.degradation, Process) else Steps
     layout = system, pace, interval, fineness, budget
     return Sliced(kind, *layout) if system.active_hazard else kind(*layout)
@@ -35,7 +35,7 @@ def _mended(chain: Lattice | Steps | Sliced, cycle: Cycle) -> Cycle:
     return cycle._replace(minimal_repairs=chain.minimal_repairs) if isinstance(chain, Sliced) else cycle
 
 
-def block_cycle(system: System, policy: BlockReplacement, pace: float, fineness: int, budget: Budget) -> Cycle:
+def block_cycle(system: System, policy: BlockReplacement, pace: float, fineness: int, budget: WorkLimit) -> Cycle:
     model, site, interval = system.degradation, system.maintenance, policy.interval
     if isinstance(model, NoWear):
         return age_cycle(model.life, interval, site, fineness, budget)
@@ -49,7 +49,7 @@ def block_cycle(system: System, policy: BlockReplacement, pace: float, fineness:
 
 
 def periodic_cycle(
-    system: System, policy: PeriodicInspection | FindAndFix, pace: float, fineness: int, budget: Budget
+    system: System, policy: PeriodicInspection | FindAndFix, pace: float, fineness: int, budget: WorkLimit
 ) -> Cycle:
     chain = _chain(system, pace, policy.interval, fineness, budget)
     sensors = [system.inspections[index] for index in policy.inspections_used(system)]

@@ -16,7 +16,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import brentq
 
 from simcbm.arrays import Floats
-from simcbm.exact.accuracy import Budget, UnsolvedError
+from simcbm.exact.accuracy import UnsolvedError, WorkLimit
 from simcbm.exact.cycle import Cycle, inspections_paid, mixed
 from simcbm.exact.rules import Rule, rule_of
 from simcbm.exact.wear import Wear
@@ -34,7 +34,7 @@ _CHUNK_CELLS = 400_000
 
 
 def repair_cycle(
-    system: System, policy: AdaptiveRepair | StaticRepair, pace: float, fineness: int, budget: Budget
+    system: System, policy: AdaptiveRepair | StaticRepair, pace: float, fineness: int, budget: WorkLimit
 ) -> Cycle:
     """Errors go as the square of the cell width, so Richardson's rule on two grids removes most of them."""
     model, rule = system.degradation, rule_of(system, policy)
@@ -57,7 +57,9 @@ def restored_levels(
     """
     model = system.degradation
     assert isinstance(model, Process)
-    starts, _, moves = _Chain(system, model, rule_of(system, policy), 1.0, cells, Budget(math.inf), marks).stretches()
+    starts, _, moves = _Chain(
+        system, model, rule_of(system, policy), 1.0, cells, WorkLimit(math.inf), marks
+    ).stretches()
     return model.span - starts, moves, _visits(moves)
 
 
@@ -75,7 +77,7 @@ class _Chain:
     rule: Rule
     pace: float
     cells: int
-    budget: Budget
+    budget: WorkLimit
     marks: tuple[float, ...] = ()
 
     def cycle(self) -> Cycle:

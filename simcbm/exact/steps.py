@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from simcbm.arrays import Floats
-from simcbm.exact.accuracy import Budget, UnsolvedError
+from simcbm.exact.accuracy import UnsolvedError, WorkLimit
 from simcbm.exact.wear import gauss_rule, period_ends
 from simcbm.models.halving import bracket
 from simcbm.models.stepped import MAX_LIFE_STEPS, SteppedDegradation
@@ -24,7 +24,7 @@ GONE = 1e-11
 class Steps:
     """Each `fineness` above 0 halves the cells."""
 
-    def __init__(self, system: System, pace: float, interval: float, fineness: int, budget: Budget) -> None:
+    def __init__(self, system: System, pace: float, interval: float, fineness: int, budget: WorkLimit) -> None:
         model = cast(SteppedDegradation, system.degradation)
         self.step, self.period, self.budget = model.step, system.maintenance.downtime_step, budget
         self.site = system.maintenance

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from simcbm.arrays import Floats
-from simcbm.exact.accuracy import Budget, UnsolvedError
+from simcbm.exact.accuracy import UnsolvedError, WorkLimit
 from simcbm.exact.cycle import Cycle, one_wait
 from simcbm.exact.lattice import Lattice
 from simcbm.exact.steps import GONE, Steps
@@ -24,7 +24,13 @@ class Sliced:
     """A chain whose legs are cut into slices. The hazard acts for half a slice before each move, and half after."""
 
     def __init__(
-        self, kind: type[Lattice | Steps], system: System, pace: float, interval: float, fineness: int, budget: Budget
+        self,
+        kind: type[Lattice | Steps],
+        system: System,
+        pace: float,
+        interval: float,
+        fineness: int,
+        budget: WorkLimit,
     ) -> None:
         model, site = system.degradation, system.maintenance
         assert system.sudden_failure
@@ -78,7 +84,7 @@ class Sliced:
         return mass
 
 
-def age_cycle(life: Hazard, age: float, site: Maintenance, fineness: int, budget: Budget) -> Cycle:
+def age_cycle(life: Hazard, age: float, site: Maintenance, fineness: int, budget: WorkLimit) -> Cycle:
     """Replacement by age, or under minimal repair at a fixed period (Barlow & Hunter 1960)."""
     exposure = float(life.cumulative(age))
     (nodes, weights), period = gauss_rule(12 * 2**fineness), site.downtime_step

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from simcbm.arrays import Floats, Values
-from simcbm.exact.accuracy import Budget
+from simcbm.exact.accuracy import WorkLimit
 from simcbm.exact.laws import LAWS
 from simcbm.models.maintenance import Maintenance
 from simcbm.models.processes import Process
@@ -19,7 +19,7 @@ def gauss_rule(points: int) -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, weights / 2
 
 
-def period_ends(wait: Values, longest: float, period: float, budget: Budget) -> Floats:
+def period_ends(wait: Values, longest: float, period: float, budget: WorkLimit) -> Floats:
     """The ends of a leg's downtime periods as far as `longest`, on a new first axis. The last may be cut short."""
     count = np.ceil(longest / period) + 1
     budget.spend(count * np.size(wait))
@@ -29,7 +29,7 @@ def period_ends(wait: Values, longest: float, period: float, budget: Budget) -> 
 class Wear:
     """The pace may be an array, which then broadcasts with the arguments."""
 
-    def __init__(self, model: Process, pace: Values, budget: Budget) -> None:
+    def __init__(self, model: Process, pace: Values, budget: WorkLimit) -> None:
         self.law, self.exponent, self.budget = LAWS[type(model)], model.time_exponent, budget
         self.level_unit, self.clock_unit = self.law.units(model, pace)
 

@@ -27,7 +27,7 @@ from simcbm.models.laws import Laws, Lives, Passage, Stretches
 from simcbm.models.parameters import Named, Parameter, Scales
 from simcbm.models.processes import Gamma
 from simcbm.models.table import Positive, Real
-from simcbm.models.widening import Spread, spread_of, stand_in
+from simcbm.models.widening import LifeSpread, spread_of, stand_in
 
 # The early rate over the late is sinh(coordinate) over this, which is even about 0 and logarithmic far from it.
 _EVEN = 4.0
@@ -116,7 +116,7 @@ class TwoPhase(Degradation):
         self.in_tables.advance_clouds(wear, pace, rows, elapsed, keys)
 
     def standing_in(self, life: float, life_sd: float, bend: float, bend_sd: float) -> "SmoothedPhases":
-        keys = dict(stand_in(Spread(life, life_sd, bend, bend_sd), self, stepless=True))
+        keys = dict(stand_in(LifeSpread(life, life_sd, bend, bend_sd), self, stepless=True))
         keys["unit_rate_sd"] = max(keys["unit_rate_sd"], _LEAST_PACE_SD)  # room for a change to show in
         return SmoothedPhases.model_construct(None, **keys, phases=self)
 

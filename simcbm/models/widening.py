@@ -27,7 +27,7 @@ _MOST_SCATTER = 1.0
 _UNITS = 4000
 
 
-class Spread(NamedTuple):
+class LifeSpread(NamedTuple):
     """The median and the spread of the log life, and of the log of the second half's time over the first's."""
 
     life: float
@@ -36,7 +36,7 @@ class Spread(NamedTuple):
     bend_sd: float
 
 
-def spread_of(law: Laws, weights: Floats) -> Spread:
+def spread_of(law: Laws, weights: Floats) -> LifeSpread:
     if not law.tabulated:
         law, weights = _single_units(law, weights)
     clock, second, life = law.mean_clock(law.start), law.mean_clock((1 + law.start) / 2), law.typical_life()
@@ -44,7 +44,7 @@ def spread_of(law: Laws, weights: Floats) -> Spread:
     stretch = np.log(law.wait_for(0.0, 1.01 * clock) / life) / math.log(1.01)  # of the life, by the clock
     life_sd = np.sqrt(law.variation**2 / clock + law.pace_sd**2) * stretch
     bend_sd = law.variation * np.sqrt(second / (clock * (clock - second))) * stretch / late
-    return Spread(*_matched(np.log(life), life_sd, weights), *_matched(np.log(late / (1 - late)), bend_sd, weights))
+    return LifeSpread(*_matched(np.log(life), life_sd, weights), *_matched(np.log(late / (1 - late)), bend_sd, weights))
 
 
 def _single_units(laws: Laws, weights: Floats) -> tuple[Laws, Floats]:
@@ -69,7 +69,7 @@ def _matched(means: Floats, sds: Floats, weights: Floats) -> tuple[float, float]
     return median, (median - early) / _TAIL
 
 
-def stand_in(spread: Spread, like: Degradation, *, stepless: bool = False) -> Degradation:
+def stand_in(spread: LifeSpread, like: Degradation, *, stepless: bool = False) -> Degradation:
     """With the levels of `like`, and of its family where that can bend so. Otherwise it is a gamma process."""
     if not stepless and (own := like.standing_in(*spread)):
         return own

@@ -27,7 +27,7 @@ _LEAST_SAVING = 1e-4
 _UNITS_AT_ONCE = 12_500
 
 
-class Prices(NamedTuple):
+class RenewalCosts(NamedTuple):
     """And the site's limits, with an entry for each unit."""
 
     planned: Floats
@@ -47,7 +47,7 @@ class Renewals:
     """Waits run from the as-of time. An answer has a row for each of the fleet's series, for one of its units."""
 
     fleet: FailingFleet
-    prices: Prices
+    prices: RenewalCosts
     forecast: FailureForecast
     waits: Floats
     """At which the next two are known, as (units, waits)."""
@@ -59,7 +59,7 @@ class Renewals:
     """At which all units are replaced, where that is not to be chosen."""
 
     @classmethod
-    def of(cls, fleet: FailingFleet, prices: Prices) -> Self:
+    def of(cls, fleet: FailingFleet, prices: RenewalCosts) -> Self:
         ensemble, log, series, since = fleet.ensemble, fleet.log, fleet.series, fleet.since
         renews = fleet.renews
         forecast, parts = ensemble.condition(log, series), []
@@ -80,7 +80,7 @@ class Renewals:
         return cls(fleet, prices, forecast, waits, own_curves, new_curves)
 
     def part(self, rows: Ints) -> Self:
-        prices, forecast = Prices(*(each[..., rows] for each in self.prices)), self.forecast.part(rows)
+        prices, forecast = RenewalCosts(*(each[..., rows] for each in self.prices)), self.forecast.part(rows)
         curves = self.waits[rows], self.own[:, rows], self.new[:, rows]
         return type(self)(self.fleet.part(rows), prices, forecast, *curves, self.fixed_age)
 

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.estimation.failures import FailingFleet, FailureForecast
-from simcbm.planning.renewals import Prices
+from simcbm.planning.renewals import RenewalCosts
 from simcbm.site.calendar import NO_JOB, run_calendar
 
 # The units times the futures in one plant; and the units and failures that all the futures together may have.
@@ -62,7 +62,7 @@ class RepairablePlant:
         edges: Floats,
         futures: range,
         count: int,
-        prices: Prices | None = None,
+        prices: RenewalCosts | None = None,
         orders: Orders | None = None,
         witness: Witness | None = None,
         seed: int = 1,
@@ -205,7 +205,7 @@ def futures_of(
     fleet: FailingFleet,
     edges: Floats,
     count: int,
-    prices: Prices | None = None,
+    prices: RenewalCosts | None = None,
     orders: Orders | None = None,
     seed: int = 1,
 ) -> Futures:

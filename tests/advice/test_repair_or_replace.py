@@ -14,7 +14,7 @@ from simcbm.estimation.failures import FailingFleet, FailureEnsemble, Mode
 from simcbm.estimation.intensity import HazardRows, Intensity, Logbook
 from simcbm.models.hazards import Weibull
 from simcbm.planning.best_age import best_age
-from simcbm.planning.renewals import Prices, Renewals
+from simcbm.planning.renewals import RenewalCosts, Renewals
 from simcbm.records.reading import read_records
 from simcbm.scenario.document import load_document
 from simcbm.scenario.kinds import problem_from
@@ -37,7 +37,7 @@ def fleet_of(ages, failures=(), **traits):
 
 def prices_for(fleet, discount=0.0):
     ones = np.ones(fleet.series.size)
-    return Prices(PRICE * ones, REPAIR * ones[None], np.inf * ones, np.inf * ones, discount * ones)
+    return RenewalCosts(PRICE * ones, REPAIR * ones[None], np.inf * ones, np.inf * ones, discount * ones)
 
 
 def test_under_minimal_repair_the_best_age_has_its_closed_form():

@@ -8,7 +8,7 @@ from own_classes import Pitting
 from scipy import stats
 from simulate_records import simulated_readings
 
-from simcbm.estimation.general import Assumed, GeneralFilter, Lattice, Readings, drawn_from
+from simcbm.estimation.general import Assumed, FilterLattice, GeneralFilter, Readings, drawn_from
 from simcbm.estimation.general_mixture import updated_generally
 from simcbm.estimation.updating import Track, updated
 from simcbm.kernels.tracking import AGE, COUNT, LEG_SIZE, READING
@@ -36,12 +36,12 @@ def readings(runs, ages):
 
 
 def answers(runs, ages=AGES):
-    return GeneralFilter(readings(runs, ages), Lattice())
+    return GeneralFilter(readings(runs, ages), FilterLattice())
 
 
 def measurements(runs, ages, model, scatter=0.02):
     seen = readings(model.wear_at(runs), ages)
-    return GeneralFilter(seen, Lattice.for_measurements(seen.reading, np.zeros(1), scatter))
+    return GeneralFilter(seen, FilterLattice.for_measurements(seen.reading, np.zeros(1), scatter))
 
 
 def simulated(model, random, count=300_000, ages=AGES):
@@ -123,7 +123,7 @@ def test_a_unit_of_unknown_age_is_anywhere_in_its_first_grade():
     known = assumed(Gamma(failure_level=1, shape=0.3, rate=15), GRADES.with_noise(0.0))
     seen = readings([[2, 2]], np.array([0.0, 8.0])).from_first_answers(known.sensor)
     stays = stats.gamma.cdf((np.arange(1000) + 0.5) / 1000 * 0.35, 0.3 * 8, scale=1 / 15).mean()
-    assert np.exp(GeneralFilter(seen, Lattice()).scores(known)) == pytest.approx([1, stays], abs=0.005)
+    assert np.exp(GeneralFilter(seen, FilterLattice()).scores(known)) == pytest.approx([1, stays], abs=0.005)
 
 
 @pytest.mark.parametrize("run", [[1, 1, 2, 2], [2, 2, 2, 3], [2, 3, 3, 3]])

@@ -96,7 +96,7 @@ def test_only_fresh_readings_move_the_weights_and_by_bayes_rule():
 def test_a_flood_of_news_does_not_leave_one_draw():
     laws = Laws.of([GAMMA.model_copy(update={"shape": shape}) for shape in np.linspace(1, 3, 200)])
     update = updated(laws, np.full(200, 1 / 200), [Track(legs([2.0], [5.0]), range(1))] * 500)
-    assert update.counted < 0.1
+    assert update.tempering < 0.1
     assert effective_size(np.log(update.mixture.common)) == pytest.approx(40, rel=0.02)
 
 

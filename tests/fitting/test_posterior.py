@@ -153,7 +153,7 @@ def test_readings_count_once_whether_or_not_they_were_fitted(fitted, fleet, thre
 
 def test_a_large_fleet_gets_much_the_same_advice_for_less_work(fitted, three, monkeypatch):
     usual = advise(fitted, three)[LIVES].to_numpy()
-    monkeypatch.setattr("simcbm.advice.mixing._LARGE_FLEET", 2)
+    monkeypatch.setattr("simcbm.advice.ensembles._LARGE_FLEET", 2)
     cheap = advise(fitted, three)[LIVES].to_numpy()
     assert cheap == pytest.approx(usual, rel=0.05) and (cheap != usual).all()
 

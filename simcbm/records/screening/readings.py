@@ -10,7 +10,7 @@ from simcbm.records.lives.cutting import Lives
 
 
 @dataclass(frozen=True)
-class Readings:
+class ScreenedReadings:
     """In the order of their spells, and of time within each. A spell ends at a repair or a replacement."""
 
     row: Ints
@@ -19,7 +19,7 @@ class Readings:
     time: Floats
     value: Floats
 
-    def only(self, kept: Bools) -> "Readings":
+    def only(self, kept: Bools) -> "ScreenedReadings":
         return replace(self, row=self.row[kept], spell=self.spell[kept], time=self.time[kept], value=self.value[kept])
 
     @cached_property
@@ -102,7 +102,7 @@ def _deviation(sizes: Floats) -> float:
     return float(np.quantile(sizes, 0.75)) / 1.15
 
 
-def readings_of(lives: Lives) -> Readings:
+def readings_of(lives: Lives) -> ScreenedReadings:
     """The exact ones."""
     row = np.concatenate([stretch.rows for stretch in lives.stretches])
     firsts = np.cumsum([0, *(stretch.rows.size for stretch in lives.stretches)])
@@ -110,5 +110,8 @@ def readings_of(lives: Lives) -> Readings:
         first + at for first, stretch in zip(firsts, lives.stretches, strict=False) for at in (0, *stretch.repairs)
     ]
     spell = np.searchsorted(starts, np.arange(row.size), side="right")
-    readings, censored = Readings(row, spell, lives.log.time[row], lives.log.reading[row]), lives.log.entries.censored
+    readings, censored = (
+        ScreenedReadings(row, spell, lives.log.time[row], lives.log.reading[row]),
+        lives.log.entries.censored,
+    )
     return readings if censored is None else readings.only(censored[lives.log.entry[row]] == 0)

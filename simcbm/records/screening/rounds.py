@@ -9,7 +9,7 @@ from scipy import ndimage
 from simcbm.arrays import Floats, Ints
 from simcbm.records.clock.log import Log
 from simcbm.records.remarks import Remarks, listed
-from simcbm.records.screening.readings import Readings
+from simcbm.records.screening.readings import ScreenedReadings
 
 _FEWEST_UNITS = 3
 # A shift must be this many standard errors, this share of the readings' range, and shown by this share of the units.
@@ -27,7 +27,7 @@ class _Shift(NamedTuple):
     """By how many standard errors it stands out from the steps beside it. 0 where it is slight or not shared."""
 
 
-def check_rounds(log: Log, readings: Readings, remarks: Remarks) -> None:
+def check_rounds(log: Log, readings: ScreenedReadings, remarks: Remarks) -> None:
     shifts, apart, lasting = deque(_shifts(readings) if readings.row.size else ()), [], []
     while shifts:
         shift = shifts.popleft()
@@ -55,7 +55,7 @@ def check_rounds(log: Log, readings: Readings, remarks: Remarks) -> None:
         )
 
 
-def _shifts(readings: Readings) -> list[_Shift]:
+def _shifts(readings: ScreenedReadings) -> list[_Shift]:
     """Wear that speeds up or slows gives no step that stands out from both of those beside it."""
     moments = np.unique(readings.time)
     begins = moments[np.diff(moments, prepend=-np.inf) > 0.3 * readings.gap]  # a round may take some days

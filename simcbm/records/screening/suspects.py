@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from simcbm.arrays import Bools, Floats
-from simcbm.records.screening.readings import Readings
+from simcbm.records.screening.readings import ScreenedReadings
 
 # What loggers and people write for "no reading".
 _CODE = re.compile(r"-?9{2,}(\.9+)?|-?9\.9{2,}|0|-1|-9|-?8{3,}|-999\.25|-?3276[78]|6553[45]|-?214748364[78]|4294967295")
@@ -13,7 +13,7 @@ _CODE = re.compile(r"-?9{2,}(\.9+)?|-?9\.9{2,}|0|-1|-9|-?8{3,}|-999\.25|-?3276[7
 _LEAST = 0.15
 
 
-def suspects_among(readings: Readings) -> dict[int, str]:
+def suspects_among(readings: ScreenedReadings) -> dict[int, str]:
     """For each row of the log that holds one, how the sentence "999 ..." ends."""
     reasons: dict[int, str] = {}
     for find, reason in (
@@ -37,7 +37,7 @@ def _is_code(values: Floats) -> Bools:
     return np.isin(values, [value for value in round_.tolist() if _CODE.fullmatch(f"{value:.12g}")])
 
 
-def _codes(readings: Readings) -> Bools:
+def _codes(readings: ScreenedReadings) -> Bools:
     """Codes that lie far outside the range of the other readings. Most units' first reading is no code."""
     coded, value = _is_code(readings.value), readings.value
     for code in np.unique(value[coded]):
@@ -56,7 +56,7 @@ def _codes(readings: Readings) -> Bools:
     return np.asarray(coded & ~may_be_new & (np.maximum(low - value, value - high) > margin))
 
 
-def _slips(readings: Readings) -> Bools:
+def _slips(readings: ScreenedReadings) -> Bools:
     """A 0, or a reading that a moved decimal mark or a lost sign explains, need not be so far from its neighbours."""
     value, neighbours = readings.value, [np.roll(readings.value, 1), np.roll(readings.value, -1)]
     low, high = np.min(neighbours, axis=0), np.max(neighbours, axis=0)
@@ -69,14 +69,14 @@ def _slips(readings: Readings) -> Bools:
     return np.asarray(~readings.first & ~readings.last & fits & onward & far & (out > (high - low) / 2))
 
 
-def _limit(readings: Readings) -> Floats:
+def _limit(readings: ScreenedReadings) -> Floats:
     """How far noise cannot reach. Few readings tell their scatter poorly."""
     times = 7 + 40 / max(np.isfinite(readings.bend).sum(), 1)
     # An exact zero is a likelier mistake than any other value.
     return np.maximum(np.where(readings.value == 0, 0.6, 1) * times * readings.scatter, _LEAST * readings.travel)
 
 
-def _spikes(readings: Readings) -> Bools:
+def _spikes(readings: ScreenedReadings) -> Bools:
     """Readings that leave the path, where the next one is back on it. The same value again and again counts once."""
     repeat = (readings.step == 0) & _is_code(readings.value)
     damage, spell, limit = readings.damage[~repeat], readings.spell[~repeat], _limit(readings)[~repeat]
@@ -103,7 +103,7 @@ def _spikes(readings: Readings) -> Bools:
     return np.asarray(found[np.cumsum(~repeat) - 1])
 
 
-def _leap(readings: Readings) -> Floats:
+def _leap(readings: ScreenedReadings) -> Floats:
     """For each reading, the step from the one before that wear cannot make, going by the steps that are confirmed."""
     size = np.abs(readings.step) / np.maximum(readings.wait / readings.gap, 1)
     confirmed = size[~readings.first & ~readings.last & ~np.roll(readings.first, 1)]
@@ -115,7 +115,7 @@ def _leap(readings: Readings) -> Floats:
     return np.asarray(np.maximum(leap, 2 * _LEAST * readings.travel))
 
 
-def _odd_firsts(readings: Readings) -> Bools:
+def _odd_firsts(readings: ScreenedReadings) -> Bools:
     """More worn than the readings after it; or far less worn than they are and than other units are at first."""
     step, first = np.roll(readings.step, -1), readings.first & ~readings.last
     third = np.roll(readings.step, -2)  # NaN where there is none
@@ -132,7 +132,7 @@ def _odd_firsts(readings: Readings) -> Bools:
     return np.asarray(too_worn | (first & apart & (step > leap)))
 
 
-def _odd_lasts(readings: Readings) -> Bools:
+def _odd_lasts(readings: ScreenedReadings) -> Bools:
     """A leap, unless many units end in one, as when wear runs away; or a fall that noise cannot explain."""
     # Zeros for "missing" may run on to the end.
     kept = ~((readings.step == 0) & _is_code(readings.value))

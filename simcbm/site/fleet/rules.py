@@ -75,7 +75,7 @@ class Shared(Rule):
         return Prepared(best.scheduler, {"rounds": self.rounds}, convergence, sum(each.cut_short for each in rounds))
 
 
-class RunToFailure(Rule):
+class FleetRunToFailure(Rule):
     name: ClassVar[str] = "RUN_TO_FAILURE"
 
     def _prepare(self, fleet: Fleet, seed: int, progress: Callable[[float], None]) -> Prepared:
@@ -96,4 +96,4 @@ class Threshold(Rule):
         return Prepared(ThresholdRule(fleet, best), {"threshold": best})
 
 
-RULES: dict[str, type[Rule]] = {rule.name: rule for rule in (Zero, Full, Shared, RunToFailure, Threshold)}
+RULES: dict[str, type[Rule]] = {rule.name: rule for rule in (Zero, Full, Shared, FleetRunToFailure, Threshold)}

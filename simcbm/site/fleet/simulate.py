@@ -32,7 +32,7 @@ def _draw(rows: Floats, which: Ints, chance: Floats) -> Ints:
     return drawn
 
 
-class Group:
+class UnitsOfKind:
     """The units of one kind, as (histories, units). Wear is keyed by life and age, so schedulers meet like lives."""
 
     def __init__(self, kind: Equipment, keys: Keys, first: int) -> None:
@@ -85,7 +85,7 @@ class _Units:
     def __init__(self, fleet: Fleet, keys: Keys, witness: Witness) -> None:
         edges = np.cumsum([0, *(kind.count for kind in fleet.equipment)]).tolist()
         self.fleet, self.witness, self.columns = fleet, witness, list(map(slice, edges, edges[1:]))
-        self.groups = [Group(kind, keys, start) for kind, start in zip(fleet.equipment, edges, strict=False)]
+        self.groups = [UnitsOfKind(kind, keys, start) for kind, start in zip(fleet.equipment, edges, strict=False)]
         self.sums: dict[str, Floats] = defaultdict(lambda: np.zeros(keys.size))
         self.events: list[dict[str, Bools]] = []
 

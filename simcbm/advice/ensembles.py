@@ -27,8 +27,8 @@ _NOTABLE, _FEW_UNITS = 0.25, 10
 _LARGE_FLEET = 2000
 
 
-def ensemble_of(problem: UnitProblem, replay: Replay, histories: Histories) -> tuple[Ensemble, list[str]]:
-    """What forecasts the units, and what to tell the user."""
+def ensemble_of(problem: UnitProblem, replay: Replay, histories: Histories, fleet: int) -> tuple[Ensemble, list[str]]:
+    """What forecasts the units, and what to tell the user. `fleet` counts the units of all groups."""
     system, model, fitted = problem.system, problem.system.degradation, problem.fitted or Fitted()
     if fitted.index and problem.draws and fitted.index.failure_level == model.failure_level:
         return IndexEnsemble(fitted, problem.draws, replay.system), []
@@ -46,12 +46,12 @@ def ensemble_of(problem: UnitProblem, replay: Replay, histories: Histories) -> t
             return KnownModel(replay), [Notice("best-model-only", text)]
         recorded = inspection is not None and system.inspection_names[inspection] == INSPECTION
         draws = [draw if recorded else replace(draw, noise_sd=noise_sd, sensor_keys=()) for draw in problem.draws]
-        return _of_draws(draws, sensor, fitted.posterior, problem, replay, histories), []
+        return _of_draws(draws, sensor, fitted.posterior, problem, replay, fleet), []
     followed = plain or (single and not sensor.exact and sensor.sizes)
     if not (followed if can_follow(type(model)) else plain and not model.tabulated):
         return KnownModel(replay), _coarse_paces(system)
     stored = StoredPosterior(units=0, new_level=model.initial_level, fixed={}, family=[])
-    of_one = _of_draws([Draw(1.0, model, noise_sd)], sensor, stored, problem, replay, histories)
+    of_one = _of_draws([Draw(1.0, model, noise_sd)], sensor, stored, problem, replay, fleet)
     # Particles collapse on a unit random effect, so that is integrated out. Only they learn from a hazard of the level.
     integrated = model.unit_rate_sd and (not (system.hazard and system.hazard.per_level) or _coarse_paces(system))
     return of_one if integrated or histories.conditions or not model.tabulated else KnownModel(replay, of_one), []
@@ -77,11 +77,11 @@ def _of_draws(
     stored: StoredPosterior,
     problem: UnitProblem,
     replay: Replay,
-    units: Histories,
+    fleet: int,
 ) -> WearEnsemble:
     laws, weights = laws_of(draws, stored.rounding), np.array([draw.weight for draw in draws])
     if sensor.additive_gaussian:
-        follow = partial(updated_cheaply if len(units.lives) > _LARGE_FLEET else updated, laws, weights)
+        follow = partial(updated_cheaply if fleet > _LARGE_FLEET else updated, laws, weights)
     else:
         assumed = [Assumed.of(draw.model, draw.sensor(sensor), laws[place]) for place, draw in enumerate(draws)]
         follow = partial(updated_generally, assumed, laws, weights)
