@@ -37,6 +37,8 @@ class Truth:
     watched: tuple[float, float] = (0.0, 90.0)
     """The age of each unit's first reading, and the greatest at which a place may last be read."""
     stays_at_limit: bool = False
+    scale: tuple[float, float] = (-np.inf, np.inf)
+    """Under the first, a reading is written as a bound. At the second, the gauge stops."""
     thicker: float = 0.0
     """How much more allowance a quarter of the units have."""
     rates: tuple[float, float] = (1 / 6, 1 / 6)
@@ -57,6 +59,7 @@ TRUTHS = {
     "one-phase": Truth("The control, fitted without the two-phase model", models=ONE_PHASE),
     "offset": Truth("A new unit reads 6, and none was read at age 0", new=6.0, watched=(18, 90)),
     "stays": Truth("Failed units go on being logged at the limit", 10.0, -1, (0, 180), stays_at_limit=True),
+    "bounds": Truth("The gauge gives <2, and stops at 8", scale=(2.0, 8.0)),
     "thicker": Truth("A quarter start from a thicker wall", new=14.0, sign=-1, thicker=4.0, watched=(24, 90)),
     "knee": Truth("Wear turns six times faster at a random age", rates=(0.08, 0.48)),
     "running-in": Truth("The reading improves at first", rates=(-0.15, 0.25), change_age=12.0),
@@ -81,6 +84,9 @@ def fleet_of(truth, random):
         kept[:, 1:] &= ~over[:, :-1]
     unit, visit = np.nonzero(kept)
     records = pd.DataFrame({"unit": unit, "weeks": ages[visit], "mm": (truth.new + truth.sign * seen[kept]).round(2)})
+    if np.isfinite(truth.scale).any():
+        least, most = truth.scale
+        records["mm"] = records["mm"].clip(upper=most).astype(str).mask(records["mm"] < least, f"<{least}")
     working = np.flatnonzero(~over[np.arange(UNITS), last])
     state = ages[last[working]], wear[working, last[working]], rate[working], change[working]
     return records, _futures(truth, *(np.repeat(each, FUTURES) for each in state), random), working

@@ -21,6 +21,7 @@ _FALSE_ALARM = 0.005
 _BULK = 0.8
 # A known noise explains a fall of this many standard deviations.
 _NOISE = 5.0
+_MOST = 0.75
 
 
 class Fall(NamedTuple):
@@ -39,7 +40,7 @@ class Changes:
         ]
         self._later = later = np.flatnonzero(~np.isin(np.arange(self._firsts[-1]), marked))
         age = np.concatenate([[], *(life.age for life in lives)])
-        reading = np.concatenate([[], *(life.reading for life in lives)])
+        self._reading = reading = np.concatenate([[], *(life.reading for life in lives)])
         self.age, self.wait = age[later - 1], age[later] - age[later - 1]
         self.before, self.after = reading[later - 1], reading[later]
 
@@ -69,11 +70,16 @@ class Changes:
         least_fall = sensor.level_behind(before) - sensor.level_behind(highest)
         fell &= least_fall > 0
         if not model.monotone and fell.any():
-            new, elapsed = model.initial_level, model.elapsed(self.age[fell] / time_scale, self.wait[fell] / time_scale)
-            fell[fell] = model.level_cdf(new, new - least_fall[fell], elapsed, model.pace_classes()[0][0]) < ndtr(
-                -_NOISE
-            )
+            age, wait = self.age[fell] / time_scale, self.wait[fell] / time_scale
+            fell[fell] = model.chance_of_fall(least_fall[fell], age, wait) < ndtr(-_NOISE)
         return fell
+
+    def running_in(self, span: float) -> Bools:
+        """Where most units improve at first: the changes of those that are still no worse than they began."""
+        first = self._firsts[np.searchsorted(self._firsts, self._later, side="right") - 1]
+        opening = ((self.after - self.before) * span)[self._later == first + 1]
+        improve = opening.size > 2 and (opening < 0).mean() > _MOST
+        return np.asarray(improve & ((self.before - self._reading[first]) * span <= 0))
 
     def falls(self, fell: Bools) -> list[Fall]:
         places = self._later[fell]
@@ -83,7 +89,7 @@ class Changes:
 
 def falls_beyond_scatter(lives: Sequence[Life], span: float) -> list[Fall]:
     changes = Changes(lives)
-    return changes.falls(changes.beyond_scatter(span))
+    return changes.falls(changes.beyond_scatter(span) & ~changes.running_in(span))
 
 
 def warning_of(falls: Sequence[Fall], consequence: str, scale: Scale | None = None) -> list[str]:

@@ -55,8 +55,9 @@ class WearFit(Fit):
         }
         extras = joined([words for words, present in features.items() if present])
         low, median, high = (number(life, 3) for life in self.life)
+        opening = "If it did not fail suddenly, then over" if analysis.sudden else "Over"
         verdict = [
-            f"Over all the models, a new unit's median life{at_reference([analysis.effects])} is {median}; "
+            f"{opening} all the models, a new unit's median life{at_reference([analysis.effects])} is {median}; "
             f"90% of lives are from {low} to {high}.",
             f"Of that variance, {percent(analysis.outlook.doubt_of_model, 0)} is uncertainty about the model and its "
             "parameters, which more or older units would cut.",

@@ -144,6 +144,11 @@ class Degradation(Table, Batched):
     def level_cdf(self, level: Values, target: Values, elapsed: Values, pace: Values = 1.0) -> Floats:
         """The chance that the unit still works after `elapsed`, at `target` or below."""
 
+    def chance_of_fall(self, fall: Floats, age: Floats, wait: Floats) -> Floats:
+        """That the level falls by so much in a wait, for the kind of unit in which that is likeliest."""
+        new = self.initial_level
+        return self.level_cdf(new, new - fall, self.elapsed(age, wait), self.pace_classes()[0][0])
+
     @abstractmethod
     def advance(self, level: Floats, age: Floats, wait: Floats, pace: Floats, keys: Keys, leg: Ints) -> Floats:
         """Draw the true levels after a wait. A unit that failed on the way is at the failure level or over it."""

@@ -83,6 +83,14 @@ class TwoPhase(Degradation):
         law = Laws.of([self])[np.zeros(level.size, int)]
         return self.batch_passage(law, Stretches(age, wait, pace, keys, leg, 1 - self.wear_at(level)))
 
+    def chance_of_fall(self, fall: Floats, age: Floats, wait: Floats) -> Floats:
+        """A fast unit scatters most, and improves most. It is taken to be in either phase that it may be in."""
+        pace, wait = math.exp(3 * self.unit_rate_sd), np.maximum(wait, 1e-300)
+        early = ndtr(-(fall / pace + self.early_drift * wait) / (self.early_diffusion_sd * wait**0.5))
+        late = ndtr(-(fall / pace + self.late_drift * wait) / (self.late_diffusion_sd * wait**0.5))
+        may_be_early = age < self.change_age * math.exp(4 * self.change_sd) * pace**self.change_by_level
+        return np.asarray(np.maximum(early * may_be_early, late))
+
     # All that goes by the level and the pace alone is the stand-in's.
 
     @property
