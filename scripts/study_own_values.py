@@ -55,7 +55,7 @@ def cost_of(solved_at, own, label):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--units", type=int, default=20, help="how many of the 10,000 to try")
+    parser.add_argument("--units", type=int, default=12, help="how many of the 10,000 to try")
     parser.add_argument("--policy", default="OPTIMAL", choices=PIPES["policy"])
     given, random, count = parser.parse_args(), np.random.default_rng(0), 10_000
     problem = problem_from(load_document(PIPES))
