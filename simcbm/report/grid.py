@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from simcbm.formatting import Columns
 
-WIDTHS = (16, 22, 30, 38, 46, 54, 62, 68, 74, 999)
+WIDTHS = (16, 22, 30, 38, 46, 54, 62, 71, 77, 83, 999)
 """In em. A table has the least of these that holds it."""
 _LETTER, _PADDING = 0.58, 0.9  # em
 _UNBROKEN, _PROSE = 17, 30  # letters
 _FEW_COLUMNS = 6
+_PAGE = 71  # em, in the usual type. In the small one it is 83
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,10 @@ class Grid:
     rows: Sequence[tuple[Sequence[tuple[str, str]], str]]
     """Each cell with its classes; and a remark, for a line of its own."""
     width: int
+
+    @property
+    def dense(self) -> bool:
+        return _PAGE < self.width < WIDTHS[-1]
 
     @property
     def labels(self) -> str:
@@ -32,18 +37,18 @@ class Grid:
 def laid_out(columns: Columns, most_rows: int) -> Grid:
     """In a wide table, a last column of sentences goes under its rows."""
     headings, rows = columns.headings, columns.rows[:most_rows]
-    remarked = len(headings) > _FEW_COLUMNS and any(len(cells[-1]) > _PROSE for cells in rows)
-    if remarked:
-        headings = headings[:-1]
-    needed = 0.0
+    needs = []
     for place, heading in enumerate(headings):
         longest = max((_unbroken(cells[place], heading in columns.left) for cells in rows), default=0)
-        needed += _PADDING + _LETTER * max([longest, *map(len, heading.split())])
+        needs.append(_PADDING + _LETTER * max([longest, *map(len, heading.split())]))
+    wordy = any(len(cells[-1]) > _PROSE for cells in rows) or (sum(needs) > _PAGE and headings[-1] == "Note")
+    if remarked := wordy and len(headings) > _FEW_COLUMNS:
+        headings, needs = headings[:-1], needs[:-1]
 
     def styled(cells: Sequence[str]) -> list[tuple[str, str]]:
         return [(cell, _classes(cell, heading in columns.left)) for heading, cell in zip(headings, cells, strict=False)]
 
-    width = next((each for each in WIDTHS if needed <= each), WIDTHS[-1])
+    width = next((each for each in WIDTHS if sum(needs) <= each), WIDTHS[-1])
     return Grid(headings, [(styled(cells), cells[-1] if remarked else "") for cells in rows], width)
 
 

@@ -15,13 +15,14 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
+from simcbm.api.plan_files import is_plan
 from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Example, Upload
 from simcbm.errors import InputError
 from simcbm.web import views
 from simcbm.web.choices import ANOTHER, FILE_OPTIONS, ROLES, Choices, is_choice, typed_from
 from simcbm.web.guard import REPORT_HEADERS, Guard, body_within
-from simcbm.web.jobs import Job, Jobs, plainly_named
-from simcbm.web.saved import Planned, is_saved_plan
+from simcbm.web.jobs import DATES, OF_ONE_PLAN, Job, Jobs, plainly_named
+from simcbm.web.saved import WHOLE_PLAN, Planned, is_saved_plan
 
 _OWNER = "simcbm"
 _MOST_CHANGES = 200_000  # bytes
@@ -35,7 +36,6 @@ _TYPES = {
     ".html": "text/html",
     ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
-_WHOLE_PLAN = "plan.zip"
 _GONE = "This file is no longer open. Files are forgotten when they are closed, or when simcbm serve stops."
 
 
@@ -108,24 +108,24 @@ async def _received(request: Request) -> Upload:
 async def _upload(request: Request) -> Response:
     """It takes over the choices of the job that `like` names."""
     file, earlier = await _received(request), _jobs(request).get(request.query_params.get("like", ""))
-    return _go(await run_in_threadpool(_opened, request, file, earlier))
+    if earlier:
+        return await run_in_threadpool(_used, request, earlier, file, "another")
+    return await run_in_threadpool(lambda: _go(_opened(request, file)))
 
 
-def _opened(request: Request, file: Upload, earlier: Job | None = None, choices: Choices | None = None) -> Job:
-    """It is read here, while the screen that sent it can still say so."""
+def _opened(request: Request, file: Upload, choices: Choices | None = None) -> Job:
     jobs, owner = _jobs(request), request.cookies.get(_OWNER, "")
-    if is_saved_plan(file):
-        planned = Planned.unzipped(file)
-        (job := jobs.add(planned.upload, planned.choices, owner)).plans.append(planned)
-    else:
-        job = jobs.add(file, choices or Choices(), owner)
-        if earlier:
-            job.take_over(earlier)
-    job.preview()
+    if not is_saved_plan(file):
+        return jobs.add(file, choices or Choices(), owner)
+    planned = Planned.unzipped(file)
+    (job := jobs.add(planned.upload, planned.choices, owner)).plans.append(planned)
     return job
 
 
 def _go(job: Job) -> Response:
+    """Its file is read here, while the screen that sent it can still say so."""
+    if not job.earlier:
+        job.preview()
     return JSONResponse({"go": f"{job.address}/plan" if job.plans else job.address})
 
 
@@ -146,10 +146,14 @@ def _example_file(request: Request) -> Response:
 
 
 async def _second_file(request: Request) -> Response:
-    """With no `use`, it waits for the user to give one."""
+    """With no `use`, it waits for the user to give one, unless only one makes sense."""
     file, job = await _received(request), _job(request)
     _jobs(request).require_room(file)
-    if use := request.query_params.get("use"):
+    if job.earlier:
+        plain = "apart" if is_plan(file) else "next"
+    else:
+        plain = "previous" if is_plan(file) and not job.plans else ""
+    if use := request.query_params.get("use") or plain:
         return await run_in_threadpool(_used, request, job, file, use)
     job.dropped[secrets.token_urlsafe(8)] = file
     return JSONResponse({})
@@ -165,24 +169,40 @@ def _dropped(request: Request) -> Response:
 
 
 def _used(request: Request, job: Job, file: Upload, use: str) -> Response:
-    match use:
-        case "next" | "corrected":
-            return _go(_opened(request, file, job))
-        case "apart":
-            return _go(_opened(request, file))
-        case "swap":
-            other = _opened(request, file, job)
-            other.dropped = {key: job.upload if each is file else each for key, each in job.dropped.items()}
-            return _go(other)
-        case _ if use in FILE_OPTIONS:
-            job.choose(job.choices.with_file(use, file))
-        case _ if use != "none":
-            raise HTTPException(400, "That is not a use that this page has for a file.")
+    if use == "previous":
+        job.follow(file)
+    elif is_plan(file) and use not in ("apart", "none"):
+        raise InputError(f"{file.name} is a plan. Choose the file of records, or open the plan on the first page.")
+    elif use in FILE_OPTIONS:
+        job.choose(job.choices.with_file(use, file))
+    elif use == "apart":
+        return _go(_opened(request, file))
+    elif use in ("next", "another", "corrected", "swap"):
+        return _go(_successor(request, job, file, use))
+    elif use != "none":
+        raise HTTPException(400, "That is not a use that this page has for a file.")
     return JSONResponse({})
 
 
+def _successor(request: Request, job: Job, records: Upload, use: str) -> Job:
+    """It has the job's choices, and the files that wait for a use."""
+    planned = _planned(request) if use == "next" and not job.earlier else None
+    new = _opened(request, records)
+    if planned:
+        new.follow(planned.as_previous, planned.choices_for(new.upload))
+    elif job.earlier:
+        new.follow(job.upload)
+    else:
+        new.take_over(job, *(OF_ONE_PLAN if use == "another" else DATES))
+    new.dropped = {key: file for key, file in job.dropped.items() if file is not records}
+    if use == "swap":
+        new.dropped[secrets.token_urlsafe(8)] = job.upload
+    return new
+
+
 def _check(request: Request) -> Response:
-    return HTMLResponse(views.check(_job(request)))
+    job = _job(request)
+    return HTMLResponse(views.earlier(job) if job.earlier else views.check(job))
 
 
 async def _choose(request: Request) -> Response:
@@ -205,7 +225,7 @@ def _apply(change: object, job: Job) -> None:
             job.choose(job.choices.with_role(column, "").changed({role: sharing}))
         case {"choices": dict(changes)} if all(map(is_choice, changes.items())):
             job.choose(job.choices.changed(changes))
-        case {"within": str(name)} if name in FILE_OPTIONS:
+        case {"within": str(name)} if name == "assets":
             job.choose(job.choices.with_file(name, job.upload))
         case {"clear": list(names)}:
             job.choose(job.choices.without(*names))
@@ -261,7 +281,7 @@ def _report(request: Request) -> Response:
 
 def _download(request: Request) -> Response:
     planned, name = _planned(request), request.path_params["name"]
-    content = planned.zipped() if name == _WHOLE_PLAN else _file(planned, name)
+    content = planned.zipped() if name == WHOLE_PLAN else _file(planned, name)
     return _attachment(planned.named(name), content)
 
 

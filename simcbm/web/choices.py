@@ -8,7 +8,9 @@ from functools import cached_property
 from typing import Any, Self
 
 from simcbm.api.options import OPTIONS, PLAN_OPTIONS, Option
+from simcbm.api.plan_files import files_of_plan
 from simcbm.api.previewing import LINKS, Preview, Upload
+from simcbm.api.previous import Previous
 from simcbm.formatting import flag
 from simcbm.shells import command_for
 
@@ -58,6 +60,10 @@ class Choices:
     def with_file(self, name: str, file: Upload) -> Self:
         return replace(self, files={**self.files, name: file})
 
+    def moved(self, records: Upload, newer: Upload) -> Self:
+        """A register that was a sheet of the records is a sheet of the newer ones."""
+        return replace(self, files={name: newer if file == records else file for name, file in self.files.items()})
+
     def without(self, *names: str) -> Self:
         typed = {name: texts for name, texts in self.typed.items() if name not in names}
         return type(self)(typed, {name: file for name, file in self.files.items() if name not in names})
@@ -99,7 +105,9 @@ class Choices:
                 given[name] = _value(option, self[name], option.metavar == "COST")
             except ValueError as error:
                 slips[name] = str(error)
-        return given | dict(self.files), slips
+        for name, file in self.files.items():
+            given[name] = files_of_plan(file) if PAGE_OPTIONS[name].metavar == "DIR" else file
+        return given, slips
 
     def command(self, file: str) -> str:
         words = ["simcbm", "plan", _path(file)]
@@ -108,10 +116,12 @@ class Choices:
             if option.metavar is None:
                 words += [flag(name if value else f"no_{name}")] if value != option.on else []
             elif name in self.files:
-                words += [flag(name), _path(self.files[name].name)]
+                words += [flag(name), _path(self.files[name].name.removesuffix(".zip"))]
             elif value is not None:
                 for each in value if option.several else [value]:
                     words += [flag(name), *map(_word, each if option.size > 1 else [each])]
+        for name in Previous.of(previous).choices if (previous := self.given["previous"]) else ():
+            words += [] if name in self.made else ["--forget", flag(name).removeprefix("--")]
         return command_for([*words, "--out", "plan"])
 
 

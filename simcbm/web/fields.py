@@ -45,7 +45,8 @@ class Field:
     @property
     def help(self) -> str:
         """Less what only a terminal needs, and what the page says once for all the costs."""
-        return re.sub(r" (Add :[^.]*|Default: a placeholder)\.", "", self.option.help)
+        words = self.option.help.replace("folder", "workbook or zip file") if self.is_file else self.option.help
+        return re.sub(r" (Add :[^.]*|Default: a placeholder)\.", "", words)
 
     @property
     def suggestions(self) -> Sequence[str]:

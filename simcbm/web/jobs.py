@@ -3,21 +3,23 @@
 import re
 import secrets
 from collections import deque
-from dataclasses import replace
 
 from simcbm.api.labels import label_of
+from simcbm.api.plan_files import files_of_plan, is_plan
 from simcbm.api.planner import Planner
 from simcbm.api.planner_process import Made
 from simcbm.api.previewing import MAX_BYTES, Preview, Previewer, Upload
+from simcbm.api.previous import Previous
 from simcbm.errors import InputError
 from simcbm.formatting import one_line
-from simcbm.web.choices import Choices
-from simcbm.web.saved import Planned
+from simcbm.web.choices import Choices, typed_from
+from simcbm.web.saved import Planned, is_saved_plan
 
 _MOST_BYTES, _MOST_JOBS = 5 * MAX_BYTES, 200
 _PLANS_KEPT, _CHANGES_KEPT = 8, 20
 # What is true of one plan alone. A date that stayed would leave out every newer row.
-_OF_ONE_PLAN = ("as_of", "until", "work_orders", "previous")
+DATES = ("as_of", "until")
+OF_ONE_PLAN = (*DATES, "work_orders", "previous")
 # How a file is written, which the reader asks about where it must; and which table it holds, which may be misjudged.
 _SPELLING, _TABLE = ("encoding", "decimal", "date_order"), ("sheet", "layout")
 
@@ -28,6 +30,8 @@ class Job:
         """Nobody can guess it, so other users of this machine cannot reach the job."""
         self.upload, self.choices, self.owner = upload, choices, owner
         self.previewer, self.planner = Previewer(upload), Planner(upload)
+        self.earlier = Previous.of(files_of_plan(upload)) if is_plan(upload) else None
+        """Where the file is a plan without its records, which only waits for the next ones."""
         self.plans = deque[Planned](maxlen=_PLANS_KEPT)
         """The newest last. Another window may still show an older one."""
         self.dropped: dict[str, Upload] = {}
@@ -58,26 +62,39 @@ class Job:
         if self._undone:
             self.choices = self._undone.pop()
 
-    def take_over(self, earlier: "Job") -> None:
-        """Another file's choices. Those about its form are tried on this file, and kept only where they serve."""
-        whole = earlier.choices
-        files = {use: self.upload if file == earlier.upload else file for use, file in whole.files.items()}
-        lasting = replace(whole, files=files).without(*_OF_ONE_PLAN)
-        tries = (lasting.without(*names) for names in (_SPELLING, (*_SPELLING, *_TABLE), (), _TABLE))
+    def take_over(self, earlier: "Job", *but: str) -> None:
+        """Its choices, for another file."""
+        self._adopt(earlier.choices.moved(earlier.upload, self.upload), f"for {earlier.upload.name}", *but)
+
+    def follow(self, plan: Upload, choices: Choices | None = None) -> None:
+        """Go on from a previous plan. Its choices stand where the user has made none here."""
+        previous = Previous.of(files_of_plan(plan))
+        if is_saved_plan(plan):
+            saved = Planned.unzipped(plan)
+            plan, choices = Upload(plan.name, saved.as_previous.content), saved.choices_for(self.upload)
+        own, self.choices = self.choices, self.choices.with_file("previous", plan)
+        self._undone.append(own)
+        self._adopt(choices or Choices().changed(typed_from(previous.choices)), f"in {plan.name}", *OF_ONE_PLAN)
+        self.taken_over = f"This plan will follow on from {previous.issued.title}. {self.taken_over}"
+        if "assets" in previous.choices and "assets" not in self.choices.files:
+            self.taken_over += f" Drop its asset register here too: {previous.choices['assets']}."
+
+    def _adopt(self, offered: Choices, source: str, *but: str) -> None:
+        """Those about a file's form are tried on this one, and kept only where they serve."""
+        own, lasting = self.choices, offered.without(*but)
+        kept = (lasting.without(*names) for names in (_SPELLING, (*_SPELLING, *_TABLE), (), _TABLE))
+        best, *others = (Choices({**each.typed, **own.typed}, {**each.files, **own.files}) for each in kept)
 
         def reach(choices: Choices) -> tuple[bool, bool]:
             preview = self.previewer.preview(choices.given)
             return preview.records is not None, bool(preview.glimpse.columns)
 
-        self.choices = next(tries)
-        for other in tries:
-            if not reach(self.choices)[0] and reach(other) > reach(self.choices):
-                self.choices = other
-        if left := [name for name in whole.made if name not in self.choices.made and name != "previous"]:
-            but = ", ".join(f"\u201c{label_of(name)}\u201d" for name in left)
-            self.taken_over = f"Your choices for {earlier.upload.name} were taken over, but not {but}."
-        elif self.choices.made:
-            self.taken_over = f"Your choices for {earlier.upload.name} were taken over."
+        for other in others:
+            if other != best and not reach(best)[0] and reach(other) > reach(best):
+                best = other
+        left = ", ".join(f"\u201c{label_of(name)}\u201d" for name in offered.made if name not in best.made)
+        told = f"Your choices {source} were taken over" + (f", but not {left}." if left else ".")
+        self.choices, self.taken_over = best, told if offered.made else ""
 
     def preview(self) -> Preview:
         return self.previewer.preview(self.choices.given)

@@ -1,22 +1,20 @@
 """A plan as one download: its folder, with the files and the choices that it was made from, in a zip file."""
 
-import io
 import json
-import zipfile
-import zlib
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import PurePath
 from typing import Self
 
+from simcbm.api.plan_files import files_of_plan, is_plan, zipped
 from simcbm.api.planner_process import Made
-from simcbm.api.previewing import MAX_BYTES, Upload
+from simcbm.api.previewing import Upload
 from simcbm.errors import InputError
 from simcbm.web.choices import FILE_OPTIONS, Choices, is_choice
 
 _INDEX, _INPUTS = "page.json", "inputs"
 _FORMAT = 1
+WHOLE_PLAN = "plan.zip"
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,14 @@ class Planned:
     def named(self, file: str) -> str:
         """For its records and its date, so that one month's download does not pass for another's."""
         return f"{PurePath(self.upload.name).stem[:100]}-{PurePath(file).stem}-{self.day}{PurePath(file).suffix}"
+
+    def choices_for(self, records: Upload) -> Choices:
+        return self.choices.moved(self.upload, records)
+
+    @property
+    def as_previous(self) -> Upload:
+        """Without its inputs, or each month's download would hold all the earlier ones."""
+        return Upload(self.named(WHOLE_PLAN), zipped(self.made.files))
 
     def zipped(self) -> bytes:
         """Unpacked, it is a folder such as `simcbm plan` writes."""
@@ -48,7 +54,7 @@ class Planned:
 
     @classmethod
     def unzipped(cls, file: Upload) -> Self:
-        members = members_of(file)
+        members = files_of_plan(file)
         try:
             index = json.loads(members.pop(_INDEX))
             typed, names = index["choices"], index["inputs"]
@@ -66,26 +72,5 @@ class Planned:
 
 
 def is_saved_plan(file: Upload) -> bool:
-    try:
-        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            return _INDEX in archive.namelist()
-    except zipfile.BadZipFile:
-        return False
-
-
-def zipped(files: Mapping[str, bytes]) -> bytes:
-    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, each in files.items():
-            archive.writestr(name, each)
-    return content.getvalue()
-
-
-def members_of(file: Upload) -> dict[str, bytes]:
-    """Nothing is unpacked to disk."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            if sum(each.file_size for each in archive.infolist()) > 3 * MAX_BYTES:
-                raise InputError(f"{file.name} holds too much to be a plan")
-            return {each.filename: archive.read(each) for each in archive.infolist() if not each.is_dir()}
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
-        raise InputError(f"{file.name} is damaged, or is not a plan as this page saved it") from None
+    """Whether it has its records with it, as one that the page saved has."""
+    return is_plan(file) and _INDEX in files_of_plan(file)

@@ -13,8 +13,9 @@ from markupsafe import escape
 from simcbm import __version__
 from simcbm.api.labels import in_labels, label_of, options_in, parts_of
 from simcbm.api.options import COST_OPTIONS, GROUPS
+from simcbm.api.plan_files import is_plan
 from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Answer, ColumnGlimpse, Preview
-from simcbm.formatting import printable, sentence
+from simcbm.formatting import number, printable, sentence
 from simcbm.web.choices import ANOTHER, FILE_OPTIONS, ONE_UNLESS_ASKED, PAGE_OPTIONS, ROLES, Choices, typed_from
 from simcbm.web.fields import Field, field_for, links_for
 from simcbm.web.jobs import Job
@@ -39,6 +40,8 @@ _templates = jinja2.Environment(
 )
 # A control's value must come back as it was, so it is escaped and no more.
 _templates.filters |= {"label": label_of, "parts": parts_of, "sentence": sentence, "verbatim": escape}
+_templates.filters["due"] = lambda time: time.replace("T", " ") if isinstance(time, str) else number(time)
+_templates.tests["plan"] = is_plan
 _templates.globals |= {"version": __version__, "limit": MAX_BYTES, "too_large": TOO_LARGE, "file_options": FILE_OPTIONS}
 
 
@@ -47,8 +50,8 @@ class Question:
     message: str
     fields: Sequence[Field]
     """Those that could answer it. With none, it is the file that must change."""
-    answers: Sequence[tuple[str, str]] = ()
-    """Whole ones that are known to work: the words, and the change that each makes."""
+    answers: Sequence[tuple[str, str, str]] = ()
+    """Whole ones that are known to work: when each is right, the choices that it makes, and that change."""
     undo: Sequence[str] = ()
     """The options of the last change, which may have raised the question."""
 
@@ -93,8 +96,13 @@ class Form:
         fields, answers = [field for field in asked if field.offers or not field.closed], self.preview.glimpse.answers
         if all(len(answer.options) == 1 and not answer.when for answer in answers):
             answers = ()  # the fields offer just these
-        whole = [(in_labels(str(answer)), json.dumps({"choices": self._changes(answer)})) for answer in answers]
-        return Question(self.refusal, fields, whole, self.last_change)
+        offer = f". Give {('; or ' if any(each.when for each in answers) else ' or ').join(map(str, answers))}"
+        message = self.refusal.replace(offer, "") if answers else self.refusal
+        return Question(message, fields, list(map(self._offered, answers)), self.last_change)
+
+    def _offered(self, answer: Answer) -> tuple[str, str, str]:
+        choices, change = in_labels(answer.flags), json.dumps({"choices": self._changes(answer)})
+        return (sentence(answer.when.removeprefix("if ")), choices, change) if answer.when else (choices, "", change)
 
     def _changes(self, answer: Answer) -> dict[str, list[str]]:
         """What was ignored stays ignored, and what was filtered stays filtered."""
@@ -185,6 +193,13 @@ def home(jobs: Sequence[Job]) -> str:
 
 def trouble(message: str) -> str:
     return _templates.get_template("trouble.html").render(message=message)
+
+
+def earlier(job: Job) -> str:
+    assert job.earlier
+    return _templates.get_template("earlier.html").render(
+        job=job, issued=job.earlier.issued, chosen=job.earlier.choices
+    )
 
 
 def check(job: Job) -> str:

@@ -162,11 +162,14 @@ function receive(files) {
   const saved = (file) => file.name.toLowerCase().endsWith(".zip");
   files.sort((one, other) => saved(other) - saved(one) || other.size - one.size);
   enqueue(`Reading ${files.map((file) => file.name).join(", ")}`, async () => {
-    const { go } = job ? {} : await send(files.shift(), "/jobs");
-    for (const file of files) await send(file, `${job || go.replace(/\/plan$/, "")}/files`);
-    if (!job) return { go };
+    let go;
+    for (const file of files) {
+      const open = go?.replace(/\/plan$/, "") ?? job;
+      go = (await send(file, open ? `${open}/files` : "/jobs")).go ?? go;
+    }
+    if (go) return { go };
     await redraw();
-    if ($("#dropped")) show($("#dropped"));
+    show($("#dropped") ?? $("#taken-over") ?? $("h1"));
   });
 }
 
@@ -174,10 +177,10 @@ document.addEventListener("change", ({ target }) => {
   sessionStorage.removeItem(DRAFT);
   keepOneTick(target);
   if (target.type === "file") {
-    const { use } = target.dataset;
+    const { use, plan } = target.dataset;
     const files = [...target.files];
     if (!use) receive(files);
-    else if (files.length) enqueue(`Reading ${files[0].name}`, () => send(files[0], `${job}/files`, { use }));
+    else if (files.length) enqueue(`Reading ${files[0].name}`, () => send(files[0], `${job}/files`, plan ? { use, plan } : { use }));
     target.value = "";
   } else if (!target.closest("[data-question]") && !(target.matches("[data-many]") && target.checked)) {
     const { column } = target.dataset;
