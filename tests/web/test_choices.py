@@ -10,13 +10,18 @@ import pytest
 import typer
 from pages import FEW, LIVES
 
-from simcbm.api.labels import options_in, parts_of
+from simcbm.advice.issued import Issued
+from simcbm.api.labels import in_labels, options_in, parts_of
 from simcbm.api.options import FileKind
+from simcbm.api.plan_files import files_of_plan, is_plan, zipped
 from simcbm.api.previewing import Upload
+from simcbm.api.previous import as_record
 from simcbm.cli import app
+from simcbm.errors import InputError
 from simcbm.web import views
-from simcbm.web.choices import PAGE_OPTIONS, Choices
+from simcbm.web.choices import FILE_OPTIONS, PAGE_OPTIONS, Choices, is_choice
 from simcbm.web.jobs import Job
+from simcbm.web.saved import Planned
 
 
 def screen(content, **choices):
@@ -63,11 +68,12 @@ def test_the_command_gives_every_option_the_value_that_the_page_does():
             return ["on"] * (not option.on)
         return ["-it's a"] * option.size if option.kind is str else ["3", "123456789.25"][: option.size]
 
-    choices = Choices({name: typed(option) for name, option in PAGE_OPTIONS.items()})
+    options = {name: option for name, option in PAGE_OPTIONS.items() if name not in FILE_OPTIONS}
+    choices = Choices({name: typed(option) for name, option in options.items()})
     _, _, *arguments = shlex.split(choices.command("-my file.csv"))
     parsed = typer.main.get_command(app).commands["plan"].make_context("plan", arguments).params
     assert str(parsed["records"]).endswith("-my file.csv")
-    for name, option in PAGE_OPTIONS.items():
+    for name, option in options.items():
         value = option.kind(parsed[name]) if option.or_column else parsed[name]
         assert (list(value) if option.several else value) == choices.given[name], name
     assert Choices().command("a.csv") == "simcbm plan a.csv --out plan"
@@ -102,7 +108,7 @@ def test_every_option_that_suits_the_file_is_a_choice_once_in_the_same_words(con
     assert sorted(re.findall(r'id="f-(\w+)" data-name', text)) == sorted(suited)
     assert ("every" in suited) == (content != LIVES)
     for option in suited.values():
-        assert re.split(r"\. |--|'", option.help)[0].lower() in text.lower()
+        assert re.split(r"\. |--|'|folder", option.help)[0].lower() in text.lower()
 
 
 @pytest.mark.parametrize(
@@ -168,3 +174,38 @@ def test_a_working_condition_parts_the_lines_and_keeps_its_role_with_a_link():
     assert not wanted(text) and all(words in drawn(text) for words in ("load 10", "load 20", "failure level, 7.5"))
     assert offered(text, "f-at") == ["load=10", "load=20"] and '<option value="covariate" selected>' in text
     assert Choices({"covariate": ["load:power"]}).with_role("load", "").typed == {}
+
+
+def test_a_scenarios_keys_go_by_the_pages_words_too():
+    said = in_labels("set maintenance.max_interval or maintenance.replacement_time for 'maintenance.due_on'")
+    assert said == "set “Longest interval” or the scenario\u2019s replacement time for 'maintenance.due_on'"
+
+
+def test_a_file_is_never_named_by_text():
+    assert {"assets", "previous", "work_orders"} <= {*FILE_OPTIONS}
+    assert not any(is_choice((name, ["a.csv"])) for name in FILE_OPTIONS)
+
+
+def test_a_zipped_folder_is_a_previous_plan_and_a_choice_that_is_cleared_stays_so():
+    record = as_record(Issued(choices={"failure_level": 8.0, "corrective_cost": 2500.0, "as_of": "2024-01-31"}))
+    plan = Upload("may.zip", zipped({"may/plan.xlsx": b"", "may/plan.json": record}))
+    assert is_plan(plan) and files_of_plan(plan)["plan.json"] == record and not is_plan(Upload("a.csv", FEW))
+    job = Job(Upload("june.csv", FEW), Choices({"failure_level": ["9"]}), "")
+    job.follow(plan)
+    assert job.choices.typed == {"failure_level": ["9"], "corrective_cost": ["2500"]}
+    command = job.choices.without("corrective_cost").command("june.csv")
+    assert command == "simcbm plan june.csv --failure-level 9 --previous may --forget corrective-cost --out plan"
+
+
+@pytest.mark.parametrize(
+    ("index", "refusal"),
+    [
+        (b"[", "not a whole plan"),
+        (b'{"format": 1, "choices": {}, "inputs": {"records": "gone.csv"}}', "not a whole plan"),
+        (b'{"format": 1, "choices": {"assets": ["a.csv"]}, "inputs": {}}', "does not know"),
+        (b'{"format": 2, "choices": {}, "inputs": {}}', "newer one"),
+    ],
+)
+def test_a_saved_plan_that_is_not_whole_is_refused(index, refusal):
+    with pytest.raises(InputError, match=refusal):
+        Planned.unzipped(Upload("saved.zip", zipped({"plan.xlsx": b"", "page.json": index})))

@@ -7,12 +7,14 @@ from unittest.mock import patch
 
 import pytest
 import uvicorn
-from browsing import choose_file, download, drop, fill, press, ready, unfold
+from browsing import choose_file, download, drop, fill, give, press, ready, unfold
 from pages import FEW, WEAR, eventually, workbook
 from playwright.sync_api import expect
 
+from simcbm.advice.issued import Issued
 from simcbm.api.planner import Planner
 from simcbm.api.planner_process import Made
+from simcbm.api.previous import as_record
 from simcbm.web.app import app_for
 from simcbm.web.jobs import Jobs
 from simcbm.web.server import address_of, listening
@@ -38,7 +40,8 @@ def stand_in(planner, order, basis):
         return planner._stopping.wait() and None
     chosen = {name: getattr(value, "name", value) for name, value in order.given.items() if value}
     text = json.dumps(chosen, default=sorted).encode()
-    return Made(order.given, order.command, dict.fromkeys(("report.html", "plan.xlsx", "scenario.toml"), text), [])
+    files = dict.fromkeys(("report.html", "plan.xlsx", "scenario.toml"), text)
+    return Made(order.given, order.command, {**files, "plan.json": as_record(Issued(as_of="2024-04-30"))}, [])
 
 
 @pytest.fixture(scope="module")
@@ -118,9 +121,10 @@ def test_choices_are_taken_over_without_their_date(page):
     assert planned(page)["as_of"] == "2024-04-30"
     choose_file(page, "june.csv", dated(6), "Choose next month's file")
     expect(page.locator(".lead")).to_contain_text("24 readings")
-    expect(page.locator("#taken-over")).to_contain_text("for april.csv were taken over, but not “Plan as of”")
+    expect(page.locator("#taken-over")).to_contain_text("were taken over, but not “Plan as of”")
     chosen = planned(page)
-    assert chosen["failure_level"] == "8" and "as_of" not in chosen
+    assert chosen["failure_level"] == "8" and "as_of" not in chosen and "plan.json" in chosen["previous"]
+    expect(page.locator("#command")).to_contain_text("--previous april-plan-2024-04-30 ")
 
 
 def test_going_back_shows_what_will_be_planned(page):
@@ -297,3 +301,19 @@ def test_a_register_may_be_a_sheet_and_two_files_may_change_places(page):
     unfold(page, "Registers and meters")
     page.locator("#f-assets").get_by_role("button", name="It is a sheet of this workbook").click()
     expect(page.locator("#table")).to_contain_text("Read the register from sheet 'Register'")
+
+
+def test_a_whole_answer_is_one_press_and_work_orders_can_be_added(page):
+    choose_file(page, "log.csv", table("pump,date", lambda unit, n: f"202{n}-0{unit + 1}-15"))
+    press(page, "Each row is a failure of a unit that then went on")
+    expect(page.locator(".lead")).to_contain_text("failures")
+    expect(page.get_by_label("Inspection cost")).to_be_hidden()
+
+    page.goto("/")
+    choose_file(page, "april.csv", dated())
+    fill(page, Failure_level=8)
+    unfold(page, "From one plan to the next")
+    orders = b"unit,date,status,description\nU1,2024-04-20,completed,replace bearing\n"
+    give(page.locator("#f-work_orders [type=file]"), "orders.csv", orders)
+    expect(page.locator(".lead")).to_contain_text("1 replacement")
+    assert planned(page)["work_orders"] == "orders.csv"
