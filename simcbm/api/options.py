@@ -36,6 +36,8 @@ class Option:
     """Whether a column may be named in place of one value for all units."""
     suits: tuple[FileKind, ...] = ()
     """The page shows it only for a file of one of these kinds. With none, it suits all."""
+    only_with: str = ""
+    """The page shows it only once this other option is given."""
     label: str = ""
     """For the page, where the name would tell a planner too little."""
     choices: Mapping[str, str] = field(default_factory=dict)
@@ -88,13 +90,17 @@ class _Columns(TypedDict, total=False):
     replaced: Annotated[str | None, _column("The column that marks replacements.")]
     repaired: Annotated[str | None, _column("The column that marks the first reading after each repair.")]
     event: Annotated[str | None, _column("The column that says whether each unit failed.")]
-    mode: Annotated[str | None, _column("The column of failure modes.", label="Failure mode")]
-    size: Annotated[str | None, _column("The column of each unit's exposure, such as a pipe's length.")]
-    survivors: Annotated[str | None, _column("For a tally: the column that counts the units that had not failed.")]
-    entry: Annotated[str | None, _column("For lifetimes: the column of ages at which the records began.")]
-    count: Annotated[str | None, _column("For lifetimes: the column that says how many units a row stands for.")]
+    mode: Annotated[str | None, _column("The column of failure modes.", label="Failure mode", suits=("lifetimes",))]
+    size: Annotated[str | None, _column(
+        "The column of each unit's exposure, such as a pipe's length.", suits=("lifetimes",))]
+    survivors: Annotated[str | None, _column(
+        "For a tally: the column that counts the units that had not failed.", suits=("lifetimes",))]
+    entry: Annotated[str | None, _column(
+        "For lifetimes: the column of ages at which the records began.", suits=("lifetimes",))]
+    count: Annotated[str | None, _column(
+        "For lifetimes: the column that says how many units a row stands for.", suits=("lifetimes",))]
     last_working: Annotated[str | None, _column(
-        "For lifetimes: when a unit that was found failed had last been seen working.")]
+        "For lifetimes: when a unit that was found failed had last been seen working.", suits=("lifetimes",))]
     ignore: Annotated[Names, _column("Give this column no role.", several=True, label="Not used")]
 
 
@@ -233,14 +239,17 @@ class _Systems(TypedDict, total=False):
     system: Annotated[str | None, Option(
         "COL", "The column that names each unit's system, such as its circuit or truck. Its units share visits.",
         or_column=True)]
-    visit_cost: Annotated[float | str | None, _cost("Paid once at each visit to a system, however many jobs it has.")]
+    visit_cost: Annotated[float | str | None, _cost(
+        "Paid once at each visit to a system, however many jobs it has.", only_with="system")]
     setup_cost: Annotated[float | str | None, _cost(
-        "Paid once at a visit that replaces anything.", label="Set-up cost")]
+        "Paid once at a visit that replaces anything.", label="Set-up cost", only_with="system")]
     needs: Annotated[int | str | None, Option(
-        "K", "How many of a system's units must work. Default: all.", int, or_column=True, label="Units needed")]
+        "K", "How many of a system's units must work. Default: all.", int, or_column=True, label="Units needed",
+        only_with="system")]
     outage_cost_rate: Annotated[float | str | None, _cost(
-        "Each unit of time for which a system has fewer working units than it needs.")]
-    replace_together: Annotated[bool, Option(None, "A system's units are only ever replaced all at once.")]
+        "Each unit of time for which a system has fewer working units than it needs.", only_with="system")]
+    replace_together: Annotated[bool, Option(
+        None, "A system's units are only ever replaced all at once.", only_with="system")]
 
 
 class _Programme(TypedDict, total=False):
@@ -275,16 +284,16 @@ class _Cycle(TypedDict, total=False):
         "FILE", "An export of the work orders. Completed replacements renew their units.")]
     work_order_column: Annotated[Mapping[str, str] | Names, Option(
         "ROLE=COL", "A column of the work orders, as in date=Finished. The roles are unit, date, status and work.",
-        several=True, suits=("dated",))]
+        several=True, suits=("dated",), only_with="work_orders")]
     done: Annotated[Names, Option(
         "VALUE", "A status of the work orders that means a job was done.", several=True, suits=("dated",),
-        label="Means done")]
+        label="Means done", only_with="work_orders")]
     renews: Annotated[Names, Option(
         "WORDS", "In the work orders, only jobs with these words put in a new unit.", several=True, suits=("dated",),
-        label="Means a new unit")]
+        label="Means a new unit", only_with="work_orders")]
     move_cost: Annotated[float | None, Option(
         "COST", "A job of the previous plan is moved only if that saves this much. Default: 1% of a replacement's "
-        "cost, or 25% of an inspection's.", float, label="Cost of moving a job")]
+        "cost, or 25% of an inspection's.", float, label="Cost of moving a job", only_with="previous")]
 
 
 class _Window(TypedDict, total=False):

@@ -22,7 +22,13 @@ from simcbm.records.glimpse import Upload
 
 # Each plan uses every core, so more at once would only use more memory.
 _turns = threading.Semaphore(2)
-_AFTER_THE_FIT = {*COST_OPTIONS, *GROUPS["Limits and discounting"], "within", "move_cost"}
+_AFTER_THE_FIT = {
+    *COST_OPTIONS,
+    *GROUPS["Limits and discounting"],
+    *GROUPS["Shutdowns, budget and crew"],
+    "within",
+    "move_cost",
+}
 _DIED = "the planning stopped before its end, perhaps short of memory. The window that runs simcbm serve may say why"
 
 

@@ -141,7 +141,10 @@ def typed_from(values: Mapping[str, Any]) -> dict[str, list[str]]:
             return [f"{column}={text}" for column, each in value.items() for text in texts(each)]
         return [text for each in value for text in texts(each)] if isinstance(value, list | tuple) else [_word(value)]
 
-    return dict(filter(is_choice, ((name, texts(value)) for name, value in values.items())))
+    typed = {"reading" if name == "channels" else name: texts(value) for name, value in values.items()}
+    if "grade_order" in typed:
+        typed["grade_order"] = [";".join(typed["grade_order"])]
+    return dict(filter(is_choice, typed.items()))
 
 
 def _path(name: str) -> str:

@@ -12,7 +12,7 @@ from markupsafe import escape
 
 from simcbm import __version__
 from simcbm.api.labels import in_labels, label_of, options_in, parts_of
-from simcbm.api.options import COST_OPTIONS, GROUPS
+from simcbm.api.options import COST_OPTIONS, GROUPS, Option
 from simcbm.api.plan_files import is_plan
 from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Answer, ColumnGlimpse, Preview
 from simcbm.formatting import number, printable, sentence
@@ -149,9 +149,15 @@ class Form:
 
 
 def _suited(names: Iterable[str], choices: Choices, preview: Preview) -> list[str]:
-    """Those that suit this kind of file, and any that has been chosen all the same."""
-    suits = {name: PAGE_OPTIONS[name].suits for name in names if name in PAGE_OPTIONS}
-    return [name for name, kinds in suits.items() if not kinds or preview.kinds & {*kinds} or name in choices.made]
+    """Those that suit this kind of file and the other choices, and any that has been chosen all the same."""
+    kinds, made = preview.kinds, choices.made
+
+    def suits(option: Option) -> bool:
+        return (not option.suits or not kinds.isdisjoint(option.suits)) and option.only_with in ("", *made)
+
+    return [
+        name for name in dict.fromkeys(names) if name in PAGE_OPTIONS and (name in made or suits(PAGE_OPTIONS[name]))
+    ]
 
 
 def _about_readings(preview: Preview) -> Sequence[str]:

@@ -105,6 +105,7 @@ def test_options_in_a_message_go_by_their_labels_but_not_in_the_users_own_text()
 def test_every_option_that_suits_the_file_is_a_choice_once_in_the_same_words(content, kinds):
     text = screen(content)
     suited = {name: option for name, option in PAGE_OPTIONS.items() if not option.suits or kinds & {*option.suits}}
+    suited = {name: option for name, option in suited.items() if not option.only_with}
     assert sorted(re.findall(r'id="f-(\w+)" data-name', text)) == sorted(suited)
     assert ("every" in suited) == (content != LIVES)
     for option in suited.values():
@@ -209,3 +210,11 @@ def test_a_zipped_folder_is_a_previous_plan_and_a_choice_that_is_cleared_stays_s
 def test_a_saved_plan_that_is_not_whole_is_refused(index, refusal):
     with pytest.raises(InputError, match=refusal):
         Planned.unzipped(Upload("saved.zip", zipped({"plan.xlsx": b"", "page.json": index})))
+
+
+def test_an_option_that_serves_another_is_shown_once_that_is_given():
+    content = table("unit,weeks,truck,wear", lambda unit, n: f"T{unit % 2},{n * (1 + unit / 9):.2f}")
+    assert 'id="f-setup_cost"' not in screen(content)
+    text = screen(content, system="truck", failure_level=8, shutdown=["20", "40"])
+    assert 'id="f-setup_cost"' in text and offered(text, "f-shutdown") == ["20", "40"] and not wanted(text)
+    assert all(option.only_with in ("", *PAGE_OPTIONS) for option in PAGE_OPTIONS.values())
