@@ -90,6 +90,10 @@ def problem_of(components, campaigns, matrices):
     return problem_from(load_document(tables))
 
 
+def optimal_trial(problem):
+    return problem.trial(problem.policies["OPTIMAL"].at(()), problem.simulation, Purpose.EVALUATION, lambda share: None)
+
+
 class Scored(SystemsPlant):
     """Keeps the exact belief for each history of findings that has come up, and charges the benchmark's risk."""
 
@@ -159,8 +163,7 @@ def scored(trial, dispatcher_for, precision=PRECISION):
 def measured(components, campaigns, matrices, precision=PRECISION):
     """The heuristic's cost and OPTIMAL's, each with its error, and the CPU seconds in which OPTIMAL was found."""
     problem, start = problem_of(components, campaigns, matrices), time.process_time()
-    policy = problem.policies["OPTIMAL"].at(())
-    trial = problem.trial(policy, problem.simulation, Purpose.EVALUATION, lambda share: None)
+    trial = optimal_trial(problem)
     seconds, rule = time.process_time() - start, CASES[components, campaigns][:2]
     with one_thread():
         heuristic = scored(trial, lambda plant: Heuristic(plant, *rule), precision)

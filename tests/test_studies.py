@@ -74,3 +74,10 @@ def test_fleet(tables):
     assert found.keys() == {"fig1", "fig2", "table1"}
     assert found["fig1"]["round"].tolist() == ["ZERO", "FULL", "round 1"]
     assert found["table1"]["total_cost"][0] == found["fig2"]["SHARED"][0]
+
+
+def test_two_out_of_three():
+    """Against an independent program's run of the published heuristic, and the study's target."""
+    study = importlib.import_module("study_k_of_n")
+    heuristic, optimal, _ = study.measured(3, False, study.counted_chain(2 * 10**6), precision=0.005)
+    assert heuristic[0] == pytest.approx(12.58, rel=0.015) and optimal[0] < 10.2

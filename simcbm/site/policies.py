@@ -152,10 +152,19 @@ class Independent(SystemPolicy):
                     f"a unit lasts about {life:,} times maintenance.visit_step, and the limit for planning is "
                     f"{_MOST_AGES // _OLDEST}. Use a longer step"
                 )
-            situations = situations_of(kind, sensor, calendar.step, life, max(ages, 2), setting.customs)
+            slight = _slight_risk(kind, setting.system)
+            situations = situations_of(kind, sensor, calendar.step, life, max(ages, 2), setting.customs, slight)
             cost = None if sensor is None else sensor.cost
             programmes.append(UnitProgramme(kind, situations, cost, setting.system, calendar, setting.customs))
         return Cohorts(programmes, setting.counts)
+
+
+def _slight_risk(unit: System, system: Systems) -> float:
+    """A chance of failure at which it cannot yet pay to replace the unit, even if the system hangs on it."""
+    site = unit.maintenance
+    idle = (site.downtime_cost_rate + system.outage_cost_rate[0]) * median_life(unit)
+    worst = site.corrective_cost + system.failure_cost[0] + idle
+    return float(np.clip(site.preventive_cost / max(worst, 1e-300), 1e-5, 1e-2))
 
 
 class SystemOptimal(Independent):

@@ -105,7 +105,7 @@ def test_opportunistic_costs_what_another_simulation_found(changes, threshold, o
 def test_prices_come_near_the_optimum(changes, optimum):
     """An inspection that costs next to nothing rules the joint programme out."""
     found = estimate(changes | {"inspection.gauge.cost": 1e-6}, {"kind": "OPTIMAL"}, 3000)
-    assert found.cost == pytest.approx(optimum, rel=0.03)
+    assert found.cost == pytest.approx(optimum, rel=0.02)
 
 
 @pytest.mark.parametrize(

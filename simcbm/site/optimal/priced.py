@@ -15,6 +15,8 @@ from simcbm.site.optimal.values import Gains, Prices, UnitProgramme, outage_cost
 from simcbm.site.plant import Known
 from simcbm.site.systems import Systems
 
+ALARM = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Cohorts:
@@ -86,6 +88,8 @@ class Gates:
     """At 1, a visit now is weighed against one in the next period. At 0, against none."""
     alertness: float = 0.0
     """How much of any rise in a unit's importance above its mean is added to the gain of replacing it."""
+    heed: float = 0.0
+    """Every gain is taken at the unit's price of importance times this power of its importance now over its mean."""
     alone: bool = False
     """Whether each unit's own gain must pay in full."""
 
@@ -99,12 +103,23 @@ class Standing:
 
 
 @dataclass(frozen=True, eq=False)
+class Alarm:
+    """What a plan needs to follow the units' importance as it changes."""
+
+    gains: Gains
+    """At `ALARM` times the price of importance."""
+    usual: Floats
+    """The mean importance, as (periods, units)."""
+
+
+@dataclass(frozen=True, eq=False)
 class PricedPlan:
     cohorts: Cohorts
     prices: Sequence[Prices]
     """For each cohort. They differ only in the importance."""
     gains: Gains
     gates: Gates
+    alarm: Alarm | None = None
 
 
 class Gatekeeper:
@@ -117,13 +132,14 @@ class Gatekeeper:
         self.over_step = plan.cohorts.programmes[0].customs.over_step
         self.importance = np.array([each.importance for each in plan.prices])[plan.cohorts.of_unit].transpose(1, 2, 0)
         self.visited = self.inspected = np.zeros((1, 1), bool)
-        self._saving: Floats = np.zeros((1, 1))
+        self._saving, self._alarmed = np.zeros((2, 1, 1))
 
     def inspections(self, period: int, known: Standing) -> Ints:
         plan, system, gates, at = self.plan, self.system, self.gates, min(period, len(self.plan.gains.inspect) - 1)
         prices, fee = plan.prices[0], system.visit_cost[0]
+        self._weigh_importance(at, known.situations)
         self._saving = saving = self._replacing(at, known.situations)
-        chance, learning = set_up_chance(system, prices, at), plan.gains.inspect[at][known.situations]
+        chance, learning = set_up_chance(system, prices, at), self._gain("inspect", at, known.situations)
         blind = chance * np.maximum(saving, 0) + (1 - chance) * np.maximum(
             saving - prices.share * system.setup_cost[0], 0
         )
@@ -133,7 +149,7 @@ class Gatekeeper:
         elif gates.alone:
             self.visited = gain > fee
         else:
-            later = plan.gains.later_visit[at][known.situations].sum(axis=1) if gates.patience else 0.0
+            later = self._gain("later_visit", at, known.situations).sum(axis=1) if gates.patience else 0.0
             gate = gates.visit * fee * self._weight(prices.visit[at])
             self.visited = (gain.sum(axis=1) - gates.patience * later > gate)[:, None] | known.called_out
         self.inspected = self.visited & ((learning > blind) | (self.free & (not self.over_step)))
@@ -144,11 +160,12 @@ class Gatekeeper:
         if self.over_step or not self.inspected.any():
             saving = np.where(self.inspected, 0.0, self._saving)
         else:
+            self._weigh_importance(at, known.situations)
             saving = self._replacing(at, known.situations)
         fee = system.setup_cost[0]
         if gates.alone or not (fee or system.replace_together):
             return np.asarray(self.visited & (saving > fee))
-        later = plan.gains.later_set_up[at][known.situations].sum(axis=1) if gates.patience else 0.0
+        later = self._gain("later_set_up", at, known.situations).sum(axis=1) if gates.patience else 0.0
         if system.replace_together:
             fee += (
                 sum(
@@ -167,8 +184,20 @@ class Gatekeeper:
         """To put a visit off by one period saves only its share of the time between visits."""
         return 1 - self.gates.patience * (1 - max(chance, 0.01))
 
+    def _weigh_importance(self, at: int, situations: Ints) -> None:
+        """How far each unit's gains lie from the plain ones towards the alarmed ones."""
+        if alarm := self.plan.alarm:
+            ratio = (self.system.importance(self.plan.cohorts.outlook[1][situations]) + 1e-9) / (alarm.usual[at] + 1e-9)
+            self._alarmed = np.minimum((ratio**self.gates.heed - 1) / (ALARM - 1), 2)
+
+    def _gain(self, name: str, at: int, situations: Ints) -> Floats:
+        gain: Floats = getattr(self.plan.gains, name)[at][situations]
+        if alarm := self.plan.alarm:
+            return np.asarray(gain + self._alarmed * (getattr(alarm.gains, name)[at][situations] - gain))
+        return gain
+
     def _replacing(self, at: int, situations: Ints) -> Floats:
-        saving, cohorts, system = self.plan.gains.replace[at][situations], self.plan.cohorts, self.system
+        saving, cohorts, system = self._gain("replace", at, situations), self.plan.cohorts, self.system
         if not self.gates.alertness:
             return np.asarray(saving)
         outlook, step = cohorts.outlook[:, situations], cohorts.programmes[0].calendar.step

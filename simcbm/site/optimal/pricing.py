@@ -5,6 +5,7 @@ books their expected costs, so it is quick and steady. Every plan meets the same
 
 Up to a horizon there are two more steps. Visits tend to stay where they first fall, so several calendars are tried.
 And like units that follow one plan grow old together, so cohorts start from unequal prices and answer each other.
+Last, where units back each other up, the gains may follow each unit's importance as it changes.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -15,13 +16,17 @@ import numpy as np
 
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.site.calendar import NO_JOB, Calendar, run_calendar
-from simcbm.site.optimal.priced import Cohorts, Gatekeeper, Gates, PricedPlan, Standing
+from simcbm.site.optimal.priced import ALARM, Alarm, Cohorts, Gatekeeper, Gates, PricedPlan, Standing
 from simcbm.site.optimal.values import Gains, Prices, UnitProgramme
 
 # The work of one rehearsal, in periods of one unit.
 _EFFORT, _FEWEST_HISTORIES = 600_000, 24
+# So many times more up to a horizon, where each period has prices of its own to be measured.
+_DATED = 2
 _MOST_COHORTS, _MOST_CELLS = 10, 20_000_000
-_MOST_VISITS = 10
+_MOST_VISITS, _CALENDARS_SETTLED = 10, 5
+# How far prices move in each round. Larger steps overshoot, as all units answer the same prices at once.
+_SETTLING = (0.3,) * 8
 
 
 class _Rehearsal:
@@ -103,8 +108,8 @@ class _Tried:
 
 class _Search:
     def __init__(self, cohorts: Cohorts, calendar: Calendar, seed: int) -> None:
-        units = sum(cohorts.counts)
-        shape = (2, calendar.periods, max(_EFFORT // (units * calendar.periods), _FEWEST_HISTORIES), units)
+        units, effort = sum(cohorts.counts), _EFFORT * (1 if calendar.endless else _DATED)
+        shape = (2, calendar.periods, max(effort // (units * calendar.periods), _FEWEST_HISTORIES), units)
         self.calendar, self.draws = calendar, np.random.default_rng(seed).random(shape, np.float32)
 
     def solved(self, cohorts: Cohorts, prices: Sequence[Prices], gates: Gates, like: _Tried | None = None) -> _Tried:
@@ -116,6 +121,8 @@ class _Search:
             else:
                 solutions.append(programme.solve(own, like.solutions[place][1] if like else None))
         gains = Gains(*(np.hstack(tables) for tables in zip(*(gains for gains, _ in solutions), strict=True)))
+        views = zip(*(np.hsplit(table, cohorts.firsts[1:]) for table in gains), strict=True)  # to hold each table once
+        solutions = [(Gains(*own), values) for own, (_, values) in zip(views, solutions, strict=True)]
         return self._costed(PricedPlan(cohorts, prices, gains, gates), solutions)
 
     def _costed(self, plan: PricedPlan, solutions: Sequence[tuple[Gains, Floats]]) -> _Tried:
@@ -131,9 +138,7 @@ class _Search:
         plan, seen = tried.plan, self._rehearsed(tried.plan, surveyed=True)
 
         def moved(old: Floats, new: Floats) -> Floats:
-            if self.calendar.endless:
-                new = np.average(new, axis=0, weights=self.calendar.weights)[None]
-            return old + pull * (new - old)
+            return old + pull * (self._as_price(new) - old)
 
         prices = list(plan.prices)
         for place in range(len(prices)) if which is None else which:
@@ -142,6 +147,21 @@ class _Search:
                 own = replace(own, visit=moved(own.visit, seen.visit), set_up=moved(own.set_up, seen.set_up))
             prices[place] = replace(own, importance=moved(own.importance, seen.importance[place]))
         return self.solved(plan.cohorts, prices, plan.gates, tried)
+
+    def _as_price(self, by_period: Floats) -> Floats:
+        if self.calendar.endless:
+            return np.asarray(np.average(by_period, axis=0, weights=self.calendar.weights)[None])
+        return by_period
+
+    def heedful(self, tried: _Tried) -> _Tried:
+        """With gains that follow each unit's importance as the others wear."""
+        plan, cohorts = tried.plan, tried.plan.cohorts
+        usual = self._as_price(self._rehearsed(plan, surveyed=True).importance[cohorts.of_unit, :, 1].T)
+        gains = _gains(cohorts, [replace(own, importance=ALARM * own.importance) for own in plan.prices])
+        tried = replace(tried, plan=replace(plan, alarm=Alarm(gains, usual)))
+        return self.tuned(
+            _cheapest(*(self.gated(tried, heed=heed, alertness=0.0) for heed in (0.15, 0.3, 0.5))), [1.15]
+        )
 
     def settled(self, tried: _Tried, pulls: Sequence[float], visits: bool = True) -> _Tried:
         best = tried
@@ -184,11 +204,15 @@ def _flat_prices(cohorts: Cohorts, importance: float, chance: float) -> list[Pri
     return [Prices(np.outer(ones, [importance] * 3), chance * ones, chance * ones) for _ in cohorts.counts]
 
 
+def _gains(cohorts: Cohorts, prices: Sequence[Prices]) -> Gains:
+    tables = zip(*(each.solve(own)[0] for each, own in zip(cohorts.programmes, prices, strict=True)), strict=True)
+    return Gains(*map(np.hstack, tables))
+
+
 def each_alone(cohorts: Cohorts) -> PricedPlan:
     """Every unit plans as if it paid for each visit and set-up, and as if the system hung on it."""
     prices = _flat_prices(cohorts, 1.0, 0.0)
-    tables = zip(*(each.solve(own)[0] for each, own in zip(cohorts.programmes, prices, strict=True)), strict=True)
-    return PricedPlan(cohorts, prices, Gains(*map(np.hstack, tables)), Gates(alone=True))
+    return PricedPlan(cohorts, prices, _gains(cohorts, prices), Gates(alone=True))
 
 
 def by_prices(
@@ -203,7 +227,7 @@ def by_prices(
     search = _Search(cohorts, calendar, seed)
     gates = Gates(patience=float(calendar.endless), alertness=float(backed_up and calendar.endless))
     best = search.solved(cohorts, _flat_prices(cohorts, 0.1 if backed_up else 1.0, min(2 / life, 0.5)), gates)
-    best = search.settled(search.tuned(best, [2]), [0.7, 0.5, 0.5, 0.3])
+    best = search.settled(search.tuned(best, [2]) if calendar.endless else best, [0.7, 0.5, 0.5, *_SETTLING[:4]])
     progress(0.2)
     if fees:
         starts = [best, search.gated(best, patience=1 - gates.patience, visit=1.0, set_up=1.0)]
@@ -211,31 +235,34 @@ def by_prices(
         starts += [search.tuned(search.repriced(_cheapest(*starts), share=share), [1.5]) for share in (0.5, 0.25)]
         best = _cheapest(*starts)
         if not calendar.endless:
-            best = _cheapest(best, _on_best_calendar(search, search.gated(best, patience=0.0, visit=1.0, set_up=1.0)))
+            best = _cheapest(best, _on_best_calendar(search, search.gated(best, patience=0.0, visit=1.2, set_up=1.2)))
         progress(0.5)
         best = search.tuned(search.settled(best, [0.5, 0.5]), [1.5, 1.15])
     if backed_up and not calendar.endless:
-        best = _cheapest(best, _staggered(search, best))
+        best = _cheapest(best, search.settled(_staggered(search, best), [0.2] * 4))
         progress(0.8)
-    if backed_up:
+    elif backed_up:
         best = _cheapest(best, *(search.gated(best, alertness=alertness) for alertness in (0.0, 0.5, 1.0, 2.0, 4.0)))
-    return search.tuned(best, [1.15]).plan
+    best = search.tuned(best, [1.15])
+    return (_cheapest(best, search.heedful(best)) if backed_up else best).plan
 
 
 def _on_best_calendar(search: _Search, start: _Tried) -> _Tried:
     def tried(visits: Bools, like: _Tried) -> _Tried:
         return search.repriced(like, visit=1.0 * visits, set_up=1.0 * visits, share=1.0)
 
-    found = sorted((tried(visits, start) for visits in _calendars(search.calendar.periods)), key=lambda each: each.cost)
-    return _cheapest(*(search.settled(search.tuned(each, [1.5]), [0.5, 0.5]) for each in found[:3]))
+    found = sorted(_calendars(search.calendar.periods), key=lambda visits: tried(visits, start).cost)
+    settled = (search.settled(tried(visits, start), _SETTLING) for visits in found[:_CALENDARS_SETTLED])
+    return min(settled, key=lambda each: each.cost)
 
 
 def _calendars(periods: int) -> Iterator[Bools]:
-    """Evenly spread visits, with the first one early or late, since new units need none."""
+    """Evenly spread visits, with more or less room before the first and after the last."""
     seen = set()
     for count in range(1, min(_MOST_VISITS, periods // 2) + 1):
-        for lead in (0.7, 1.0, 1.5):
-            visits = tuple(np.unique(((lead + np.arange(count)) * periods / (lead + count)).astype(int)).tolist())
+        for lead, tail in ((0.7, 1.0), (1.0, 1.0), (1.5, 1.0), (1.7, 1.5)):
+            times = (lead + np.arange(count)) * periods / (lead + count - 1 + tail)
+            visits = tuple(np.unique(times.astype(int)).tolist())
             if visits not in seen:
                 seen.add(visits)
                 yield np.isin(np.arange(periods), visits)

@@ -22,8 +22,10 @@ NEW, FAILED = 0, 1
 _LEVELS = 48
 # Of all ages together, and the fewest and most of one age, before an inspection or after it.
 _SITUATIONS, _FEWEST, _MOST = 16_000, 24, 200
+# So many times more where a failure can go unseen for long, since the error of each merge then adds to the last.
+_FINER = 3
 # Beliefs that are nearer than this are one in any case.
-_ALIKE = 0.02
+_ALIKE = 0.01
 # Every working state is held possible, so that a reading which the chain rules out still leads somewhere sensible.
 _TRACE = 1e-9
 
@@ -66,18 +68,21 @@ class _Beliefs(NamedTuple):
 
 
 def situations_of(
-    unit: System, sensor: Sensor | None, step: float, life: int, ages: int, customs: Customs
+    unit: System, sensor: Sensor | None, step: float, life: int, ages: int, customs: Customs, slight: float
 ) -> Situations:
-    """`life` and `ages` are in periods: how far a plan must look ahead, and the age from which nothing changes."""
+    """`life` and `ages` are in periods: how far a plan must look ahead, and the age from which nothing changes.
+
+    Chances of failure are told apart by their ratio down to `slight`, and below that by their difference.
+    """
     chain = chain_of(unit, step, ages, _LEVELS)
     cuts, likelihood = _outcomes(chain, sensor, unit.degradation.failure_level, customs.silent_failures)
     limit, omens = unit.longest_wait / step - customs.over_step, _omens(chain, life, ages)
-    most = int(np.clip(_SITUATIONS // (2 * ages), _FEWEST, _MOST))
+    most = int(np.clip(_SITUATIONS // (2 * ages), _FEWEST, _MOST)) * (_FINER if customs.silent_failures else 1)
     often = 0.0 if sensor is None else 0.9 if not sensor.cost else min(6 / life, 0.5)
 
     def features(beliefs: _Beliefs, age: int) -> Floats:
         return np.column_stack(
-            [np.log(beliefs.states @ omens[age] + 1e-5) * [1, 2, 0.5], 8 * beliefs.since / max(limit, 1)]
+            [np.log(beliefs.states @ omens[age] + slight) * [1, 2, 0.5], 8 * beliefs.since / max(limit, 1)]
         )
 
     certain = np.array([np.append(chain.new, 0), np.eye(chain.new.size + 1)[-1]])
