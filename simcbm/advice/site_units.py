@@ -109,6 +109,11 @@ class SiteUnits:
         own = {name: each[units] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         return replace(self, own=self.own.part(units), costs=self.costs.part(units), **cast(Any, own))
 
+    @property
+    def visit_step(self) -> float:
+        """In the site's time, at the usual usage. 0 where there is none."""
+        return (self.parts[0].problem.system.maintenance.visit_step or 0.0) / float(np.median(self.usage))
+
     def survival(self, waits: Floats) -> Floats:
         """The chance that each unit still works after each of its waits, which are (units, waits)."""
         lasting = np.zeros(waits.shape)
@@ -127,11 +132,13 @@ class SiteUnits:
         visit_cost: Floats | None = None,
         prices: UnitCosts | None = None,
         witness: Witness = lambda period, event, where: None,
+        never_late: bool = True,
     ) -> tuple[SystemsPlant, EachAlone]:
         """The units as they may truly stand now in each future, and their dispatcher, for `run_calendar`.
 
         With a `visit_cost`, as `Grouped` takes it, jobs are grouped. `prices` are what is truly paid, where the units'
-        own plans reckon with others. The units must be in the order of `systems`.
+        own plans reckon with others. The units must be in the order of `systems`. A job is done as its
+        period starts or, unless `never_late`, at the nearest start, which does not shorten the intervals.
         """
         places, prices = np.unique(self.part_of).tolist(), prices or self.costs
         seeds = history_keys(self.parts[0].trial.settings.seed, Purpose.FORECAST, 0, futures)
@@ -146,9 +153,11 @@ class SiteUnits:
         plant.known.failed |= plant.down & self.costs.immediate
 
         agents, known = [self.parts[place].trial.agent for place in places], plant.view()
-        dispatcher = EachAlone(agents, calendar.step, known, never_late=True)
+        dispatcher = EachAlone(agents, calendar.step, known, never_late)
         if visit_cost is not None:
-            dispatcher = Grouped(agents, calendar.step, systems, self.costs, visit_cost, known)
+            dispatcher = Grouped(
+                agents, calendar.step, systems, self.costs, visit_cost, known, self.visit_step, never_late
+            )
         memories = {place: memory for place, (_, memory) in enumerate(made) if memory is not None}
         dispatcher.resume(known, self.own, self.inspection, memories)
         return plant, dispatcher

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from simcbm.advice.membership import Membership
-from simcbm.advice.result import Advice, NextJob
+from simcbm.advice.result import Advice, NextJob, due_within
 from simcbm.advice.site_units import SiteUnits
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.formatting import moment
@@ -35,7 +35,7 @@ class Visits:
         units = units.part(np.argsort(numbers[units.job], kind="stable"))
         own, costs, due = units.own, units.costs, systems.least(units.own.due)
         if (systems.outage_cost_rate * systems.spares).any() and not costs.immediate:
-            latest = latest_for_outage(systems, units.survival, own, costs)
+            latest = latest_for_outage(systems, units.survival, own, costs, units.visit_step)
             own = brought_forward(own, costs, systems.for_units(np.where(systems.outage_cost_rate > 0, latest, np.inf)))
         wait = systems.least(own.due)
         at, visited = np.where(np.isfinite(wait), wait, 0), systems.for_units(np.isfinite(wait))
@@ -68,7 +68,7 @@ class Visits:
         # Where nothing is shared, there is no reason to hold a job over.
         apart = self.members.visit_cost_given & (systems.visit_cost + systems.setup_cost == 0) & ~self.for_outage
         apart &= not systems.replace_together
-        jobs, keys = {}, {}
+        jobs, keys, is_due = {}, {}, due_within(window)
         for unit in np.unique(units.job, return_index=True)[1].tolist():
             job, system = advice.jobs[units.job[unit]], int(systems.of_unit[unit])
             own = replace(
@@ -80,8 +80,8 @@ class Visits:
                 own_time=job.action_time,
             )
             jobs[id(job)] = own if apart[system] else self._at_visit(own, unit, advice)
-            held_over = jobs[id(job)].action == "none"
-            keys[id(job)] = held_over, self.wait[system], units.job[self.governing[system]], not governs[unit]
+            later = not is_due(jobs[id(job)]), jobs[id(job)].action == "none"
+            keys[id(job)] = *later, self.wait[system], units.job[self.governing[system]], not governs[unit]
 
         order = sorted(range(len(advice.jobs)), key=lambda place: keys[id(advice.jobs[place])])
         groups = [

@@ -1,4 +1,4 @@
-"""The problem of units that share visits and back each other up. docs/guides/systems.md describes every key."""
+"""The problem of units that share visits and back each other up. docs/reference/systems.md describes every key."""
 
 import math
 from collections.abc import Callable, Sequence

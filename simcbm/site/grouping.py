@@ -23,6 +23,8 @@ from simcbm.site.systems import Systems
 
 # Times at which an earlier visit is tried, as shares of the wait for the one that is due.
 _SOONER = np.geomspace(1 / 64, 1, 19)
+# A visit is not made sooner to save less than this share of a system's cost, or free inspections would never cease.
+_NEGLIGIBLE = 0.002
 
 
 def inspections_at(systems: Systems, own: OwnPlans, costs: UnitCosts, at: Floats, visit_cost: Floats) -> Bools:
@@ -53,11 +55,14 @@ def replacements_at(systems: Systems, own: OwnPlans, at: Floats, early_cost: Flo
     return np.asarray(due | (systems.for_units(set_up) & (gains > 0)))
 
 
-def latest_for_outage(systems: Systems, survival: Survival, own: OwnPlans, costs: UnitCosts) -> Floats:
+def latest_for_outage(
+    systems: Systems, survival: Survival, own: OwnPlans, costs: UnitCosts, visit_step: float
+) -> Floats:
     """When units that back each other up must be visited, if that is before any is due, and otherwise infinity.
 
     Their own plans count on the others. This is the wait at which a visit and the outages until then cost least for
     each unit of time. `survival` and the plans have a row for each unit, as (..., units) raveled.
+    `visit_step` is 0 where a visit may be made at any time.
     """
     first = systems.least(own.reach)
     waits = first[..., None] * _SOONER
@@ -70,8 +75,11 @@ def latest_for_outage(systems: Systems, survival: Survival, own: OwnPlans, costs
     rate = (systems.visit_cost + jobs + systems.outage_cost_rate * lost + systems.failure_cost * chance) / (
         waits + 1e-300
     )
-    best = rate.argmin(axis=0)
-    return np.where((systems.spares > 0) & (best < _SOONER.size - 1), first * _SOONER[best], np.inf)
+    near = rate <= rate.min(axis=0) + _NEGLIGIBLE * systems.total(costs.rate)
+    wait = first * _SOONER[::-1][near[::-1].argmax(axis=0)]
+    if visit_step:
+        wait = np.maximum(np.rint(wait / visit_step), 1) * visit_step
+    return np.where((systems.spares > 0) & ~near[-1] & (wait < first), wait, np.inf)
 
 
 def brought_forward(own: OwnPlans, costs: UnitCosts, latest: Floats) -> OwnPlans:
@@ -140,10 +148,18 @@ class Grouped(EachAlone):
     """`costs` has an entry for each unit. `visit_cost` is as `inspections_at` takes it."""
 
     def __init__(
-        self, agents: Sequence[Agent], step: float, systems: Systems, costs: UnitCosts, visit_cost: Floats, known: Known
+        self,
+        agents: Sequence[Agent],
+        step: float,
+        systems: Systems,
+        costs: UnitCosts,
+        visit_cost: Floats,
+        known: Known,
+        visit_step: float = 0.0,
+        never_late: bool = True,
     ) -> None:
-        super().__init__(agents, step, known, never_late=True)
-        self.systems, self.costs, self.visit_cost = systems, costs, visit_cost
+        super().__init__(agents, step, known, never_late)
+        self.systems, self.costs, self.visit_cost, self.visit_step = systems, costs, visit_cost, visit_step
         self._latest = np.full(known.called_out.shape, np.inf)
         self._visited, self._replacing = np.ones(known.called_out.shape, bool), np.zeros(known.failed.shape, bool)
         priced = (systems.spares > 0) & (systems.outage_cost_rate + systems.failure_cost > 0)
@@ -155,7 +171,8 @@ class Grouped(EachAlone):
             if (histories := np.flatnonzero(self._visited.any(axis=1))).size:
                 these = np.zeros(known.failed.shape, bool)
                 these[histories] = True
-                latest = latest_for_outage(systems, partial(survival_of, known, these), own.part(histories), self.costs)
+                survival = partial(survival_of, known, these)
+                latest = latest_for_outage(systems, survival, own.part(histories), self.costs, self.visit_step)
                 self._latest[histories] = np.where(self._visited[histories], now + latest, self._latest[histories])
             own = brought_forward(
                 own, self.costs, systems.for_units(np.where(self._latest < now + self.soon, 0, np.inf))

@@ -1,5 +1,7 @@
 """Plans for systems: one visit at a time, against the same units planned alone."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,6 +48,7 @@ on_failure = "{}"
 preventive_cost = 100
 corrective_cost = 1000
 downtime_cost_rate = {}
+visit_step = 1
 [simulation]
 histories = 300
 [policy.BR]
@@ -149,6 +152,7 @@ def test_a_standby_lowers_the_chance_of_an_outage_and_a_dear_outage_brings_the_v
         down = 1 - np.exp((own.days / 1000) ** 3 - ((own.days + 300) / 1000) ** 3).to_numpy()
         assert cheap.outage_chance[system] == pytest.approx(down @ np.roll(down, 1) - 2 * down.prod(), rel=0.02)
     assert (dear.visit_time <= cheap.visit_time[dear.index]).all() and "risk of an outage" in set(dear.reason)
+    assert (dear.visit_time % 1 == 0).all()
 
 
 def test_what_is_odd_about_the_systems_is_named(tmp_path):
@@ -188,3 +192,15 @@ def test_a_unit_in_two_systems_is_named(tmp_path):
 def test_bad_options_are_refused(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         planned(tmp_path, **options)
+
+
+def test_the_saving_of_units_that_never_fail_is_that_of_the_set_ups(tmp_path):
+    """Once they are in step, three replacements share one set-up."""
+    scenario = PUMPS.format("immediate", 0).replace("scale = 1000\nshape = 3", "scale = 900\nshape = 40")
+    (tmp_path / "scenario.toml").write_text(scenario)
+    options = {"unit": "pump", "time": "days", "event": "failed", "models": "weibull", "within": 600}
+    plan = simcbm.plan(pumps(4, 3), out=tmp_path, system="set", setup_cost=900, **QUICK, **options)
+    (sentence,) = (each for each in plan.attrs["summary"] if "grouping saves" in each)
+    saving, visits, alone = map(float, re.search(r"saves (\d+)%.* about ([\d.]+) .* of ([\d.]+)\.", sentence).groups())
+    assert saving / 100 == pytest.approx(1 - (3 * 100 + 900) / (3 * (100 + 900)), abs=0.02)
+    assert (visits, alone) == pytest.approx((4, 12), rel=0.05)
