@@ -19,7 +19,7 @@ from simcbm.formatting import chance, counted, moment, number, percent
 from simcbm.sections import PERCENT, Chart, Column, Picture, Section, Series, Table, Where
 from simcbm.site.job_costs import UnitCosts
 
-_MOST_DRAWN, _MOST_LISTED = 30, 4
+_MOST_DRAWN, _MOST_LISTED = 30, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +146,7 @@ def _section(visits: Visits, alone: Advice, advice: Advice, saving: Saving | Non
     # fmt: off
     table = Table([
         Column("System", [names[system] for system in order], key="system"),
-        Column("Units", systems.sizes[order].tolist(), key="units"),
+        Column("Units", systems.sizes[order].tolist(), where=Where.FILES, key="units"),
         Column("Needs", systems.needs[order].tolist(), where=Where.ALL if systems.spares.any() else Where.WORKBOOK,
                key="needs"),
         Column(when, times, moment, key="visit_time"),
@@ -159,8 +159,8 @@ def _section(visits: Visits, alone: Advice, advice: Advice, saving: Saving | Non
         Column("Inspect", list(map(_listed, inspecting, systems.sizes[order])), where=Where.TEXT),
         Column("Cost of the visit", if_planned(spent[order].tolist()), where=Where.FILES, key="visit_cost",
                short="Cost"),
-        Column("First job held over", [min(own, default=None) for own in held], moment, Where.FILES,
-               key="held_over_until", short="First job\nheld over"),
+        Column("First job held over", [min(own, default=None) for own in held], moment, Where.WORKBOOK,
+               key="held_over_until"),
         Column("Chance of an outage by the visit", if_planned(by_visit), chance, key="outage_chance_by_visit",
                format=PERCENT, short="Outage by\nthe visit"),
         Column(f"Chance of an outage within {window.words}, with no work", by_window, chance, Where.FILES,
@@ -182,13 +182,13 @@ def _reason(job: NextJob, for_outage: bool) -> str:
     if for_outage:
         return "risk of an outage"
     if job.failed:
-        return "it has failed"
-    return f"its {'inspection' if job.action == 'inspect' else 'replacement'} is {'overdue' if job.overdue else 'due'}"
+        return "failed"
+    return f"{'inspection' if job.action == 'inspect' else 'replacement'} {'overdue' if job.overdue else 'due'}"
 
 
 def _listed(names: list[str], size: int) -> str | None:
-    if len(names) > _MOST_LISTED or len(names) == size > 2:
-        return f"all {size}" if len(names) == size else f"{len(names)} units"
+    if len(names) > _MOST_LISTED:
+        return f"all {size}" if len(names) == size else f"{len(names)} of {size}"
     return ", ".join(names) or None
 
 
@@ -232,10 +232,10 @@ def _timeline(visits: Visits, advice: Advice, shown: list[int]) -> Picture:
     inspecting = ~replacing & (rows >= 0)
     marks = [
         replace(series("spans", at[drawn], row[drawn], "", "plain"), high=series("spans", due[drawn], row, "", "").x),
-        series("crosses", due[drawn & joined], row[drawn & joined], "on its own", "plain"),
-        series("crosses", due[drawn & ~joined], row[drawn & ~joined], "held over", "other"),
-        series("discs", visits.wait[inspecting], rows[inspecting], "inspect", "main"),
-        series("discs", visits.wait[replacing], rows[replacing], "replace", "bad"),
+        series("crosses", due[drawn & joined], row[drawn & joined], "job brought forward", "plain"),
+        series("crosses", due[drawn & ~joined], row[drawn & ~joined], "job held over", "other"),
+        series("discs", visits.wait[inspecting], rows[inspecting], "visit to inspect", "main"),
+        series("discs", visits.wait[replacing], rows[replacing], "visit to replace", "bad"),
     ]
     axis = (
         "" if isinstance(window.moment(0), date) else advice.time_name + (", from now" if window.start is None else "")

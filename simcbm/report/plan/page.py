@@ -37,6 +37,9 @@ def _work_list(plan: Plan) -> list[Section]:
     """The jobs in the window, and then the later ones."""
     table, due, when = work_list(plan.advice), len(plan.advice.due), words.window_of(plan.advice)
     text = f"Each chance is of having failed {when}, if nothing is done."
+    now, later = "Riskiest first, then soonest", "Soonest first"
+    if plan.advice.jobs[0].system is not None:
+        now = later = "Visit by visit"
 
     def listed(heading: str, text: str, first: int, last: int, most: int) -> list[Section]:
         sections = [Section(heading, text, table.text(rows=slice(first, min(first + most, last))))]
@@ -47,8 +50,8 @@ def _work_list(plan: Plan) -> list[Section]:
         return sections if last > first else []
 
     return [
-        *listed(f"The work list: due {when}", f"Riskiest first, then soonest. {text}", 0, due, 4 * _SHOWN_ROWS),
-        *listed("Later jobs" if due else "The work list", f"Soonest first. {text}", due, len(table), _SHOWN_ROWS),
+        *listed(f"The work list: due {when}", f"{now}. {text}", 0, due, 4 * _SHOWN_ROWS),
+        *listed("Later jobs" if due else "The work list", f"{later}. {text}", due, len(table), _SHOWN_ROWS),
     ]
 
 
