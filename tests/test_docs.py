@@ -20,6 +20,7 @@ from simcbm.policies import POLICIES
 from simcbm.ranking.results import read_results
 from simcbm.scenario.problem import UnitNames
 from simcbm.simulation.settings import Simulation
+from simcbm.site.systems import Sharing
 
 ROOT = Path(__file__).parents[1]
 PATHS = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
@@ -66,6 +67,11 @@ def schema_keys(*schemas, less=None):
 )
 def test_the_scenario_reference_matches_the_schema(heading, keys):
     assert documented_keys(heading) == keys
+
+
+def test_the_keys_of_a_system_are_documented():
+    section = (ROOT / "docs/reference/systems.md").read_text("utf-8").partition("## `[system]`")[2].partition("\n#")[0]
+    assert re.findall(r"^\| `(\w+)` \|", section, re.M) == list(Sharing.model_fields)
 
 
 def test_every_result_column_is_documented():
