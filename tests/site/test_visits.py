@@ -203,4 +203,4 @@ def test_the_saving_of_units_that_never_fail_is_that_of_the_set_ups(tmp_path):
     (sentence,) = (each for each in plan.attrs["summary"] if "grouping saves" in each)
     saving, visits, alone = map(float, re.search(r"saves (\d+)%.* about ([\d.]+) .* of ([\d.]+)\.", sentence).groups())
     assert saving / 100 == pytest.approx(1 - (3 * 100 + 900) / (3 * (100 + 900)), abs=0.02)
-    assert (visits, alone) == pytest.approx((4, 12), rel=0.05)
+    assert (visits, alone) == pytest.approx((4 * 365 / 600, 12 * 365 / 600), rel=0.05)
