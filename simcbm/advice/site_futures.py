@@ -132,7 +132,9 @@ def _long_run(
     units: SiteUnits, systems: Systems, calendar: Calendar, futures: int, visit_cost: Floats | None, prices: UnitCosts
 ) -> tuple[Floats, float]:
     """The cost rate in each future, and the mean rate of visits."""
-    plant, dispatcher = units.started(systems, calendar, futures, visit_cost=visit_cost, prices=prices)
+    plant, dispatcher = units.started(
+        systems, calendar, futures, visit_cost=visit_cost, prices=prices, never_late=False
+    )
     with one_thread():
         run_calendar(plant, dispatcher, calendar.periods)
     if visit_cost is None and not systems.replace_together:

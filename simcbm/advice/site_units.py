@@ -180,7 +180,7 @@ class SiteUnits:
             for name in ("age", "reading", "inspections", "restored_level"):
                 getattr(batch, name)[:] = getattr(followed, name)[unit]
             level, pace = _true_states(followed, now, draws)
-            batch.level[:], batch.pace[:] = level[unit, future], pace[unit, future]
+            batch.level[:], batch.pace[:] = level[unit, future], pace[unit, future] * now.forecast.haste[unit]
             memory = None if followed.memory[0] is None else np.array(followed.memory)[unit]
         kind, usage = Kind(batch, columns), self.usage[columns]
         kind.usage, kind.later_usage = np.tile(usage, futures), np.tile(usage / self.allowance[columns], futures)
