@@ -115,9 +115,11 @@ class Scored(NamedTuple):
         if self.score.coverage is None or self.score.unsafe_misses is None:
             return None
         if self.score.coverage < _POOR or self.score.unsafe_misses > _UNSAFE:
+            safe = self.score.unsafe_misses <= QUANTILES[0]
             text = (
                 f"in the backtest, 90% intervals held only {self.score.coverage:.0%} of {self.what}, and "
-                f"{self.score.unsafe_misses:.0%} missed on the unsafe side, where 5% should. Take them as too narrow"
+                f"{self.score.unsafe_misses:.0%} missed on the unsafe side, where 5% should. "
+                f"{'So they err toward too much wear' if safe else 'Take them as too narrow'}"
             )
             return Notice("backtest-missed", text)
         if self.ratio and self.ratio > _WIDE:

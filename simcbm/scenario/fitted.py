@@ -157,6 +157,7 @@ def extrapolation(reach: Sequence[float], reading: float | None) -> list[str]:
         return []
     seen = f"only {counted(near, 'unit was', 'units were')}" if near else "no unit was"
     at = "" if reading is None else f", to a reading of {number(reading, 3)}"
+    at += f"; {len(reach)} units went {min(reach):.0%} or more" if len(reach) > 1 else ""
     text = (
         f"lives are extrapolated: in the fitted records, {seen} seen past {_NEAR:.0%} of the way to failure, and the "
         f"furthest went {max(reach):.0%} of the way{at}. Wear that turns faster late in life would not show in them, "
