@@ -64,7 +64,7 @@ class MarkovChain(SteppedDegradation):
         return self
 
     @classmethod
-    def free_parameters(cls, scales: Scales, power_time: bool = False) -> list[Parameter]:
+    def free_parameters(cls, scales: Scales, power_time: bool = False, unit_effects: bool = False) -> list[Parameter]:
         raise InputError("--model: a Markov chain is not fitted. Write its matrix in a scenario, or fit another model")
 
     @property

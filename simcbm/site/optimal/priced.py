@@ -132,7 +132,8 @@ class Gatekeeper:
         self.over_step = plan.cohorts.programmes[0].customs.over_step
         self.importance = np.array([each.importance for each in plan.prices])[plan.cohorts.of_unit].transpose(1, 2, 0)
         self.visited = self.inspected = np.zeros((1, 1), bool)
-        self._saving, self._alarmed = np.zeros((2, 1, 1))
+        self._saving: Floats = np.zeros((1, 1))
+        self._alarmed: Floats = np.zeros((1, 1))
 
     def inspections(self, period: int, known: Standing) -> Ints:
         plan, system, gates, at = self.plan, self.system, self.gates, min(period, len(self.plan.gains.inspect) - 1)
