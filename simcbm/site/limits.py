@@ -30,7 +30,7 @@ class Needs(NamedTuple):
     """How many it is done on at once. Each takes a place in the crew's period, and a part."""
 
     def of(self, jobs: Ints | Bools) -> "Needs":
-        return Needs(*(values[jobs] for values in self))
+        return Needs._make(values[jobs] for values in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Limits:
     def _slots(self) -> tuple[Floats, Floats]:
         """A shutdown is a slot of no length."""
         stops = np.zeros(0) if self.shutdowns is None else self.shutdowns[self.shutdowns < self.end]
-        periods = self.periods if self.crew is not None else []
+        periods = self.periods if self.crew is not None else np.zeros(0)
         edges = np.unique(np.r_[self.years, periods, self.lead_time[self.lead_time < self.end], stops])
         edges = np.sort(np.r_[edges, stops])
         return edges[:-1], edges[1:]

@@ -193,7 +193,8 @@ class Rationed(Generic[Seen]):
 
         if by_thumb:
             worse = wishes.age[units] if rationing.rule == "oldest first" else outlook.failures[:, 1]
-            claim, ready = np.maximum.reduceat(worse, firsts) + 1e-300, np.ones(job.size, bool)
+            claim: Floats = np.maximum.reduceat(worse, firsts) + 1e-300
+            ready: Bools = np.ones(job.size, bool)
         else:
             costs = np.add.reduceat(outlook.cost, firsts)
             gains: Floats = (costs[:, 1:] + charges(needs, limits, rationing.prices, slots)).min(axis=1) - costs[:, 0]

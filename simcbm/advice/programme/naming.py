@@ -193,7 +193,7 @@ class Naming:
         No inspection can save a unit between shutdowns, so to miss that one costs the risk until the next.
         """
         options, every = np.flatnonzero(np.append(limits.open, True)), np.arange(len(costs))
-        median = np.quantile(scopes, 0.5, axis=0, method="lower")
+        median = np.quantile(scopes, 0.5, axis=0, method="lower").astype(int)
         own, following = options[median], options[np.minimum(median + 1, options.size - 1)]
         risk = self.assets.failures(np.column_stack([times[every, own], times[every, following]]))[1]
         later = np.arange(costs.shape[1]) > own[:, None]
