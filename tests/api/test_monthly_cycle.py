@@ -135,6 +135,7 @@ def test_a_job_keeps_its_reference_for_the_cmms_until_it_is_done(july, june):
     assert now.loc["missed", ["work_type", "due", "priority"]].tolist() == ["inspect", "2024-07-01", 1]
 
 
+@pytest.mark.slow
 def test_renewals_and_the_track_record_carry_on_with_no_new_export(july, june, tmp_path):
     august = planned(tmp_path, belts(later=True), previous=june.with_name("july"), as_of="2024-08-01")
     assert august.set_index("unit").action_time["worn"] == july.set_index("unit").action_time["worn"]
@@ -153,6 +154,7 @@ def test_a_job_stays_unless_moving_it_pays(june, tmp_path, interval, move_cost, 
     assert plan.action_time[plan.action_time > "2024-07-13"].is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_no_job_stays_beyond_a_new_limit(june, tmp_path):
     scenario = SCENARIO.replace("[simulation]", "max_interval = 95\n[simulation]")
     plan = planned(tmp_path, belts(), scenario, previous=june, as_of=JUNE).set_index("unit")
@@ -160,6 +162,7 @@ def test_no_job_stays_beyond_a_new_limit(june, tmp_path):
     assert plan.change["quiet"] == "sooner than 2024-08-30: the longest interval went from none to 95"
 
 
+@pytest.mark.slow
 def test_planning_again_keeps_the_plan_that_was_there(june, tmp_path):
     folder = shutil.copytree(june, tmp_path / "plan")
     before = {path.name: path.read_bytes() for path in folder.iterdir()}
@@ -233,6 +236,7 @@ def test_what_is_not_a_plan_is_refused(files, words):
         simcbm.plan(belts(), previous=files)
 
 
+@pytest.mark.slow
 def test_a_plan_of_other_units_is_refused_and_this_months_rows_alone_are_warned_of(june, tmp_path):
     with pytest.raises(simcbm.InputError, match="that plan is for other units"):
         simcbm.plan(belts().assign(belt=lambda rows: rows.belt + "x"), previous=june)
@@ -300,9 +304,25 @@ def test_the_failures_of_units_with_no_readings_are_scored_and_a_dearer_failure_
     assert len(moved) > 50 and moved.str.endswith(": the cost of a failure went from 400 to 2,000").all()
 
 
+@pytest.mark.slow
 def test_a_breakdown_in_the_work_orders_is_scored_and_wear_that_no_one_has_read_is_not(june, tmp_path):
     (orders := tmp_path / "orders.csv").write_text("belt,job,finished\nquiet,Breakdown: replaced,2024-06-20\n")
     plan = planned(tmp_path / "plan", belts(), previous=june, work_orders=orders, as_of="2025-06-01")
     (row,) = plan.attrs["track_record"]
     assert (row["units"], row["failures"]) == (1, 1) and row["expected_failures"] < 0.01
     assert plan.set_index("unit").change["quiet"] == "failed, and was replaced on 2024-06-20 (row 2 of the work orders)"
+
+
+@pytest.mark.slow
+def test_a_unit_that_was_repaired_is_not_called_replaced_and_its_replacement_is_still_owed(tmp_path):
+    random, rows = np.random.default_rng(0), []
+    for unit in range(40):
+        ages = 1500 * np.sqrt(random.exponential(size=40).cumsum())
+        rows += [(f"P{unit}", date(2010, 1, 1), date(2010, 1, 1) + timedelta(int(age))) for age in ages[ages < 5450]]
+    log, options = pd.DataFrame(rows, columns=["pump", "installed", "failure date"]), {"jobs": 1, "backtest": False}
+    costs = {"preventive_cost": 3000, "corrective_cost": 1500}
+    first = simcbm.plan(log, layout="log", after_failure="old", costs=costs, as_of=JUNE, out=tmp_path, **options)
+    later = simcbm.plan(log, previous=tmp_path, as_of="2024-12-31", **options)
+    failed = set(log.pump[log["failure date"] > JUNE])
+    assert {row["unit"] for row in later.attrs["changes"] if row["change"] == "failed"} == failed != set()
+    assert {row["unit"] for row in later.attrs["not_done"]} == set(first.unit[first.action_time < "2024-12-31"])

@@ -17,9 +17,10 @@ from simcbm.records.remarks import listed
 from simcbm.records.values.dates import date_at
 from simcbm.sections import Column, Section, Table, Where
 
-NEW, GONE, REPLACED, INSPECTED, OTHER_JOB, SOONER, LATER, KEPT, SAME = (
+NEW, GONE, FAILED, REPLACED, INSPECTED, OTHER_JOB, SOONER, LATER, KEPT, SAME = (
     "new to the plan",
     "no longer listed",
+    "failed",
     "replaced",
     "inspected",
     "another job",
@@ -37,6 +38,7 @@ _TERMS = {
     "max_failure_probability": "the limit on failures",
 }
 _MOST_SHOWN = 15
+_LATE_PAPERWORK = 31  # days by which a job may precede the plan that had not heard of it
 # These say how to read the file or show the plan, or are told of as terms. A job that they move has another reason.
 _MOVE_NO_JOB = {"as_of", "until", "within", "backtest", "assets", "sheet", "encoding", "failure_level", "discount_rate"}
 _MOVE_NO_JOB |= {"move_cost", "work_order_column", "done", "renews", "date_order", "decimal"}
@@ -81,13 +83,13 @@ class Comparison:
             kind = f"was {self._job(was)}"
         elif change.undone and kind == SAME:
             return change.why
-        return change.why if kind == REPLACED else f"{kind}: {change.why}" if change.why else kind
+        return change.why if kind in (FAILED, REPLACED) else f"{kind}: {change.why}" if change.why else kind
 
     def reference(self, change: Change) -> str:
         """A job keeps the one that it was first given, until it is done or gives way to another."""
         was, now, sequel = change.was, change.now, self.sequels.get(change.unit)
         assert now
-        if not (was and was.reference) or change.kind in (REPLACED, OTHER_JOB):
+        if not (was and was.reference) or (change.kind in (FAILED, REPLACED, OTHER_JOB) and not change.undone):
             return now.reference
         made = sequel and (sequel.repaired or (was.action == "inspect" and sequel.news[0].size))
         return now.reference if made and was.due != now.due else was.reference
@@ -102,7 +104,10 @@ class Comparison:
             return Change(now.unit, NEW, None, now)
         sequel = self.sequels.get(now.unit)
         if sequel and not sequel.course.current:
-            return Change(now.unit, REPLACED, was, now, self._replacement(sequel))
+            kind, why = self._ending(sequel)
+            # A repair after a failure leaves the replacement that was planned still to do.
+            owed = kind == FAILED and was.action == now.action == "replace" and self._is_owed(now)
+            return Change(now.unit, kind, was, now, why, *(self._undone(was, sequel) if owed else (False, "")))
         own = self._own_reasons(sequel, now) if sequel else []
         undone, order = self._undone(was, sequel)
         said = [f"not done, though due {self._at(was.due)}" + (f" ({order})" if order else "")] if undone else []
@@ -110,8 +115,8 @@ class Comparison:
             return Change(now.unit, KEPT, was, now, "; ".join([*own, self.kept[now.unit]]))
         step = position(now.due) - position(was.due) if now.due is not None and was.due is not None else 0.0
         moved = abs(step) > (1e-3 if isinstance(now.due, str) else 1e-9 * abs(now.due or 0))
-        # A replacement that is overdue by age is listed for the day of each plan.
-        if was.action == now.action and (not moved or (undone and now.due == self.now.as_of)):
+        # An overdue replacement is listed for the day of each plan, or of each reading.
+        if was.action == now.action and (not moved or (undone and self._is_owed(now))):
             return Change(now.unit, SAME, was, now, "; ".join([*said, *own]), undone, order)
         kind = OTHER_JOB if was.action != now.action else SOONER if step < 0 else LATER
         if kind == LATER and was.action == "inspect" and sequel and sequel.news[0].size:
@@ -119,16 +124,21 @@ class Comparison:
         why = [*own, *self._terms_changed] or self._refit or ["the day of the plan, or other units' jobs, moved it"]
         return Change(now.unit, kind, was, now, "; ".join([*said, *why]), undone, order)
 
-    def _replacement(self, sequel: Sequel) -> str:
+    def _is_owed(self, job: IssuedJob) -> bool:
+        return job.due is not None and self.now.as_of is not None and position(job.due) <= position(self.now.as_of)
+
+    def _ending(self, sequel: Sequel) -> tuple[str, str]:
         course, after = sequel.course, sequel.successor
         orders = [each for each in self._orders.get(sequel.was.unit, ()) if each.done and each.renews]
-        if orders and (not self.previous.as_of or orders[-1].day >= position(self.previous.as_of) - 31):
-            failed = "failed, and was " if orders[-1].failed or course.failed else ""
-            return f"{failed}replaced on {date_at(orders[-1].day).date()} ({orders[-1].name})"
+        if orders and (not self.previous.as_of or orders[-1].day >= position(self.previous.as_of) - _LATE_PAPERWORK):
+            replaced = f"replaced on {date_at(orders[-1].day).date()} ({orders[-1].name})"
+            return (
+                (FAILED, f"failed, and was {replaced}") if orders[-1].failed or course.failed else (REPLACED, replaced)
+            )
         if course.failed:
-            return f"failed {self._at(self._moment(sequel, course.end))}, and was put right"
+            return FAILED, f"failed {self._at(self._moment(sequel, course.end))}, and was put right"
         when = after and after.start >= sequel.was.seen and self._at(self._moment(sequel, after.start))
-        return f"replaced {when}" if when else "replaced"
+        return REPLACED, f"replaced {when}" if when else "replaced"
 
     def _own_reasons(self, sequel: Sequel, now: IssuedJob) -> list[str]:
         was, course, reasons = sequel.was, sequel.course, []
@@ -228,7 +238,7 @@ class Comparison:
 
     def sections(self) -> list[Section]:
         changed = [each for each in self.changes if each.kind not in (SAME, KEPT)]
-        pressing = sorted(changed, key=lambda each: each.kind not in (OTHER_JOB, SOONER))[:_MOST_SHOWN]
+        pressing = sorted(changed, key=lambda each: each.kind not in (FAILED, OTHER_JOB, SOONER))[:_MOST_SHOWN]
         text = f"These are {len(pressing)} of the {len(changed):,} changes. " if changed[_MOST_SHOWN:] else ""
         if kept := sum(each.kind == KEPT for each in self.changes):
             text += f"{counted(kept, 'job was', 'jobs were')} kept in place, as a move would save too little. "
@@ -276,6 +286,7 @@ class Comparison:
         counts = Counter(each.kind for each in self.changes)
         counts[SAME] += counts[KEPT]
         words = {
+            FAILED: ("unit failed and was put right", "units failed and were put right"),
             REPLACED: ("unit was replaced", "units were replaced"),
             INSPECTED: ("unit was inspected", "units were inspected"),
             OTHER_JOB: ("unit has another job", "units have another job"),

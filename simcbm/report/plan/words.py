@@ -224,7 +224,7 @@ def _saving_on(plan: Plan, rival: Result, first: bool) -> str:
         site = plan.outcome.scenario["maintenance"]
         wait = min(rival.parameters.get("longest_wait") or math.inf, site.get("max_interval", math.inf))
         version = (
-            f" with waits of at most {scales.time(float(f'{wait:.4g}'))}"
+            f" with waits of at most {scales.time(float(f'{wait:.3g}'))}"
             if wait < math.inf
             else " with no longest wait"
         )
