@@ -240,6 +240,10 @@ def _once(groups: Sequence[Group]) -> list[str]:
         (first, note), *others = by_group.items()
         if len(by_group) == len(groups) and len(set(by_group.values())) == 1:
             notes.append(note)
+        elif code_of(note) == "threshold":  # the first group's figure would pass for everyone's
+            notes.append(
+                Notice("threshold", "Each group has its own threshold, which its rule in the report spells out")
+            )
         elif not others:
             notes.append(Notice(code_of(note), f"Group {first}: {note}"))
         else:

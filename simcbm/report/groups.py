@@ -25,7 +25,8 @@ def groups_text(advice: Advice) -> str:
 
 def followed_by(advice: Advice) -> Description:
     kind = advice.scenario["policy"][advice.policy].get("kind", advice.policy)
-    return describe(advice.policy, kind, advice.parameters, advice.scenario)
+    own_levels = any(unit.shift for unit in advice.standing.visits) if advice.standing else False
+    return describe(advice.policy, kind, advice.parameters, advice.scenario, own_levels)
 
 
 def rule_of(group: Group) -> str:

@@ -151,8 +151,13 @@ def unit_of(name: str, scenario: Mapping[str, Any]) -> str:
     return str(scenario.get("units", {}).get(quantity, ""))
 
 
-def describe(label: str, kind: str, parameters: Mapping[str, Any], scenario: Mapping[str, Any]) -> Description:
-    """From what is stored with a result: `scenario` is the resolved tables."""
+def describe(
+    label: str, kind: str, parameters: Mapping[str, Any], scenario: Mapping[str, Any], own_levels: bool = False
+) -> Description:
+    """From what is stored with a result: `scenario` is the resolved tables.
+
+    Where units have `own_levels`, or the scenario names columns for them, no one reading stands for a threshold.
+    """
     if kind in _WORDS:
         name, clause = _WORDS[kind]
         if kind == "OPTIMAL" and "sudden_failure" in scenario and "degradation" not in scenario:
@@ -168,7 +173,10 @@ def describe(label: str, kind: str, parameters: Mapping[str, Any], scenario: Map
                 name = "A share of the remaining life"
             if kind == "HALF_LIFE" and parameters.get("longest_wait"):
                 name += f", at most {Scales.of(scenario).time(parameters['longest_wait'])}"
-            return Description(name, clause.format(**_phrases(kind, {**table, **parameters}, parameters, scenario)))
+            phrases = _phrases(kind, {**table, **parameters}, parameters, scenario)
+            if own_levels or {"failure_level", "initial_level"} & set(scenario.get("fit", {}).get("columns") or ()):
+                phrases |= _from_own_limit(parameters, scenario)
+            return Description(name, clause.format(**phrases))
         except KeyError:  # a user's own class that has taken one of these names
             pass
     # What a user's parameters measure is not known, so they get no unit.
@@ -202,6 +210,15 @@ def _phrases(
         "above": "under" if scales.readings_fall else "above",
     } | phrases
     return phrases | (_as_a_grade(keys, scenario) if on_reading and kind != "S_B" else {})
+
+
+def _from_own_limit(parameters: Mapping[str, Any], scenario: Mapping[str, Any]) -> dict[str, str]:
+    scales, phrases = Scales.of(scenario), {}
+    for name in {"threshold", "opportunity_threshold"} & parameters.keys():
+        margin = setting(float(f"{scenario['degradation']['failure_level'] - parameters[name]:.3g}"))
+        side = "plus" if scales.readings_fall else "less"
+        phrases[name] = f"the unit's own limit {side} {margin} {scales.reading_unit}".strip()
+    return phrases
 
 
 def _as_a_grade(keys: Mapping[str, Any], scenario: Mapping[str, Any]) -> dict[str, str]:

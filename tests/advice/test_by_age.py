@@ -97,6 +97,7 @@ def test_advice_mixes_the_draws_and_learns_from_a_unit_that_outlives_the_records
     rows = simcbm.advise(path, units, policy="BR", overrides={"policy.BR.interval": 100}, within=30, jobs=1)
     lasting = np.array([law.logsf([80, 110, 120, 200, 230]) for law in laws]).T
     old = 1 - weights @ np.exp(lasting[4] - lasting[2]) / (weights @ np.exp(lasting[3] - lasting[2]))
+    rows = rows.sort_values("age", ascending=False, ignore_index=True)
     assert rows.chance_of_failure.tolist() == pytest.approx([old, 1 - weights @ np.exp(lasting[1] - lasting[0])])
     assert "older than any unit in the fit" in rows.note[0]
 

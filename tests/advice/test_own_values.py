@@ -98,10 +98,14 @@ def test_intervals_hold_for_thick_and_thin_walls_alike(tmp_path):
         assert 0.85 < (late - early)[alike].mean() < 0.97 and early[alike].mean() < 0.08
 
 
-def test_a_threshold_keeps_its_distance_from_each_units_limit():
+def test_a_threshold_keeps_its_distance_from_each_units_limit(tmp_path):
     records = fleet(age=5, wear=[3.9, 4.1, 11.9, 12.1], limit=[6, 6, 14, 14])
     rows = advised(WEAR | {"policy": {"PIR": {"interval": 1, "threshold": 8}}}, records, failure_level="limit")
     assert rows.action.tolist() == ["inspect", "replace"] * 2
+    walls = fleet(age=5, wear=[3.9, 7.1], new=[0, 3], limit=[10, 13])
+    scenario, page = WEAR | {"policy": {"PIR": {"interval": 1, "threshold": 8}}}, tmp_path / "advice.html"
+    advised(scenario, walls, failure_level="limit", initial_level="new", report=page)
+    assert "own limit less 2" in page.read_text()
 
 
 def test_a_unit_with_a_lifetime_only_is_replaced_at_the_best_age_for_its_own_cost():
