@@ -38,7 +38,9 @@ def open_other_records(source: RecordSource, options: RecordOptions) -> Records:
             found = open_findings(source, options)
         if found and any(life.age.size > 1 for life in found.lives):
             question = f"does '{found.reading_name}' say found or not found? {ASK_FOR_PF}"
-            if isinstance(error, Question) and any("failed" in answer.options for answer in error.answers):
+            if isinstance(error, Question) and (
+                len(found.lives) == 1 or any("failed" in answer.options for answer in error.answers)
+            ):
                 raise Question(error.doubt, error.answers, f"Or {question}") from None
             raise InputError(f"{found.origin}: {question}") from None
         raise

@@ -50,7 +50,7 @@ class Assets:
         def there(name: str | None) -> bool:
             """Whether a column is the register's, and not the records'."""
             names = (name, name.rpartition(":")[0]) if name else ()
-            return register is not None and not any(map(table.has, names)) and any(map(register.has, names))
+            return register is not None and not any(map(table.has, names)) and any(map(register.table.has, names))
 
         for option, name in options.unit_columns.items():
             if not (table.has(name) or there(name)):
@@ -94,7 +94,7 @@ class Assets:
     def installation(self, time: Column, spare: bool) -> Column | None:
         """The register's column of them. It is `spare` where the records have their own."""
         assert self.register
-        if (name := self.options.installed) and self.register.has(name):
+        if (name := self.options.installed) and self.register.table.has(name):
             self.installed = self.register.table.column(name, "--installed")
         elif not name:
             self.installed = guess_installed(self.free, time)
@@ -191,7 +191,7 @@ class Assets:
                 values = values_in(option, column, self.table, self.options)
                 found[option] = {unit: value for unit, value in zip(names, values, strict=True) if value is not None}
                 self._check_one_system(option, zip(names, values, strict=True))
-            if self.register and self.register.has(name):
+            if self.register and self.register.table.has(name):
                 if not self.keyed.key:
                     self.keyed = self.register.keyed(units, Remarks())
                 lacking = [unit for unit in units if unit not in found[option]]
@@ -245,7 +245,7 @@ class Assets:
             )
 
     def _from_register(self, option: str, name: str, lives: Sequence[Life], log: Log) -> list[float | str | None]:
-        if not (lives and self.register and self.register.has(name)):
+        if not (lives and self.register and self.register.table.has(name)):
             return [None] * len(lives)
         _require_same_measure(option, self.register.table.column(name, flag(option)), log)
         return self._in_register(option, name, [life.unit for life in lives])
@@ -273,14 +273,14 @@ class Assets:
         """The units that only the register has. Those of the records that --where does not keep are not among them."""
         if (register := self.register) is None or not self.keyed.others:
             return []
-        shared = {name: values for name, values in self.own.where.items() if register.has(name)}
+        shared = {name: values for name, values in self.own.where.items() if register.table.has(name)}
         with blamed(register.origin):
             wanted = self.wanted & rows_where(register.table, shared, Remarks())
         if not (rows := {name: row for name, row in self.keyed.others.items() if wanted[row]}):
             return []
         names, conditions = listed(map(quoted, rows), 20), list(lives[0].conditions)
         needed = [name for option, name in self.own.unit_columns.items() if not kind_of(option).optional]
-        if lacking := [name for name in (*needed, *conditions, *self.own.where) if not register.has(name)]:
+        if lacking := [name for name in (*needed, *conditions, *self.own.where) if not register.table.has(name)]:
             self.remarks.warn(
                 f"these units are only in the register, and get no advice, since it has no {quoted(lacking[0])}: "
                 f"{names}",

@@ -11,18 +11,8 @@ from simcbm.records.scale import Scale
 FAILURE_LAYOUTS = LIFETIMES, LOG, TALLY = "lifetimes", "log", "tally"
 LAYOUTS = ("long", "unit-columns", "unit-rows", *FAILURE_LAYOUTS)
 DATE_ORDERS = ("day-first", "month-first")
-_COLUMNS: tuple[str, ...] = (
-    "time",
-    "reading",
-    "replaced",
-    "repaired",
-    "installed",
-    "event",
-    "entry",
-    "count",
-    "last_working",
-)
-_COLUMNS += ("mode", "survivors", "date")
+_COLUMNS: tuple[str, ...] = ("time", "reading", "replaced", "repaired", "installed", "event", "entry", "count")
+_COLUMNS += ("last_working", "mode", "survivors", "date")
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 # As an as-of time: today for records with dates, and none for others.
 TODAY_IF_DATED = object()
@@ -106,16 +96,16 @@ class RecordOptions:
     def among(cls, arguments: Mapping[str, Any]) -> "RecordOptions":
         """From the arguments of a public function or a command, in any form that those accept."""
         given = {each.name: arguments[each.name] for each in fields(cls) if arguments.get(each.name) is not None}
-        readings = tuple(dict.fromkeys(map(str, _several(given.pop("reading", ())))))
+        readings = tuple(dict.fromkeys(map(str, several(given.pop("reading", ())))))
         if readings:
             given |= {"reading": readings[0]} if len(readings) == 1 else {"channels": readings}
         for name in given.keys() & {*_COLUMNS, "until", "since", "size"}:
             given[name] = str(given[name])
         for name in given.keys() & {"unit", "sheet", "failed", "planned", "covariate", "ignore", "missing"}:
-            given[name] = tuple(dict.fromkeys(map(str, _several(given[name]))))
+            given[name] = tuple(dict.fromkeys(map(str, several(given[name]))))
         if isinstance(order := given.get("grade_order", ()), str):
             order = order.split(";" if ";" in order else ",")
-        given["grade_order"] = tuple(str(label).strip() for label in _several(order))
+        given["grade_order"] = tuple(str(label).strip() for label in several(order))
         given["where"] = _conditions(given.get("where", ()))
         return cls(**given)
 
@@ -139,15 +129,15 @@ class RecordOptions:
         return [name for name in named if name is not None]
 
 
-def _several(given: Any) -> tuple[Any, ...]:
+def several(given: Any) -> tuple[Any, ...]:
     return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
 def _conditions(where: Any) -> dict[str, tuple[Any, ...]]:
     if isinstance(where, Mapping):
-        return {str(column): _several(values) for column, values in where.items()}
+        return {str(column): several(values) for column, values in where.items()}
     conditions: dict[str, tuple[Any, ...]] = {}
-    for condition in _several(where):
+    for condition in several(where):
         column, equals, value = (part.strip() for part in str(condition).partition("="))
         if not (column and equals):
             raise InputError(f"--where {quoted(condition)}: write COL=VALUE, such as --where quantity=wear")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simcbm.arrays import Bools, Ints
-from simcbm.errors import Notice
+from simcbm.errors import Notice, code_of
 from simcbm.records.history import LeftOut
 
 # Each is trimmed text ("" where empty), a number, a datetime or a timedelta.
@@ -76,6 +76,11 @@ class Remarks:
         if left_out:
             named = [f"{each.place} ({each.content} {each.reason})" for each in left_out]
             self.warn(f"left out {listed(named, 8, '; ')}. {remedy}", code)
+
+    def relay(self, said: "Remarks", origin: str) -> None:
+        """What was said of a second file."""
+        self.notes += [f"In {origin}: {note[0].lower()}{note[1:]}" for note in said.all_notes()]
+        self.warnings += [Notice(code_of(warning), f"in {origin}, {warning}") for warning in said.warnings]
 
     def all_notes(self) -> list[str]:
         passed = [f"Left out {_rows_named(places)}, {reason}" for reason, places in self._harmless.items() if places]

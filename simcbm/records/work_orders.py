@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from simcbm.arrays import Floats
-from simcbm.errors import InputError, Notice, blamed, code_of, suggest
+from simcbm.errors import InputError, Notice, blamed, suggest
 from simcbm.files import read_limited
 from simcbm.formatting import counted
 from simcbm.records.cells import sheets_in
@@ -22,7 +22,7 @@ from simcbm.records.clock.times import dates_in
 from simcbm.records.history import WorkOrder
 from simcbm.records.lifetimes.checking import CALLED_OFF
 from simcbm.records.lifetimes.columns import on_calendar
-from simcbm.records.options import RecordOptions
+from simcbm.records.options import RecordOptions, several
 from simcbm.records.remarks import Remarks, listed, quoted
 from simcbm.records.table.columns import Column, Table, labels
 from simcbm.records.table.finding import find_table
@@ -64,16 +64,12 @@ class OrderChoices:
     @property
     def columns(self) -> dict[str, list[str]]:
         given, named = self.work_order_column, dict[str, list[str]]()
-        pairs = given.items() if isinstance(given, Mapping) else (text.partition("=")[::2] for text in _several(given))
+        pairs = given.items() if isinstance(given, Mapping) else (text.partition("=")[::2] for text in several(given))
         for role, name in pairs:
             if role.strip() not in ROLES or not name:
                 raise InputError(f"--work-order-column {role}: write ROLE=COL, where the role is {listed(ROLES)}")
             named.setdefault(role.strip(), []).append(str(name).strip())
         return named
-
-
-def _several(given: Sequence[str] | str) -> list[str]:
-    return [given] if isinstance(given, str) else list(map(str, given))
 
 
 def read_work_orders(
@@ -91,10 +87,7 @@ def read_work_orders(
         table = find_table(max(sheets, key=lambda sheet: sheet.cells.size), False, asked, said)
         given = {role: [table.column(it, "--work-order-column") for it in names] for role, names in named.items()}
         orders = _orders_in(table, given, units, choices, said)
-    for note in said.all_notes():
-        remarks.note(f"In {origin}: {note[0].lower()}{note[1:]}")
-    for warning in said.warnings:
-        remarks.warn(f"in {origin}, {warning}", code_of(warning))
+    remarks.relay(said, origin)
     return origin, sorted(orders, key=lambda order: np.nan_to_num(order.day))
 
 
@@ -103,7 +96,7 @@ def _orders_in(
 ) -> list[WorkOrder]:
     keys, names = _units(table, given.get("unit"), units, remarks)
     free = [each for each in table.columns if each not in keys and each.distinct]
-    (date, *_), told = given.get("date") or [_date_column(free)], {*map(folded, _several(choices.done))}
+    (date, *_), told = given.get("date") or [_date_column(free)], {*map(folded, several(choices.done))}
     status = given["status"][0] if "status" in given else _status_column([it for it in free if it is not date], told)
     work = given.get("work") or _work_columns([each for each in free if each not in (date, status)], choices)
     number = next((each for each in free if _numbers_orders(each) and each not in (date, status, *work)), None)
@@ -119,7 +112,7 @@ def _orders_in(
     known = names != ""
     done = _done(status, known, told, remarks) if status else np.isfinite(days).astype(float)
     texts = [" | ".join(name_of(each.cells[row]) for each in work if each.cells[row] != "") for row in range(days.size)]
-    kinds = _kinds(work, texts, known & (done == 1), _several(choices.renews), remarks)
+    kinds = _kinds(work, texts, known & (done == 1), [*map(str, several(choices.renews))], remarks)
     orders = [
         WorkOrder(
             unit=names[row],
@@ -237,7 +230,7 @@ def _done(status: Column, known: Any, told: Collection[str], remarks: Remarks) -
 
 
 def _work_columns(free: Sequence[Column], choices: OrderChoices) -> list[Column]:
-    told, words = {*map(folded, _several(choices.renews))}, f"{_RENEWS} {_INSPECTS} {_FAILS}"
+    told, words = {*map(folded, several(choices.renews))}, f"{_RENEWS} {_INSPECTS} {_FAILS}"
     texts = [each for each in free if not (on_calendar(each) or each.mostly(is_number) or _numbers_orders(each))]
     found = [
         each

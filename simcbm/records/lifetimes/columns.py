@@ -17,7 +17,7 @@ from simcbm.records.remarks import Remarks
 from simcbm.records.roles.fates import FAILURE, is_flag, may_tell_fates, names_survivors
 from simcbm.records.table.columns import Column, Table, covariates_among
 from simcbm.records.values.dates import is_date, is_time, is_year
-from simcbm.records.values.headings import Role, names_a_date, says, words_in
+from simcbm.records.values.headings import Role, names_a_date, says, time_in, words_in
 from simcbm.records.values.numbers import is_number, numbers_among
 from simcbm.records.values.text import Series, folded, name_of
 
@@ -25,13 +25,15 @@ START = "start begin from"
 REMOVAL = "removed removal retired retirement replaced replacement decommissioned scrapped ausbau"
 FOUND = "found detected discovered upper"
 LIFE = "life lifetime ttf tbf lebensdauer"
+ENTRY = "entry entered truncation truncated tl"
 INCIDENT = f"{FAILURE} incident break fault outage storung"
 LOWER, _UPPER = "lower left l lo low min", "upper right r u hi high max"
 _END = f"{FAILURE} {REMOVAL} {FOUND} {LIFE} duration survival end ended stop exit"
 _OF_A_JOB = (
     "downtime down outage repair labor labour ttr mttr response cost price priority wo order ticket notification"
 )
-_LOOKED_AT = "inspected tested examined checked looked risk exposed sampled"
+LOOKED_AT = "inspected tested examined checked looked risk exposed sampled"
+_DAY = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _PEEKED = 5000
 
 
@@ -115,6 +117,8 @@ def on_calendar(column: Column) -> bool:
     """Whether it holds dates, or numbers that its heading shows to be dates or years."""
     if column.mostly(is_date) or (names_a_date(column.heading) and not says(column.heading, "to")):
         return True
+    if column.role in (Role.TIME, Role.INSTALLED, None) and all(map(_DAY.fullmatch, map(name_of, column.distinct))):
+        return len({name_of(cell)[:6] for cell in column.distinct}) > 3  # serial numbers would not span the months
     return column.mostly(is_year) and (says(column.heading, "year yr jahr baujahr built") or is_installation(column))
 
 
@@ -136,7 +140,7 @@ def ends_a_life(column: Column) -> bool:
 def may_be_end(column: Column) -> bool:
     if column.role in (Role.ADVICE, Role.INSTALLED) or may_tell_fates(column):
         return False
-    if column.mostly(is_date):
+    if column.mostly(is_date) or (column.role is None and on_calendar(column)):
         return True
     if says(column.heading, "remaining left used consumed rate mode expected design rated") or is_of_a_job(column):
         return False
@@ -196,7 +200,7 @@ def bounds_among(free: Sequence[Column]) -> tuple[Column, Column] | None:
     if len(lower) != 1 or len(upper) != 1 or lower == upper:
         return None
     timed = [each for each in free if each not in (*lower, *upper) and each.role is Role.TIME and each.mostly(is_time)]
-    return None if timed else (lower[0], upper[0])
+    return (lower[0], upper[0]) if all(says(each.heading, ENTRY) for each in timed) else None
 
 
 def abuts(start: Column, end: Column, options: RecordOptions) -> bool:
@@ -209,7 +213,7 @@ def abuts(start: Column, end: Column, options: RecordOptions) -> bool:
 def intervals_among(free: Sequence[Column], options: RecordOptions) -> tuple[Column, Column] | None:
     """The start and the stop of each row, where both are headed as times."""
     times = [each for each in free if each.role is Role.TIME and not on_calendar(each)]
-    pairs = permutations(times, 2) if len(times) == 2 else ()
+    pairs = permutations(times, 2) if len(times) < 5 and sum(bool(time_in(it.heading)) for it in times) < 3 else ()
     return next(((start, stop) for start, stop in pairs if abuts(start, stop, options)), None)
 
 
@@ -248,7 +252,7 @@ def tallies_among(table: Table, given: FailureColumns) -> list[Tally]:
         elif (values[event] > values[other]).any():
             continue
         else:
-            job, counts = "count", says(other.heading, _LOOKED_AT)
+            job, counts = "count", says(other.heading, LOOKED_AT)
         timed = time is given.time or time.role is Role.TIME
         several = np.nanmax(values[event], initial=0) > 1 and not says(event.heading, "status state code mode type")
         totals = (

@@ -8,6 +8,7 @@ import numpy as np
 from simcbm.errors import InputError, Notice
 from simcbm.formatting import flag
 from simcbm.records.lifetimes.columns import (
+    ENTRY,
     FOUND,
     INCIDENT,
     JOBS,
@@ -32,15 +33,13 @@ from simcbm.records.lifetimes.columns import (
 from simcbm.records.options import LOG, TALLY, RecordOptions
 from simcbm.records.questions import Answer, Question
 from simcbm.records.remarks import Remarks
-from simcbm.records.roles.choice import ask, sole
+from simcbm.records.roles.choice import sole
 from simcbm.records.roles.fates import FAILURE, may_tell_fates, names_survivors
 from simcbm.records.table.columns import Column, Table, groups, labels
 from simcbm.records.values.dates import is_time, is_year
 from simcbm.records.values.headings import METERS, Role, says, words_in
 from simcbm.records.values.numbers import is_number
 from simcbm.records.values.text import folded
-
-_ENTRY = "entry entered truncation truncated tl"
 
 
 def guessed(table: Table, given: FailureColumns, options: RecordOptions) -> FailureColumns:
@@ -53,12 +52,15 @@ def guessed(table: Table, given: FailureColumns, options: RecordOptions) -> Fail
     elif not (given.time or given.entry or given.count) and (ends := intervals_among(given.rest(table), options)):
         columns = replace(columns, time=ends[1])
         columns = replace(columns, entry=ends[0]) if _joins_up(table, columns, ends[0], options) else given
-    columns = _with_count(table, _with_event(table, columns, options), options)
+    columns = _with_event(table, columns, options)
+    columns = columns if options.layout == LOG else _with(table, columns, "count", "the number of units", _is_count)
     columns = _with(
-        table, columns, "entry", "the age at entry", lambda it: says(it.heading, _ENTRY) and it.mostly(is_time)
+        table, columns, "entry", "the age at entry", lambda it: says(it.heading, ENTRY) and it.mostly(is_time)
     )
     columns = _with(table, columns, "last_working", "the last time seen working", is_last_working)
     columns = _with_end(table, columns, options)
+    if not given.count and options.layout != LOG:
+        _require_plain_count(table, columns, options)
     if says(columns.end.heading, FOUND):
         columns = _with(table, columns, "last_working", "the last time seen working", _is_last_visit)
     return _with_start(table, columns, given, options)
@@ -115,21 +117,25 @@ def _with_event(table: Table, columns: FailureColumns, options: RecordOptions) -
     return columns if timed else _with(table, columns, "event", "the mark of a failure", may_flag)
 
 
-def _with_count(table: Table, columns: FailureColumns, options: RecordOptions) -> FailureColumns:
-    """Rows that stand for groups have no names of their own, and the groups are small, or of many sizes."""
-    if columns.count or options.layout == LOG:
-        return columns
-    columns = _with(table, columns, "count", "the number of units", _is_count)
-    if not (count := columns.count):
-        return columns
-    counts = peek(count, options)
-    named = columns.unit or [each for each in columns.rest(table) if each.role is Role.UNIT]
+def _require_plain_count(table: Table, columns: FailureColumns, options: RecordOptions) -> None:
+    """Rows that stand for groups have no names of their own, and under any heading the groups are small, or uneven."""
+    rest = columns.rest(table)[:50]
+    named = columns.unit or [each for each in rest if each.role is Role.UNIT]
     own_names = any(groups(each) == len(table.rows) > 2 for each in named)
-    grouped = np.nanmin(counts) <= 2 or 2 * len(count.distinct) > counts.size
-    if (own_names or not grouped) and np.nanmax(counts) > 1:
-        answers = [Answer({"ignore": (count.name,)}, "if not"), Answer({"count": count.name}, "if so")]
-        raise Question(f"cannot tell whether column {count.label} is how many units each row stands for", answers)
-    return columns
+    for column in [columns.count] if columns.count else [] if columns.dated else rest:
+        counts, kinds = peek(column, options), len(column.distinct)
+        if column is columns.count:
+            likely, doubted = False, own_names or not (np.nanmin(counts) <= 2 or 2 * kinds > counts.size)
+        else:
+            whole = (counts % 1 == 0).all() and counts.min() > 0 and (np.abs(np.diff(counts)) != 1).any()
+            likely = not own_names and counts.max() > 4 * counts.min()
+            ones = not named and (counts == 1).sum() > 2 + counts.size / 10 and counts.max() > 2 * kinds
+            headed = column.heading.lower() in ("n", "number", "units", "weight")
+            doubted = whole and kinds > 1 and (headed or (ones and column.role is None and not is_of_a_job(column)))
+        if doubted and np.nanmax(counts) > 1:
+            answers = [Answer({"ignore": (column.name,)}, "if not"), Answer({"count": column.name}, "if so")]
+            doubt = f"cannot tell whether column {column.label} is how many units each row stands for"
+            raise Question(doubt, answers[:: -1 if likely else 1])
 
 
 def _is_count(column: Column) -> bool:
@@ -164,9 +170,7 @@ def _with_end(table: Table, columns: FailureColumns, options: RecordOptions) -> 
     names = [each for each in names if 1 < groups(each) < 0.9 * len(table.rows)]
     if dates and (names or options.layout == LOG) and not (installed and len(found) > len(dates)):
         meters = [each for each in found if each not in dates and not says(each.heading, "duration")]
-        sure = [
-            each for each in meters if says(each.heading, f"age since {LIFE} {FAILURE} {METERS} run operating cycle km")
-        ]
+        sure = [each for each in meters if says(each.heading, f"age since {LIFE} {METERS} run operating cycle km to")]
         found = sure or [
             *(_first_of_a_job(dates, names[-1:], options) or [it for it in found if it in dates] or dates),
             *meters,
@@ -183,13 +187,17 @@ def _with_end(table: Table, columns: FailureColumns, options: RecordOptions) -> 
     if not found:
         raise InputError("no column holds the ages or the dates of the failures. Check the cells, or give --time COL")
     found = sorted(found[:8], key=lambda each: (not on_calendar(each), -len(each.distinct)))
-    pairs = [(start, end) for end in found for start in found if start is not end and _precedes(start, end, options)]
+    pairs = [(start, end) for end in found for start in found if start is not end and precedes(start, end, options)]
+    jobs = ("last_working", "entry") if columns.count else ("entry", "last_working")
     starts = [
         Answer({"time": end.name, job: start.name})
         for start, end in pairs[:2]
-        for job in (("installed",) if on_calendar(end) else ("entry", "last_working"))
+        for job in (("installed",) if on_calendar(end) else jobs)
     ]
-    ask("the age or the date at which each life ended", "--time", found, *starts)
+    alone = [Answer({"time": each.name}) for each in found]
+    # Where one column starts at the ages at which the other ends, either alone tells half of each row.
+    answers = starts + alone if pairs and abuts(*pairs[0], options) else alone + starts
+    raise Question(f"cannot tell which column is the age or the date at which lives ended, of {labels(found)}", answers)
 
 
 def _may_be_units(column: Column) -> bool:
@@ -210,7 +218,7 @@ def _first_of_a_job(dates: list[Column], names: Sequence[Column], options: Recor
     return [each for each in dates if says(each.heading, INCIDENT)][:1] or [dates[int(np.argmin(days.mean(axis=1)))]]
 
 
-def _precedes(start: Column, end: Column, options: RecordOptions) -> bool:
+def precedes(start: Column, end: Column, options: RecordOptions) -> bool:
     """Whether it is on the same clock, and all but never later."""
     if on_calendar(start) != on_calendar(end):
         return False
@@ -233,7 +241,7 @@ def _with_start(table: Table, columns: FailureColumns, given: FailureColumns, op
         if not (headed or column.role is None) or is_of_a_job(column) or not column.mostly(is_time):
             continue
         starts, ends = peek(column, options), peek(time, options)
-        if not _precedes(column, time, options) or not np.nansum(starts):
+        if not precedes(column, time, options) or not np.nansum(starts):
             continue
         if on_calendar(time):
             answers = [
@@ -276,7 +284,7 @@ def _installs(column: Column, time: Column, options: RecordOptions) -> bool:
         return column.role is Role.INSTALLED or not (peek(column, options) >= peek(time, options)).mean() > 0.5
     if column.role is not Role.INSTALLED or on_calendar(column) or says(time.heading, f"age duration since to {LIFE}"):
         return False
-    return column.mostly(is_time) and _precedes(column, time, options)
+    return column.mostly(is_time) and precedes(column, time, options)
 
 
 def note_jobs(columns: FailureColumns, remarks: Remarks) -> None:
@@ -304,14 +312,8 @@ def _doubt_about(column: Column, columns: FailureColumns, in_log: bool) -> str:
     label = column.label
     if _is_last_visit(column) and not columns.last_working:
         return f". If each failure came at some time between it and the time that is given, give --last-working {label}"
-    if column.heading.lower() in ("n", "number", "units", "weight") and not (columns.count or in_log):
-        return f". If a row stands for so many units, give --count {label}"
-    if (
-        groups(column) == 1
-        or 2 * len(column.distinct) > column.cells.size
-        or is_of_a_job(column)
-        or on_calendar(column)
-    ):
+    few = groups(column) > 1 and 2 * len(column.distinct) <= column.cells.size
+    if not few or is_of_a_job(column) or on_calendar(column):
         return ""
     if says(column.heading, "mode cause nature") and not columns.mode:
         return f", so failures of every kind count alike. To tell them apart, give --mode {label}"

@@ -4,10 +4,11 @@ from itertools import permutations
 
 import numpy as np
 
-from simcbm.arrays import Floats
 from simcbm.errors import InputError
 from simcbm.formatting import flag
 from simcbm.records.lifetimes.columns import (
+    ENTRY,
+    LOOKED_AT,
     FailureColumns,
     abuts,
     bounds_among,
@@ -24,6 +25,7 @@ from simcbm.records.lifetimes.columns import (
     peek,
     tallies_among,
 )
+from simcbm.records.lifetimes.guessing import precedes
 from simcbm.records.options import FAILURE_LAYOUTS, LIFETIMES, LOG, TALLY, RecordOptions
 from simcbm.records.questions import Answer, Question
 from simcbm.records.roles.fates import FAILURE, may_tell_fates, names_survivors
@@ -33,7 +35,7 @@ from simcbm.records.values.headings import Role, says, time_in
 from simcbm.records.values.numbers import is_number
 
 _OURS = ("entry", "count", "last_working", "survivors", "until", "since", "size")
-_OWN_WORDS = "entry entered truncation truncated tl count qty quantity frequency freq n number start anzahl"
+_OWN_WORDS = f"{ENTRY} count qty quantity frequency freq n number start anzahl"
 _FEW_STEPS = 12
 _TWO_LISTS = "If one column lists failures and the other survivors, make them one, and write each survivor as 120+"
 
@@ -94,7 +96,7 @@ def _require_readings(table: Table, given: FailureColumns, options: RecordOption
         answers = [
             Answer({"last_working": lower.name, "time": upper.name}, "if those are a lower and an upper age at failure")
             for lower, upper in permutations(table.columns, 2)
-            if _bound(peek(lower, options), peek(upper, options))
+            if np.isnan(peek(upper, options)).any() and precedes(lower, upper, options)
         ]
         if tallies_among(table, given):
             answers.append(Answer({"layout": TALLY}, "if a row is an age and two counts of units"))
@@ -104,14 +106,17 @@ def _require_readings(table: Table, given: FailureColumns, options: RecordOption
     numbers = [each for each in free if each.mostly(is_time) and each.role is not Role.INSTALLED]
     numbered = [each for each in numbers if _may_name(each)][:1]  # any more are the units of a wide table
     numbers = [each for each in numbers if each not in numbered]
+    names, still = given.unit or sorted(filter(_may_name, free), key=lambda each: each.role is not Role.UNIT)[:1], []
+    if names and (dates := [each for each in (given.time, *numbers) if each and on_calendar(each)]):
+        still = [each for each in numbers if not (on_calendar(each) or _moves(each, dates[0], names[0], options))]
+        numbers = [each for each in numbers if each not in still]
     if sum(not on_calendar(each) for each in numbers) > (not given.time and not any(map(on_calendar, numbers))):
         return
     if not (time := given.time or next(iter(numbers), None)) or any(
         each.role is Role.READING for each in table.columns
     ):
         return
-    names = given.unit or [column for column in free if _may_name(column)][:1]
-    worded = [each for each in free if each not in (*numbers, *names) and 1 < len(each.distinct) <= 12]
+    worded = [each for each in free if each not in (*numbers, *still, *names) and 1 < len(each.distinct) <= 12]
     answers = [Answer({"grades": True}, f"if {labels(worded)} holds grades")] if worded else []
     answers.append(Answer({"layout": LIFETIMES}, "if each row is a life that ended in a failure"))
     if on_calendar(time) or (names and groups(*names) < len(table.rows)):
@@ -123,15 +128,20 @@ def _require_readings(table: Table, given: FailureColumns, options: RecordOption
     events = [Answer({"event": each.name}, "if that says which rows are failures") for each in (changing or worded)[:2]]
     first = int("grades" in answers[0].options) if changing else len(answers)
     answers[first:first] = events
-    raise Question("no column is left that holds numbers for the readings, and none marks failures", answers)
+    readings = [Answer({"reading": each.name}) for each in still[:2]]
+    answers = answers + readings if changing else readings + answers
+    lack = "has numbers that move with time, as readings do" if still else "is left that holds numbers for the readings"
+    raise Question(f"no column {lack}, and none marks failures", answers)
 
 
 def _require_no_counts(table: Table, given: FailureColumns, free: list[Column], options: RecordOptions) -> None:
-    """Where the only numbers beside the times are headed as failures or repairs, they may count those."""
+    """Where the only numbers beside the times are headed as counts, or are whole and go nowhere, they may be counts."""
     numbers = [each for each in free if each.mostly(is_time) and not _may_name(each) and not is_installation(each)]
-    counts = [
-        each for each in numbers if says(each.heading, f"{FAILURE} replacement repair") and each.mostly(is_number)
-    ]
+    counts = [each for each in numbers if each.mostly(is_number)]
+    if len(table.columns) == 2 < len(table.rows) / 3 and [_trends(each, options) for each in counts] == [True, False]:
+        counts = [each for each in counts[1:] if each.role is None and not (peek(each, options) % 1).any()]
+    else:
+        counts = [each for each in counts if says(each.heading, f"{FAILURE} replacement repair {LOOKED_AT}")]
     if len(counts) != 1 or any(each.role is Role.READING for each in table.columns):
         return
     count, names = counts[0], given.unit or [*filter(_may_name, free)][:1]
@@ -145,7 +155,9 @@ def _require_no_counts(table: Table, given: FailureColumns, free: list[Column], 
         layout = LOG if names and groups(*names) < len(table.rows) else LIFETIMES
         answers.append(Answer({"layout": layout, "count": count.name}, "if it counts the failures at each time"))
     if answers:
-        answers.append(Answer({"reading": count.name}))
+        answers.append(Answer({"reading": count.name}, "if it is a measurement"))
+        if says(count.heading, LOOKED_AT):
+            raise Question(f"column {count.label} counts units, and a tally needs their failures too", answers[-1:])
         raise Question(f"cannot tell what column {count.label} holds", answers, _TWO_LISTS if len(free) == 2 else "")
 
 
@@ -163,14 +175,6 @@ def with_failures_offered(question: Question, table: Table, options: RecordOptio
             len(answers) * worn, Answer({"layout": LIFETIMES}, "if each row is a life that ended in a failure")
         )
     return Question(question.doubt, answers, question.otherwise)
-
-
-def _bound(lower: Floats, upper: Floats) -> bool:
-    """Whether each row has one or both, in order, and some have the lower alone."""
-    both = np.isfinite(lower + upper)
-    if not (both.any() and np.isfinite(np.fmax(lower, upper)).all() and np.isnan(upper).any()):
-        return False
-    return bool((lower <= upper)[both].all())
 
 
 def _has_readings(table: Table, given: FailureColumns, options: RecordOptions, told: bool) -> bool:
@@ -206,7 +210,7 @@ def _has_readings(table: Table, given: FailureColumns, options: RecordOptions, t
         varying = [column for column in numbers if groups(*names, column) > groups(*names)]
         if any(column in headed or _moves(column, time, names[0], options) for column in varying):
             return not any(each.role is None and abuts(each, time, options) for each in varying)
-        return bool(varying) and _ask(varying, True)
+        return bool(varying) and not (told and on_calendar(time)) and _ask(varying, True)
     if any(says(column.heading, "entry truncation") for column in free):
         return False
     if doubtful := [each for each in numbers if each in headed or (not names and _trends(each, options))]:

@@ -53,7 +53,10 @@ def what_a_row_is(
         return TALLY, columns
     tests = _Tests(table, columns, said, options)
     names = columns.unit or tests.names()
-    return tests.row(names), replace(columns, unit=names)
+    row = tests.row(names)
+    if row == LIFE and not columns.unit and names and not (is_headed_as_name(names[0]) or looks_like_names(names[0])):
+        names = names if 2 * groups(*names) > len(table.rows) else []  # a word that many lives share is their kind
+    return row, replace(columns, unit=names)
 
 
 class _Tests:

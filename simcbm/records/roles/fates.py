@@ -16,7 +16,7 @@ from simcbm.records.questions import Answer, Question
 from simcbm.records.remarks import Cells, Remarks, listed, quoted
 from simcbm.records.table.columns import Column
 from simcbm.records.values.headings import Role, says
-from simcbm.records.values.text import folded, is_missing, name_of
+from simcbm.records.values.text import NO, YES, folded, is_missing, name_of
 
 
 class Fate(IntEnum):
@@ -60,9 +60,7 @@ _FATES |= {f"{word} maintenance": _FATES[word] for word in ("corrective", "break
 _VAGUE = {f"{word}{more}" for word in _UPKEEP.split(", ") for more in ("", " maintenance")}
 _FATES |= dict.fromkeys(_VAGUE, Fate.REMOVED)
 _IN_A_LOG = dict.fromkeys(_INSTALLS.split(", "), Fate.INSTALLED) | dict.fromkeys(_RETIRES.split(", "), Fate.RETIRED)
-_DIGITS = {"1": True, "0": False}
-_ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "✓"), True)
-_ANSWERS |= dict.fromkeys(("no", "n", "false", "nein", "non", "falsch", "faux"), False) | _DIGITS
+_ANSWERS = dict.fromkeys((*YES, "x", "✓"), True) | dict.fromkeys(NO, False)
 
 FAILURE = "fail failed failure broken broke breakdown dead died death ausfall ausgefallen defekt panne fallo falla"
 _EVENT = f"{FAILURE} event observed uncensored delta"
@@ -137,10 +135,11 @@ def fates_in(
         meanings = _as_written(column, {word: words[word] for word in words if word not in planned}, options, censored)
     if in_log:
         meanings |= {word: _IN_A_LOG[word] for word in words.keys() & _IN_A_LOG.keys() - failed}
+    if unknown := sorted(words.keys() - meanings.keys() - planned):
+        _ask_about(column, words, meanings, unknown, in_log and not planned)
+    if in_log:
         meanings |= dict.fromkeys(_upkeep(column, words, meanings, options, remarks), Fate.WORKING)
     meanings |= dict.fromkeys(planned, Fate.REMOVED)
-    if unknown := [word for word in words if word not in meanings]:
-        _ask_about(column, words, meanings, unknown)
 
     sides: dict[str, list[str]] = {"failed": [], "replaced as planned": [], "not failed": []}
     for word, cell in words.items():
@@ -231,7 +230,7 @@ def _as_written(column: Column, words: dict[str, Any], options: RecordOptions, c
     if Fate.REMOVED in meanings.values() and not answers and Fate.FAILED not in meanings.values():
         _ask(column)  # it may have been replaced because it failed
     if answers:
-        yes_failed = _yes_means_failed(column, options.event is not None, answers.keys() <= _DIGITS.keys())
+        yes_failed = _yes_means_failed(column, options.event is not None, answers.keys() <= {"1", "0"})
         if censored is not None and _word(censored) in answers:
             if yes_failed == answers[_word(censored)]:
                 _ask(column)
@@ -264,6 +263,8 @@ def _upkeep(
 ) -> list[str]:
     """The words of a log for planned work that is taken to leave the unit in place."""
     vague = [word for word in words if word in _VAGUE and meanings.get(word) is Fate.REMOVED]
+    if options.failed:
+        vague += [word for word in words if word and word not in _FATES | _ANSWERS and meanings[word] is Fate.WORKING]
     if not vague or options.planned:
         return vague
     values = tuple(name_of(words[word]) for word in vague)
@@ -295,7 +296,9 @@ def _ask(column: Column) -> NoReturn:
     )
 
 
-def _ask_about(column: Column, words: dict[str, Any], meanings: dict[str, Fate], unknown: list[str]) -> NoReturn:
+def _ask_about(
+    column: Column, words: dict[str, Any], meanings: dict[str, Fate], unknown: list[str], in_log: bool
+) -> NoReturn:
     sure = [word for word in words if meanings.get(word) in (Fate.FAILED, Fate.FOUND_FAILED)]
     likely = [word for word in unknown if says(word, _LIKE_FAILURE) and not names_survivors(column)]
     choices = [[*sure, *likely] if likely else [], [*sure, *filter(None, unknown)], sure]
@@ -305,6 +308,12 @@ def _ask_about(column: Column, words: dict[str, Any], meanings: dict[str, Fate],
         for choice in dict.fromkeys(map(tuple, choices))
         if 0 < len(choice) <= _MOST_WORDS and (len(choice) < len(words) or len(words) == 1)
     ]
+    vague = [word for word in words if word in _VAGUE]
+    if in_log and answers:
+        first = answers[0].options
+        rest = tuple(name_of(words[it]) for it in vague or unknown if it and name_of(words[it]) not in first["failed"])
+        if 0 < len(rest) < 3:
+            answers.insert(not vague, Answer({**first, "planned": rest}, "if that work put in a new part"))
     if len(unknown) > 1 and names_survivors(column):
         answers.insert(1, Answer({"mode": column.name}, "to tell the ways of failing apart"))
     row = int(np.argmax(column.cells == words[unknown[0]]))

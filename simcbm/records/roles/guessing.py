@@ -102,9 +102,7 @@ def guess_reading(free: Sequence[Column], unit: Sequence[Column], time: Column) 
     numeric = [column for column in free if column.mostly(is_number) and not _counts_rows(column, time)]
     found = _varying([column for column in numeric if column.role in (Role.READING, Role.SUMMARY, None)], unit)
     headed = [column for column in free if column.role is Role.READING]
-    found = [column for column in found if column in headed] or found or headed or numeric
-    if len(found) > 1:
-        found = _varying(found, unit)
+    found = _varying([column for column in found if column in headed] or found or headed or numeric, unit)
     if not found:
         raise InputError(
             "no column is left that holds numbers for the readings. If they are grades, give --grades. If not, check "

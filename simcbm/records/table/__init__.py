@@ -29,7 +29,7 @@ def table_in(sheets: list[Sheet], options: RecordOptions, remarks: Remarks) -> T
 
 
 def _only_in_register(name: str, table: Table, options: RecordOptions) -> bool:
-    return isinstance(options.assets, Register) and options.assets.has(name) and not table.has(name)
+    return isinstance(options.assets, Register) and options.assets.table.has(name) and not table.has(name)
 
 
 def without_ignored(table: Table, options: RecordOptions, remarks: Remarks) -> Table:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from simcbm.errors import InputError, blamed, code_of, suggest
+from simcbm.errors import InputError, blamed, suggest
 from simcbm.files import local_path, read_limited
 from simcbm.records.cells import sheets_in
 from simcbm.records.cells.sheet import MAX_BYTES, Sheet
@@ -43,9 +43,6 @@ class Register:
     origin: str
     """For messages."""
     table: Table
-
-    def has(self, name: str) -> bool:
-        return self.table.has(name)
 
     def keyed(self, units: Iterable[str], remarks: Remarks) -> Keyed:
         """A row may be about several units, as a truck's is about its tyres. It then has a part of their names."""
@@ -141,10 +138,7 @@ def sheets_and_register(content: object, options: RecordOptions, remarks: Remark
         raise InputError(
             "--assets: that is the table of the records itself. Leave it out, and name its columns as before"
         )
-    for note in said.all_notes():
-        remarks.note(f"In {origin}: {note[0].lower()}{note[1:]}")
-    for warning in said.warnings:
-        remarks.warn(f"in {origin}, {warning}", code_of(warning))
+    remarks.relay(said, origin)
     return sheets, replace(options, assets=Register(origin, table))
 
 

@@ -13,10 +13,8 @@ from simcbm.records.scale import Scale
 from simcbm.records.values.grades import is_answer, readings_in, spelling
 from simcbm.records.values.headings import says
 from simcbm.records.values.numbers import Style, is_number, numbers_in
-from simcbm.records.values.text import Series
+from simcbm.records.values.text import NO, YES, Series
 
-_YES = {"1", "yes", "y", "true", "t", "ja", "oui", "si", "sí", "wahr", "vrai"}
-_NO = {"0", "no", "n", "false", "nein", "non", "falsch", "faux"}
 _TICKS, _CROSSES, _EMPTY_BOX = set("✓✔☑✅√"), set("x✗✘☒❌"), "☐"
 _PASSING = "pass passed ok okay clear clean accept accepted acceptable sound intact good satisfactory free uncracked"
 _FAILING = "fail failed reject rejected nok"
@@ -25,7 +23,7 @@ _DENIAL = re.compile(r"\s*(?:no|nothing|none|without)[\s_-]+\w|.*(?<![a-z])not(?
 
 
 def is_finding(cell: Any, scale: Scale) -> bool:
-    marks = {*_YES, *_NO, *_TICKS, *_CROSSES, _EMPTY_BOX, "p", "f"}
+    marks = {*YES, *NO, *_TICKS, *_CROSSES, _EMPTY_BOX, "p", "f"}
     return _word(cell) in marks or is_answer(cell, scale) or (scale.sized and is_number(cell))
 
 
@@ -59,7 +57,7 @@ def _meanings(words: set[str], heading: str, remarks: Remarks) -> dict[str, int]
     """Of the words that the column settles. The sensor reads the others, or refuses them."""
     passing, failing = says(heading, _PASSING), says(heading, _FAILING)
     meanings = {"p": 0, "f": 1} if {"p", "f"} <= words or passing or failing else {}
-    yes, no = words & _YES, words & (_NO | {"f"} if "t" in words else _NO)
+    yes, no = words & YES, words & (NO | {"f"} if "t" in words else NO)
     if passing and failing and (unclear := sorted(yes | no)):
         raise InputError(
             f"column {quoted(heading)} holds {quoted(unclear[0])}, which could be a pass or a fail. Write pass or fail"

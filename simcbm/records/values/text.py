@@ -20,9 +20,9 @@ _NARROW = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _ERROR = re.compile(r"#(?:[^\W\d_]+[!?]|DIV/0!|N/A|#+)|Err:\d{3}")
 _DIGITS, _PUNCTUATION = re.compile(r"(\d+)"), re.compile(r"[\W_]+")
 _MARKUP = re.compile(r"</?[a-zA-Z][^<>]{0,200}>|(?:\x1b|_x001B_)?\[[\d;]+m")
-_YES = {"1", "1.0", "true", "t", "yes", "y", "x", "r", "ja", "oui", "si", "sí", "wahr", "vrai", "✓"}
-_NO = {"0", "0.0", "false", "f", "no", "n", "nein", "non", "falsch", "faux", "ok"}
-_NO |= {"inspect", "inspected", "inspection", "reading", "measured", "measurement"}
+YES = {"1", "yes", "y", "true", "t", "ja", "oui", "si", "sí", "wahr", "vrai"}
+NO = {"0", "no", "n", "false", "nein", "non", "falsch", "faux"}
+_NOT_DONE = NO | {"0.0", "f", "ok", "inspect", "inspected", "inspection", "reading", "measured", "measurement"}
 # One column may tell of both jobs, so each one's words say no to the other.
 _JOBS = {
     "replaced": {"replace", "replaced", "replacement", "renewed", "renewal", "changed", "installed", "install", "new"},
@@ -114,9 +114,9 @@ def likeness(name: str) -> tuple[str, ...]:
 def mark_in(cell: Any, job: str = "replaced") -> bool | None:
     """Whether the cell says that the job was done. None where it says neither."""
     word = folded(cell)
-    if word in _YES or word in _JOBS[job]:
+    if word in YES or word in ("1.0", "x", "r", "✓") or word in _JOBS[job]:
         return True
-    return False if word in _NO or word in _MISSING or any(word in words for words in _JOBS.values()) else None
+    return False if word in _NOT_DONE or word in _MISSING or any(word in it for it in _JOBS.values()) else None
 
 
 def marks_in(series: Series, job: str) -> Bools:
