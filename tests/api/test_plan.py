@@ -15,7 +15,7 @@ from simcbm.ranking.results import read_results
 pytestmark = pytest.mark.filterwarnings("ignore::simcbm.SimcbmWarning")
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
-FILES = {"report.html", "plan.xlsx", "scenario.toml", "results.parquet"}
+FILES = {"report.html", "plan.xlsx", "scenario.toml", "results.parquet", "plan.json", "jobs.csv"}
 NAME = "=SUM(1)<script>"
 RECORDS = dated(sound()).replace("P2", NAME)  # last read on 2021-07-20
 PLAN = ("plan", "wear.csv", "--failure-level", 8, "--model", "gamma", "--jobs", 1)
@@ -69,7 +69,7 @@ def test_an_edited_scenario_is_used_and_kept_and_the_outputs_agree(edited, comma
     assert again.rows == done.rows and "Searching" not in again.err and "saved results" in again.err
 
     book, page = sheets("plan/plan.xlsx"), stored()["report.html"].decode()
-    assert list(book) == ["Summary", "Work list", "Forecast", "Rule", "Policies", "Fit", "Rows left out"]
+    assert list(book) == ["Summary", "Work list", "Forecast", "Rule", "Policies", "Fit", "Rows left out", "Inputs"]
     assert book["Work list"]["Unit"].tolist() == [row["unit"] for row in done.rows]
     assert set(book["Work list"]["Due"]) == {datetime(2021, 8, 19)} and book["Work list"]["Overdue"].all()
     best = read_results(Path("plan/results.parquet")).best
@@ -121,7 +121,7 @@ def test_an_interrupted_plan_leaves_the_last_whole_one(edited, monkeypatch):
         Path("plan", name).write_text("the last one")
     before = stored()
 
-    def interrupt(plan):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("simcbm.report.plan.book.plan_workbook", interrupt)

@@ -313,11 +313,12 @@ def summary(plan: Plan) -> dict[str, str]:
         **{section.heading: section.headline for section in plan.leading},
         "What to do": what_to_do(plan.advice),
         "Replacements": replacements_ahead(plan),
-        **{section.heading: section.headline for section in plan.following},
+        **{section.heading: section.headline for section in plan.following if section.key != "track_record"},
         "The work ahead": work_ahead(plan),
         "What it saves": what_it_saves(plan),
         "Groups": groups_text(plan.advice),
         "Limits": "" if plan.advice.repairing else " ".join(limit_sentences(plan.outcome)),
         "How sure": how_sure(plan),
+        **{section.heading: section.headline for section in plan.following if section.key == "track_record"},
     }
     return {topic: text for topic, text in said.items() if text}
