@@ -92,7 +92,7 @@ class Pattern:
         columns = without_strays(scores)[:, read].T
         filled = [np.interp(age, age[known], own[known]) for own in columns if (known := np.isfinite(own)).any()]
         pull = np.linalg.solve(self.noise[np.ix_(read, read)], drift.change[read])
-        value = pull @ filled / np.sqrt(max(pull @ drift.change[read], 1e-300))
+        value = pull @ filled / np.sqrt(np.maximum(pull @ drift.change[read], 1e-300))
         usual = self.usual[read] @ np.linalg.solve(self.noise[np.ix_(read, read)], self.usual[read])
         return Signals(age, value[:, None], np.ones(age.size)), float(np.sqrt(usual))
 

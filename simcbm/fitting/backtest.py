@@ -104,6 +104,7 @@ class Scored(NamedTuple):
     score: Score
     ratio: float | None
     """As `Passages.ratio`, for times."""
+    outlasted: int = 0
 
     def sentence(self) -> str:
         held = f"{percent(self.score.coverage, 0)} of {self.what}, and {percent(self.score.unsafe_misses, 0)} were"
@@ -114,7 +115,9 @@ class Scored(NamedTuple):
     def doubt(self) -> Notice | None:
         if self.score.coverage is None or self.score.unsafe_misses is None:
             return None
-        if self.score.coverage < _POOR or self.score.unsafe_misses > _UNSAFE:
+        # The units that reached a level are the fast ones, so their unsafe misses count among all that were watched.
+        held = self.score.coverage + self.score.unsafe_misses * self.outlasted / self.score.forecasts
+        if held < _POOR or self.score.unsafe_misses > _UNSAFE:
             safe = self.score.unsafe_misses <= QUANTILES[0]
             text = (
                 f"in the backtest, 90% intervals held only {self.score.coverage:.0%} of {self.what}, and "
@@ -148,7 +151,10 @@ class Backtest:
         }
         return [
             Scored("", "later readings", Score.of(self.readings, self.readings_fall), None),
-            *(Scored(key, what, own.score, own.ratio if own.reached else None) for key, (what, own) in times.items()),
+            *(
+                Scored(key, what, own.score, own.ratio if own.reached else None, own.outlasted)
+                for key, (what, own) in times.items()
+            ),
         ]
 
     def columns(self) -> dict[str, float | None]:

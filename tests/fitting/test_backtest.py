@@ -41,6 +41,11 @@ def test_misses_and_mere_width_are_warned_of(half_width, shift, warning):
     assert [warning in doubt for doubt in doubts] == [True] * bool(warning)
 
 
+def test_the_first_failures_of_a_large_fleet_are_no_sign_of_a_poor_forecast():
+    first = Passages(forecasts(1.645, 0, lambda score: np.exp(0.3 * score))[:80], outlasted=920)
+    assert first.score.coverage < 0.4 and not Backtest(lives=first).doubts()
+
+
 @pytest.mark.slow
 def test_where_no_unit_failed_the_time_to_a_high_level_is_scored():
     model, ages = Gamma(shape=2, rate=8, unit_rate_sd=0.2, failure_level=20), np.arange(0, 25.0, 2)
