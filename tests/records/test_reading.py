@@ -253,10 +253,14 @@ def test_any_file_ends_in_sound_records_or_an_input_error(tmp_path_factory, head
     path = tmp_path_factory.getbasetemp() / "generated.csv"
     path.write_bytes("\n".join(map(separator.join, [headings, *rows])).encode() + junk)
     try:
-        lives = read_records(path, RecordOptions.among(options)).lives
+        records = read_records(path, RecordOptions.among(options))
     except InputError as error:
         assert "generated.csv" in str(error)
         return
+    if ends := records.lifetimes:
+        assert ends.units > 0 and ((ends.entry <= ends.working) & (ends.working <= ends.failed_by)).all()
+        return
+    lives = records.lives
     assert sorted(life.unit for life in lives if life.current) == sorted({life.unit for life in lives}) != []
     for life in lives:
         assert life.age.shape == life.reading.shape
