@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import escape
 
 from simcbm import __version__
-from simcbm.api.labels import in_labels, label_of, options_in, parts_of
+from simcbm.api.labels import label_of, options_in, parts_of
 from simcbm.api.options import COST_OPTIONS, GROUPS, Option
 from simcbm.api.plan_files import is_plan
 from simcbm.api.previewing import EXAMPLES, MAX_BYTES, Answer, ColumnGlimpse, Preview
@@ -94,14 +94,14 @@ class Form:
             field_for(name, self.choices, self.preview, question=self.refusal) for name in options_in(self.refusal)
         ]
         fields, answers = [field for field in asked if field.offers or not field.closed], self.preview.glimpse.answers
-        if all(len(answer.options) == 1 and not answer.when for answer in answers):
-            answers = ()  # the fields offer just these
-        offer = f". Give {('; or ' if any(each.when for each in answers) else ' or ').join(map(str, answers))}"
-        message = self.refusal.replace(offer, "") if answers else self.refusal
+        if not any(answer.when for answer in answers):  # they are values, which the fields offer
+            return Question(self.refusal, fields, (), self.last_change)
+        message = self.refusal.replace(f". Give {'; or '.join(map(str, answers))}", "")
         return Question(message, fields, list(map(self._offered, answers)), self.last_change)
 
     def _offered(self, answer: Answer) -> tuple[str, str, str]:
-        choices, change = in_labels(answer.flags), json.dumps({"choices": self._changes(answer)})
+        made = (f"{label_of(name)}: {', '.join(texts)}" for name, texts in typed_from(answer.options).items())
+        choices, change = "; ".join(made), json.dumps({"choices": self._changes(answer)})
         return (sentence(answer.when.removeprefix("if ")), choices, change) if answer.when else (choices, "", change)
 
     def _changes(self, answer: Answer) -> dict[str, list[str]]:

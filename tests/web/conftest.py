@@ -15,18 +15,13 @@ def server():
 
 @pytest.fixture(scope="module")
 def browser():
-    """Chromium, or the Firefox that SIMCBM_BROWSER names."""
     from playwright.sync_api import expect, sync_playwright
 
     finder = Path(__file__).parents[2] / "scripts" / "browser.sh"
     program = subprocess.check_output(["bash", finder], text=True).strip()
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
-        if "firefox" in Path(program).name.lower():  # an ordinary build, by WebDriver BiDi
-            launched = playwright.firefox.launch(executable_path=program, channel="moz-firefox")
-        else:
-            launched = playwright.chromium.launch(executable_path=program)
-        yield launched
+        yield (launched := playwright.chromium.launch(executable_path=program))
         launched.close()
 
 

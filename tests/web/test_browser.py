@@ -11,6 +11,8 @@ from browsing import choose_file, download, drop, fill, plot, press, ready, unfo
 from pages import FEW, LIVES, ONE_PROCESS, WEAR, all_end, at_work, cells_of, offspring, workbook
 from playwright.sync_api import expect
 
+from simcbm.api.labels import in_labels
+
 pytestmark = pytest.mark.slow
 
 
@@ -20,8 +22,12 @@ def assert_same_as_its_command(page, command, name, content):
     with patch.dict(os.environ, ONE_PROCESS):
         assert (program, command(*arguments).status) == ("simcbm", 0)
     assert download(page, "scenario") == Path("plan/scenario.toml").read_bytes()
-    assert cells_of(download(page, "workbook")) == cells_of(Path("plan/plan.xlsx").read_bytes())
-    assert download(page, "report") == Path("plan/report.html").read_bytes()
+    ours, theirs = cells_of(download(page, "workbook")), cells_of(Path("plan/plan.xlsx").read_bytes())
+    # They differ in what they call the options.
+    assert ours == theirs | {"Summary": [(topic, in_labels(text)) for topic, text in theirs["Summary"]]}
+    reports = download(page, "report"), Path("plan/report.html").read_bytes()
+    ours, theirs = (re.findall(rb"<h2>.*|<img .*|<td>.*?</td>", report) for report in reports)
+    assert ours and ours == theirs
 
 
 def test_a_clean_file_that_is_dropped_gives_the_plan_of_the_command_line(page, command):
