@@ -133,9 +133,10 @@ def limit_costs(listing: Listing) -> list[Section]:
         if several:
             each = (f"{name} {amount(cost)}" for name, cost in zip(names, costs, strict=True))
             headline += f" (lifted one at a time: {', '.join(each)})"
-        gap = 1 - bound / total
-        least = "less" if gap < 1e-4 else f"under {amount(bound)}, which is {percent(gap, 2 if gap < 0.01 else 1)} less"
-        headline += f". No programme that keeps them could add {least}."
+        if (gap := 1 - bound / total) < 1e-4:
+            headline += ". No programme that keeps them could add less."
+        else:
+            headline += f". A bound shows that no other programme could cut that by over {percent(gap, 1 + (gap < 0.01))}."
     text = (
         "Each limit's figure is what would be saved if it alone were lifted. These costs are for the named jobs: the "
         "failures that come of a delay, and the life that is given up by an early job."
