@@ -136,7 +136,7 @@ def limit_costs(listing: Listing) -> list[Section]:
         if (gap := 1 - bound / total) < 1e-4:
             headline += ". No programme that keeps them could add less."
         else:
-            headline += f". A bound shows that no other programme could cut that by over {percent(gap, 1 + (gap < 0.01))}."
+            headline += f". By a bound, no programme could cut that by over {percent(gap, 1 + (gap < 0.01))}."
     text = (
         "Each limit's figure is what would be saved if it alone were lifted. These costs are for the named jobs: the "
         "failures that come of a delay, and the life that is given up by an early job."
