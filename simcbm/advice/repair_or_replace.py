@@ -25,7 +25,8 @@ from simcbm.scenario.unit import UnitProblem
 # A replacement at so many times the oldest age in the records rests on the model's form.
 _EXTRAPOLATED = 1.5
 _FAR = "its date is extrapolated, far beyond any age in the fit"
-_YEAR, _LONG_YEARS = 365.25, 10
+# A unit whose replacement is further off than the last of these is simply one to go on repairing.
+_YEAR, _LONG_YEARS, _FURTHEST_YEARS = 365.25, 10, 50
 
 
 def advise_failures(problem: FailureProblem, request: Request, progress: Progress) -> Advice:
@@ -47,6 +48,8 @@ def advise_failures(problem: FailureProblem, request: Request, progress: Progres
     due = np.where(
         renewals.best == 0, np.minimum(due, np.maximum(renewals.best_age, 0)) if problem.renews else due, due
     )
+    if not problem.renews and request.clock.days:
+        due = np.where(renewals.best * request.clock.days > _FURTHEST_YEARS * _YEAR, np.inf, due)
     kept = "go on repairing it" if ensemble.repaired else "left to run until it fails"
     jobs = units.jobs(renewals.forecast, due, ensemble.oldest, kept)
     if ensemble.repaired:
@@ -142,9 +145,9 @@ def _warnings(problem: FailureProblem, renewals: Renewals, request: Request, siz
         and np.median(np.where(np.isfinite(ages := renewals.best_age), ages, 0)) > _EXTRAPOLATED * ensemble.oldest
     ):
         found["replacement-age-extrapolated"] = (
-            f"no unit in the fit is older than {number(ensemble.oldest, 3)} {clock.plural}, and a new one is best "
-            f"replaced at about {number(float(np.median(ages[np.isfinite(ages)])), 3)}. That is extrapolated, and "
-            "so is what a new unit is worth"
+            f"no unit in the fit is older than {duration(ensemble.oldest, clock.plural)}, and a new one is best "
+            f"replaced at about {duration(float(np.median(ages[np.isfinite(ages)])), clock.plural)}. That is "
+            "extrapolated, and so is what a new unit is worth"
         )
     if np.ptp(sizes) and not np.ptp(prices.planned):
         found["one-cost-for-all-sizes"] = (

@@ -193,6 +193,7 @@ def test_rows_that_cannot_be_true_are_named_and_the_page_has_the_findings(planne
     for words in "Repair or replace", "The worst units", "mean cumulative count", "Units differ beyond chance":
         assert words in page
     assert "could not be drawn" not in page
+    assert "Replace units only when they have failed" not in page
 
 
 def test_modes_beside_wear_add_their_hazards_to_each_units_forecast(tmp_path):
@@ -234,3 +235,13 @@ def test_systems_take_a_log_only_if_a_repair_renews_the_unit():
         simcbm.plan(log, setup_cost=2, **options)
     rows = simcbm.plan(log, setup_cost=2, after_failure="new", **options)
     assert rows.system.value_counts().to_dict() == {"north": 3, "south": 3}
+
+
+@pytest.mark.slow
+def test_a_failure_since_the_last_plan_is_no_replacement(tmp_path):
+    breaks, register = mains(400)
+    options = {"costs": {"preventive_cost": 9000, "corrective_cost": 5000}, "backtest": False, "jobs": 1}
+    simcbm.plan(breaks, assets=register, as_of="2017-01-01", out=tmp_path / "first", **options)
+    rows = simcbm.plan(breaks, assets=register, as_of="2019-01-01", previous=tmp_path / "first", **options)
+    assert breaks.date.between("2017-01-02", "2018-12-31").any()
+    assert not [row for row in rows.attrs["changes"] if "replaced" in row["change"]]

@@ -150,9 +150,9 @@ def worst_units_section(fit: LifeAnalysis) -> Section:
         exposure = log.exposure(draws) * draws.failures_at_once[:, None]
         usual += exposure.mean(axis=0)
         own += (exposure * log.frailties(draws, mode)[0]).mean(axis=0)
-    order = np.argsort(
-        usual - failures[failing] - 1e6 * (own / usual if fit.ensemble.units_differ else 0), kind="stable"
-    )[:_WORST_UNITS]
+    excess = failures[failing] - usual
+    order = np.lexsort((-excess, -own / usual if fit.ensemble.units_differ else -excess))
+    order = order[excess[order] > 0][:_WORST_UNITS]
     rows, (factor, time) = np.flatnonzero(failing)[order], _time_unit(fit)
     columns = [
         Column("Unit", lives.unit[rows].tolist(), key="unit"),

@@ -176,8 +176,9 @@ def _since(said: Statements, columns: FailureColumns, watch: Watch) -> float | F
     first, earliest = float(failures.end.min()), float(np.nanmin(installed))
     if found is not None:
         doubt = (
-            f"the log was taken to begin on {watch.when(found)}: before then it has {(failures.end < found).sum():,} "
-            "failures, far fewer than units of those ages had later. If it is complete from another date, give --since"
+            f"the log was taken to begin on {watch.when(found)}: before then it has "
+            f"{counted(int((failures.end < found).sum()), 'failure')}, far fewer than units of those ages had later. "
+            "If it is complete from another date, give --since"
         )
         watch.remarks.warn(Notice("late-start", doubt))
     elif (

@@ -20,11 +20,11 @@ _SHOWN_ROWS = 25
 def plan_page(plan: Plan, command: str) -> Page:
     now, summary = plan.advice.window.moment(0), words.summary(plan)
     title, caveat = f"Work plan for {Path(plan.fit.records.origin).name}", summary.pop("Placeholders", "")
-    decision = [*plan.leading, *_work_list(plan), *plan.following, _units(plan), *_forecast(plan), *_rule(plan)]
+    decision = [*plan.leading, *_work_list(plan), *plan.following, *_units(plan), *_forecast(plan), *_rule(plan)]
     return Page(
         title if now is None else f"{title}, as of {moment(now)}",
         list(summary.values()),
-        [*decision, _policies(plan), *_what_ifs(plan), *_evidence(plan)],
+        [*decision, *_policies(plan), *_what_ifs(plan), *_evidence(plan)],
         [sentence(warning) for warning in words.warnings_of(plan)],
         as_toml(plan.outcome.scenario),
         command,
@@ -40,6 +40,8 @@ def _work_list(plan: Plan) -> list[Section]:
     now, later = "Riskiest first, then soonest", "Soonest first"
     if plan.advice.jobs[0].system is not None:
         now = later = "Visit by visit"
+    if plan.advice.repairing:
+        now = later = "Soonest first, then those whose repairs cost most beside a new one"
 
     def listed(heading: str, text: str, first: int, last: int, most: int) -> list[Section]:
         sections = [Section(heading, text, table.text(rows=slice(first, min(first + most, last))))]
@@ -64,8 +66,10 @@ def _order(job: NextJob, advice: Advice) -> str:
     return f"read it again; else {order}" if job.read_again else order
 
 
-def _units(plan: Plan) -> Section:
+def _units(plan: Plan) -> list[Section]:
     advice, jobs = plan.advice, plan.advice.jobs
+    if advice.repairing:
+        return []
     pictures = []
     for fan in plan.fans:
         job = fan.job
@@ -89,7 +93,7 @@ def _units(plan: Plan) -> Section:
         key = "The chance that each unit still works, if nothing is done. The thick upright line is the planned visit."
     passed_over = " that have not failed" if jobs[0].failed and not all(job.failed for job in jobs) else ""
     heading = "Each unit" if len(pictures) == len(jobs) else f"The {len(pictures)} most urgent units{passed_over}"
-    return Section(heading, key, pictures=pictures, small=True)
+    return [Section(heading, key, pictures=pictures, small=True)]
 
 
 def _forecast(plan: Plan) -> list[Section]:
@@ -138,7 +142,9 @@ def _rule(plan: Plan) -> list[Section]:
     return [Section(heading, words.described(plan, best).rule), other]
 
 
-def _policies(plan: Plan) -> Section:
+def _policies(plan: Plan) -> list[Section]:
+    if plan.advice.repairing:
+        return []
     best, money = plan.outcome.best, words.Money.of(plan)
     text = "Each is shown at its best settings. Those with a star, in orange, are what plants commonly do now."
     text += words.ranked_for(plan)
@@ -151,7 +157,7 @@ def _policies(plan: Plan) -> Section:
         text += f" Knowing the true model would save about {money(best.uncertainty_cost)} {money.per}."
     height = 1.1 + 0.45 * len(plan.outcome.results)
     picture = Picture("What the fleet costs in the long run.", partial(plots.policies, plan), height)
-    return Section("The policies", text, tables.policy_table(plan), [picture])
+    return [Section("The policies", text, tables.policy_table(plan), [picture])]
 
 
 def _what_ifs(plan: Plan) -> list[Section]:
@@ -167,8 +173,9 @@ def _what_ifs(plan: Plan) -> list[Section]:
 def _evidence(plan: Plan) -> list[Section]:
     fit, records = plan.fit, plan.fit.records
     low, median, high = (duration(life, plan.advice.window.clock.plural) for life in fit.life)
+    lasts = "goes without a failure for" if plan.advice.repairing else "lasts"
     text = (
-        f"{fit.size}. Over all the models, a new unit{at_reference(fit.effects)} lasts about {median}, and 9 in 10 "
+        f"{fit.size}. Over all the models, a new unit{at_reference(fit.effects)} {lasts} about {median}, and 9 in 10 "
         f"last from {low} to {high}."
     )
     points = [sentence(note) for note in records.notes + fit.notes]
