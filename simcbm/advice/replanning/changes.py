@@ -104,10 +104,10 @@ class Comparison:
             return Change(now.unit, NEW, None, now)
         sequel = self.sequels.get(now.unit)
         if sequel and not sequel.course.current:
-            kind, why = self._ending(sequel)
+            kind, ending = self._ending(sequel)
             # A repair after a failure leaves the replacement that was planned still to do.
             owed = kind == FAILED and was.action == now.action == "replace" and self._is_owed(now)
-            return Change(now.unit, kind, was, now, why, *(self._undone(was, sequel) if owed else (False, "")))
+            return Change(now.unit, kind, was, now, ending, *(self._undone(was, sequel) if owed else (False, "")))
         own = self._own_reasons(sequel, now) if sequel else []
         undone, order = self._undone(was, sequel)
         said = [f"not done, though due {self._at(was.due)}" + (f" ({order})" if order else "")] if undone else []
