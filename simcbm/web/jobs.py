@@ -56,11 +56,16 @@ class Job:
     def choose(self, choices: Choices) -> None:
         if choices != self.choices:
             self._undone.append(self.choices)
-            self.choices = choices
+            self._set(choices)
 
     def undo(self) -> None:
         if self._undone:
-            self.choices = self._undone.pop()
+            self._set(self._undone.pop())
+
+    def _set(self, choices: Choices) -> None:
+        if not choices.made or "previous" in choices.differences(self.choices):
+            self.taken_over = ""
+        self.choices = choices
 
     def take_over(self, earlier: "Job", *but: str) -> None:
         """Its choices, for another file."""

@@ -26,7 +26,7 @@ def assert_same_as_its_command(page, command, name, content):
     # They differ in what they call the options.
     assert ours == theirs | {"Summary": [(topic, in_labels(text)) for topic, text in theirs["Summary"]]}
     reports = download(page, "report"), Path("plan/report.html").read_bytes()
-    ours, theirs = (re.findall(rb"<h2>.*|<img .*|<td>.*?</td>", report) for report in reports)
+    ours, theirs = (re.findall(rb"<h2>.*?</h2>|<img [^>]*>|<td>.*?</td>", report) for report in reports)
     assert ours and ours == theirs
 
 
