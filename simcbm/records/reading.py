@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias
 
-from simcbm.errors import blamed
+from simcbm.errors import InputError, blamed
 from simcbm.files import local_path, read_limited
+from simcbm.formatting import flag
 from simcbm.records.account import account_of_readings
 from simcbm.records.assets import Assets
 from simcbm.records.cells.sheet import MAX_BYTES, Sheet
@@ -37,6 +38,9 @@ RecordSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Records | Cal
 def read_records(source: RecordSource, options: RecordOptions | None = None) -> Records:
     """What `options` leaves open is guessed where the data confirm the guess, and otherwise asked for."""
     if isinstance(source, Records):
+        for option, name in options.unit_columns.items() if options else ():
+            if option not in source.unit_columns:
+                raise InputError(f"{flag(option)}: {name!r} is no number, nor a column that was read")
         return source
     options, remarks = options or RecordOptions(), Remarks()
     if callable(source):

@@ -164,8 +164,7 @@ def test_a_limit_that_cuts_the_cost_is_said_to():
 
 
 def test_dates_beyond_the_calendar_read_as_far_off(tmp_path):
-    scenario = SCENARIO.replace("0.0274", "0.00005").replace("interval = 730", "interval = 4e6")
-    plan = planned(tmp_path, scenario.replace("rate = 20", "rate = 2000"))
+    plan = planned(tmp_path, SCENARIO.replace("interval = 730", "interval = 4e6"))
     page = (tmp_path / "report.html").read_text("utf-8")
     assert plan.action_time.max().year == 9999 and "beyond 100 years" in page and "9999-" not in page
     assert "could not be drawn" not in page

@@ -8,12 +8,14 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import fields
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from simcbm.advice.files import write_advice
+from simcbm.advice.result import NextJob
 from simcbm.cli import scenarios
 from simcbm.cli.output import print_table
 from simcbm.errors import InputError, warn
@@ -124,8 +126,11 @@ def test_with_standard_error_closed_no_message_strays_into_the_output(tmp_path):
 
 
 def test_control_characters_stay_harmless_in_a_csv_file(tmp_path):
-    jobs = [SimpleNamespace(unit=name, level=-1.5, conditions=None) for name in NAMES]
-    write_advice(SimpleNamespace(jobs=jobs, unused=(), groups=()), tmp_path / "advice.csv")
+    empty = dict.fromkeys(each.name for each in fields(NextJob))
+    jobs = [NextJob(**empty | {"unit": name, "level": -1.5}) for name in NAMES]
+    write_advice(
+        SimpleNamespace(jobs=jobs, unused=empty.keys() - {"unit", "level"}, groups=()), tmp_path / "advice.csv"
+    )
     _, *rows = csv.reader(io.StringIO((tmp_path / "advice.csv").read_text("utf-8-sig")))
     assert rows == [[f"'{name}" if "=" in name else name, "-1.5"] for name in HARMLESS]
 

@@ -142,9 +142,8 @@ def test_the_fit_s_kernel_has_the_density_of_the_gaussian_sensor():
     def blurred(level):
         return stats.gamma.pdf(level, 4, scale=0.5) * np.exp(GAUGE.log_likelihood(1.3, level)) / (0.5 * np.pi) ** 0.5
 
-    law = fitting.Law(fitting.GAMMA, 1.0, 0.5**0.5, GAUGE.noise**2, 0.0, 0.0, 1.0, 0.0, 0.0)
-    trace = fitting.traces(law, np.ones(1), np.array([[2.0, 1.3]]), np.zeros(2))
-    assert np.exp(trace[0, 0, fitting.LOG_DENSITY]) == pytest.approx(integrate.quad(blurred, 0, 10)[0], rel=1e-3)
+    log_density, _, _ = fitting.blurred(fitting.GAMMA, 2.0, 1.0, 1.3, GAUGE.noise**2)
+    assert np.exp(log_density) == pytest.approx(integrate.quad(blurred, 0, 10)[0], rel=1e-3)
 
 
 def test_no_exact_solver_takes_another_sensor_for_a_gaussian_one():

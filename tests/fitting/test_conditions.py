@@ -81,7 +81,7 @@ def test_a_count_stands_for_so_many_rows(lives):
         ({"tag": lambda t: t.unit + "x"}, {"covariate": "tag"}, "tag: .* confounded with the unit"),
         ({"unit": range(90)}, {"covariate": "unit", "unit": "unit"}, "unit: .* confounded with the unit"),
         ({"oven": lambda t: "O" + t.temp_c.astype(str)}, {"covariate": ["oven", "temp_c"]}, "confounded with oven"),
-        ({"load": lambda t: t.batch.where(t.index != 4)}, {"covariate": "load"}, "load.*the condition is missing"),
+        ({"load": lambda t: t.batch.where(t.index % 2 == 0)}, {"covariate": "load"}, "load.*the condition is missing"),
         ({"heat": lambda t: t.temp_c}, {"covariate": "heat:arrhenius"}, "heat: .* needs the scale of temperature"),
         ({"load": lambda t: t.batch - 5}, {"covariate": "load:power"}, "load: the power link needs values above 0"),
         ({"lot": lambda t: t.index // 3}, {"covariate": "lot:category"}, "29 coefficients"),

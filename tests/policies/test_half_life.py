@@ -48,7 +48,7 @@ def test_advice_by_hand_for_units_with_records_of_every_length():
         "speeding up": ([(2, 1), (6, 2), (8, 4)], 6 / 1 / 2),
         "slowing down": ([(2, 1), (4, 5), (10, 7)], 3 / 0.75 / 2),
         "only the first and the last two count": ([(1, 1), (2, 0.5), (3, 4), (7, 4.5), (9, 5)], 5 / 0.5 / 2),
-        "read when new": ([(0, 1), (4, 5)], 5 / 1 / 2),
+        "read when new": ([(0, 0.4), (4, 3)], 7 / 0.65 / 2),
         "no wear shown": ([(4, 3), (6, 3.2), (8, 2.8)], 7.2 / 0.5 / 2),
         "one reading": ([(3, 4)], 6 / 0.5 / 2),
         "next to no wear": ([(2, 1), (6, 1.01)], LIFE / 2),
