@@ -73,7 +73,10 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
     # A fit takes falls for noise, so its scenario alone would explain them away.
     changes, span = Changes(request.lives), -model.span if mapping.readings_fall else model.span
     fell = changes.beyond_noise(model, replay.sensor, mapping.to_level, clock.scale)
-    falls = changes.falls(fell if scale else fell | changes.beyond_scatter(span))
+    outliers = not scale and replay.sensor.has_outliers
+    if not scale:
+        fell |= changes.beyond_scatter(span) & (changes.lasting(span) if outliers else True)
+    falls = changes.falls(fell)
     notes += warning_of(falls, SHORTER, scale)
     if system.repair is None:
         notes += unmodelled_repairs(request.lives, "The scenario has no [repair] table")
@@ -87,7 +90,9 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
             remarks.append(f"the readings jump back: {MARK}")
         if index in found:
             remarks.append(wording.poor_fit(found[index], modelled[index], trends[index]))
-        job = wording.job(case.life, visits, verdicts.get(index), remarks, trends[index], poor_fit=index in found)
+        verdict = verdicts.get(index)
+        behind_outlier = _level_behind_outlier(replay, visits, verdict, forecast, index) if outliers else None
+        job = wording.job(case.life, visits, verdict, remarks, trends[index], index in found, behind_outlier)
         worst[job.unit] = min(worst.get(job.unit, (job, index)), (job, index), key=lambda each: _end_of_life(each[0]))
 
     level_name = problem.units.level or ("wear" if scale else request.records.reading_name)
@@ -112,6 +117,17 @@ def advise_units(problem: UnitProblem, request: Request, progress: Progress) -> 
     parameters, names = problem.policies[label].parameters(policy), (clock.name, level_name)
     unused = "job", "step", "count", *([] if scale else ["last_answer"])
     return Advice(jobs, unused, label, parameters, problem.resolved, notes, *names, window, standing)
+
+
+def _level_behind_outlier(
+    replay: Replay, visits: History, verdict: Verdict | None, forecast: Forecast, unit: int
+) -> float | None:
+    """The filter's level, where it sets the last reading aside as an outlier. That reading may yet be right."""
+    if visits.failed or not visits.age.size:
+        return None
+    level = verdict.level if verdict else forecast.level_quantiles(unit, np.zeros(1), [0.5]).item()
+    sensor, working = replay.sensor_behind(visits), level < replay.system.degradation.failure_level
+    return level if working and sensor.is_outlier(float(visits.reading[-1]), level) else None
 
 
 def _unread(cases: Sequence[Case], lives: Sequence[History], request: Request, since: Floats) -> dict[int, float]:

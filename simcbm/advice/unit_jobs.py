@@ -29,14 +29,25 @@ class Wording:
     window: Window
 
     def job(
-        self, life: Life, visits: History, verdict: Verdict | None, remarks: list[str], trend: OwnTrend, poor_fit: bool
+        self,
+        life: Life,
+        visits: History,
+        verdict: Verdict | None,
+        remarks: list[str],
+        trend: OwnTrend,
+        poor_fit: bool,
+        behind_outlier: float | None = None,
     ) -> NextJob:
-        """There is no verdict on a unit that has failed."""
+        """There is no verdict on a unit that has failed. `behind_outlier` is the level, if the last reading is one."""
         system, sensor = self.replay.system, self.replay.sensor_behind(visits)
         clock, failed, read = self.window.clock, verdict is None, bool(visits.age.size)
         age = float(visits.age[-1]) if read else verdict.unseen_for if verdict else 0.0
         why = "marked as failed" if life.failed else "read as failed"
-        remarks = remarks + ([why] if verdict is None else self._to_check(visits, verdict, sensor))
+        outlier = behind_outlier is not None
+        if behind_outlier is not None and life.unconfirmed is None:
+            likely = number(self._in_file(behind_outlier - visits.shift), 3)
+            remarks = [f"read it again: the last reading was taken for a glitch, and the level for {likely}", *remarks]
+        remarks = remarks + ([why] if verdict is None else self._to_check(visits, verdict, sensor, outlier))
         last = float(sensor.face_value(visits.reading[-1:])[0]) if read else system.degradation.initial_level
         verdict = verdict or Verdict(last, (0.0, 0.0, 0.0), age, True, 0, -math.inf)
 
@@ -82,7 +93,7 @@ class Wording:
             last_reading=self._as_typed(visits.reading[-1] - visits.shift, sensor) if read else None,
             last_answer=sensor.answer(visits.reading[-1]) if read and isinstance(sensor, Discrete) else None,
             readings=life.age.size,
-            read_again=life.unconfirmed is not None,
+            read_again=life.unconfirmed is not None or outlier,
             long_term_rate=trend.long_term,
             short_term_rate=trend.short_term,
             trend_life=trend_life,
@@ -111,8 +122,8 @@ class Wording:
                 return [float(answer) for answer in sensor.answers][int(reading) - sensor.first]
         return float(f"{self._in_file(reading):.14g}")
 
-    def _to_check(self, visits: History, verdict: Verdict, sensor: Sensor) -> list[str]:
-        """What the reader should check before acting."""
+    def _to_check(self, visits: History, verdict: Verdict, sensor: Sensor, outlier: bool) -> list[str]:
+        """What the reader should check before acting. An `outlier` has its note already."""
         model, level = self.replay.system.degradation, verdict.level
         if not visits.age.size:
             return [f"no reading, so {'forecast from its age alone' if verdict.unseen_for else 'taken as new'}"]
@@ -124,10 +135,9 @@ class Wording:
             notes.append("an earlier reading was past the failure level")
         if visits.reading[-1] < least_reading(model, sensor) + head_start - visits.leeway:
             notes.append("reads better than new, so its life is a new unit's")
-        # Gaussian noise cannot explain a wild reading away, but heavy tails can.
         if isinstance(sensor, Detection):
             notes += _notes_on_findings(visits.reading[repair:], verdict.maintain)
-        elif not sensor.signal(visits.reading[-1:]) and visits.reading[-1] > sensor.reading_at(level, 3.0):
+        elif not (sensor.signal(visits.reading[-1:]) or outlier) and visits.reading[-1] > sensor.reading_at(level, 3.0):
             notes.append("the last reading was taken for a glitch: read it again")
         since = visits.age[repair] if visits.repaired.any() else 0.0
         if model.elapsed(since, visits.age[-1] - since) > model.longest_clock():

@@ -105,7 +105,8 @@ def analyse(
     outlook = Outlook.of(posterior)
     conflict = contradicted(expected, Outlook.of(posterior_of(estimates, Prior())), outlook) if expected else []
 
-    falls = falls_beyond_scatter(records.lives, sample.failure_reading - sample.new_reading)
+    outliers = bool(sensors) and estimates[0].sensor.has_outliers
+    falls = falls_beyond_scatter(records.lives, sample.failure_reading - sample.new_reading, outliers)
     effect, unknown_effect = repair_remarks(estimates[0], records)
     warnings = [*warning_of(falls, "it spoils the fit"), *impossible, *assumed, *unknown_effect, *doubts(estimates)]
     warnings += extrapolated(sample) + rival_lives(estimates) + poor_sample(posterior) + conflict

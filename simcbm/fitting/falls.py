@@ -81,15 +81,25 @@ class Changes:
         improve = opening.size > 2 and (opening < 0).mean() > _MOST
         return np.asarray(improve & ((self.before - self._reading[first]) * span <= 0))
 
+    def lasting(self, span: float) -> Bools:
+        """The changes that the readings on both sides confirm. One outlier makes a fall and a rise of like size."""
+        growth, joined = (self.after - self.before) / span, np.diff(self._later) == 1
+        earlier, later = np.full((2, growth.size), np.inf)
+        earlier[1:][joined], later[:-1][joined] = growth[:-1][joined], growth[1:][joined]
+        usual = np.median(growth) if growth.size else 0.0
+        return np.asarray(np.maximum(earlier, later) - usual < (usual - growth) / 2)
+
     def falls(self, fell: Bools) -> list[Fall]:
         places = self._later[fell]
         owners = np.searchsorted(self._firsts, places, side="right") - 1
         return [Fall(self._lives[n], int(place - self._firsts[n])) for n, place in zip(owners, places, strict=True)]
 
 
-def falls_beyond_scatter(lives: Sequence[Life], span: float) -> list[Fall]:
+def falls_beyond_scatter(lives: Sequence[Life], span: float, outliers: bool = False) -> list[Fall]:
+    """`outliers` says that the gauge is known to give some."""
     changes = Changes(lives)
-    return changes.falls(changes.beyond_scatter(span) & ~changes.running_in(span))
+    fell = changes.beyond_scatter(span) & ~changes.running_in(span)
+    return changes.falls(fell & changes.lasting(span) if outliers else fell)
 
 
 def warning_of(falls: Sequence[Fall], consequence: str, scale: Scale | None = None) -> list[str]:

@@ -132,3 +132,23 @@ def test_a_unit_random_effect_is_learnt_as_on_a_fine_grid(shape, noise_sd, pace,
     assert row[LIFE].tolist() == pytest.approx(
         on_a_fine_grid(ages, readings, shape, 5 * shape, 0.4, noise_sd), rel=0.02
     )
+
+
+def test_a_gauge_with_outliers_has_them_read_again_and_only_a_lasting_fall_taken_for_a_repair():
+    stated = scenario()
+    stated["inspection"]["gauge"] |= {"sensor": "student_t", "degrees": 1.5}
+    readings = {
+        "past": [1, 2, 3, 4, 11.5],
+        "short": [1, 2, 3, 4, 8],
+        "failed": [2, 4.1, 6, 8.1, 10.1],
+        "dipped": [1, 2, 0.5, 4, 5],
+        "spiked": [1, 2, 5.5, 4, 5],
+        "repaired": [1, 2, 3, 1, 2],
+    } | {f"sound {n}": np.arange(1, 6) + 0.03 * np.sin(n + np.arange(5)) for n in range(8)}
+    stated["degradation"]["unit_rate_sd"] = 0.3
+    advice = advised(stated, [5, 10, 15, 20, 25], readings)
+    assert set(advice.index[advice.read_again]) == {"past", "short"}
+    assert set(advice.index[advice.failed]) == {"past", "failed"}
+    for unit in ("past", "short"):
+        assert float(advice.note[unit].split("level for ")[1].split(";")[0]) == pytest.approx(5, abs=0.2)
+    assert list(advice.index[advice.note.str.contains("jump back", na=False)]) == ["repaired"]

@@ -26,6 +26,8 @@ _BAND_CHANCE = 0.15
 # The most, as a share of all readings, by which the likelihood may miscount those that came from one of two levels.
 _MISCOUNT = 0.02
 _NUDGE = 1e-4
+# In standard deviations of Gaussian noise with the same quartiles: a heavy tail's 99.87% point, and an outlier.
+_HEAVY_TAIL, _OUTLIER = 3.75, 5.0
 
 
 def noise_parameter(scales: Scales) -> Parameter:
@@ -125,6 +127,20 @@ class Sensor(Table):
     def noise(self) -> float:
         """A standard deviation, or what stands for one halfway to failure."""
         return float(np.ptp(self.reading_at(self._model.level_at(np.array(0.5)), np.array([-1.0, 1.0]))) / 2)
+
+    @property
+    def has_outliers(self) -> bool:
+        """Whether its noise has heavy tails, so that the filter may set a reading aside."""
+        halfway = self._model.level_at(np.array(0.5))
+        return bool(self.reading_at(halfway, 3.0) > self._usual_bound(halfway, _HEAVY_TAIL) > self.reading_at(halfway))
+
+    def is_outlier(self, reading: float, level: float) -> bool:
+        """Whether only the tail of its noise can give so high a reading of this level."""
+        return self.has_outliers and bool(reading > self._usual_bound(level, _OUTLIER))
+
+    def _usual_bound(self, level: Values, deviations: float) -> Floats:
+        quartile, median = float(ndtri(0.75)), self.reading_at(level)
+        return median + deviations * (self.reading_at(level, quartile) - median) / quartile
 
     def with_noise(self, noise_sd: float) -> "Sensor":
         if "noise_sd" not in type(self).model_fields:
