@@ -150,14 +150,22 @@ def _effect(link: str, values: NDArray[np.object_], lives: _Lives) -> Effect:
 
 def _weaknesses(name: str, effect: Effect, values: NDArray[np.object_], lives: _Lives) -> list[str]:
     if effect.link == "arrhenius-kelvin" and values.min() < _COLDEST_KELVIN:
-        return [f"{name} is taken to be in Kelvin, and {values.min():g} K is very cold. Check the scale"]
+        return [
+            Notice(
+                "temperature-scale",
+                f"{name} is taken to be in Kelvin, and {values.min():g} K is very cold. Check the scale",
+            )
+        ]
     if not effect.is_category:
         return []
     if not (thin := [f"'{each}'" for each in effect.categories if lives.units(values[lives.places] == each) < 2]):
         return []
     return [
-        f"{name}: no more than one unit shows the effect of {joined(thin)}, so that is confounded with the unit, and "
-        "leans on the priors. Merge it with a like category"
+        Notice(
+            "thin-category",
+            f"{name}: no more than one unit shows the effect of {joined(thin)}, so that is confounded with the unit, "
+            "and leans on the priors. Merge it with a like category",
+        )
     ]
 
 

@@ -19,6 +19,8 @@ CHECK = "Check --failure-level and the columns, and look for wrong readings and 
 # Models within this much AIC of the best are tied with it.
 TIE = 4
 _LIVES_APART = 1.25
+# As a share of the way to failure: a spread of as-new levels that is no tolerance of one size.
+_STARTS_APART = 0.15
 _FEW_READINGS, _FEW_UNITS = 20, 3
 # So many units must have been seen near failure: one in 20, within these limits, or else half of them.
 _ENOUGH_NEAR = 5, 20
@@ -46,6 +48,13 @@ def doubts(estimates: list[Estimate]) -> list[str]:
             "the readings improve for a while before they wear, which the best model does not, so lives are likely to "
             "be shorter than forecast. Try --model two_phase, or leave out the readings before the turn and count ages "
             "from it"
+        )
+    if (spread := best.parameters.get(f"{INITIAL_READING}_sd", 0.0)) > _STARTS_APART * best.sample.span:
+        mean = number(best.parameters[INITIAL_READING], 3)
+        found["start-spread"] = (
+            f"units seem to have begun far apart (standard deviation {number(spread, 3)}), as with several sizes. Each "
+            f"is forecast from its own readings, but a replacement is taken to read {mean}, their mean, which may be "
+            "no real size. Give --initial-level, as a column if they differ"
         )
     # A spread of starts that is too small to measure does no harm.
     if vague := [name for name, ends in best.intervals().items() if ends is None and name != f"{INITIAL_READING}_sd"]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from simcbm.arrays import Floats
+from simcbm.errors import Notice
 from simcbm.estimation.mixture import Mixture
 from simcbm.estimation.updating import NEW, updated
 from simcbm.fitting.effects import FittedEffects
@@ -88,8 +89,11 @@ def poor_sample(posterior: WearPosterior) -> list[str]:
     if posterior.effective >= _POOR_SAMPLE:
         return []
     return [
-        f"the draws of the posterior are worth only {posterior.effective:.0f} independent ones, so weights and "
-        "intervals are rough and may be too narrow. Look for wrong readings, or fit one family with --model"
+        Notice(
+            "few-effective-draws",
+            f"the draws of the posterior are worth only {posterior.effective:.0f} independent ones, so weights and "
+            "intervals are rough and may be too narrow. Look for wrong readings, or fit one family with --model",
+        )
     ]
 
 
@@ -98,7 +102,10 @@ def contradicted(expected: tuple[float, float], records_alone: Outlook, both: Ou
     if records_alone.plausible[0] <= expected[1] and expected[0] <= records_alone.plausible[1]:
         return []
     return [
-        f"the records contradict --expected-life {between(expected, 3)}: on their own they put the typical life at "
-        f"{between((alone.low, alone.high), 3)}. Forecasts weigh both, and take {between((used.low, used.high), 3)}. "
-        "Check the range, its unit of time and --failure-level"
+        Notice(
+            "expected-life-contradicted",
+            f"the records contradict --expected-life {between(expected, 3)}: on their own they put the typical life at "
+            f"{between((alone.low, alone.high), 3)}. Forecasts weigh both, and take "
+            f"{between((used.low, used.high), 3)}. Check the range, its unit of time and --failure-level",
+        )
     ]

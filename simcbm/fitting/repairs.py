@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from simcbm.errors import Notice
 from simcbm.fitting.estimate import Estimate
 from simcbm.formatting import between, model_name, number
 from simcbm.models.processes import Process
@@ -64,11 +65,11 @@ def repair_remarks(best: Estimate, records: Records) -> tuple[list[str], list[st
     if effect := repair_effect(best, records):
         rate = f"the wear after repairs gives repair.rate_per_restored_level = {number(effect.rate_per_restored_level)}"
         if effect.interval is None:
-            return [], [f"{rate}. That rests on one unit, and may be far out"]
+            return [], [Notice("repair-effect-unsure", f"{rate}. That rests on one unit, and may be far out")]
         return [f"{rate} (95% interval {between(effect.interval)})"], []
     reason = (
         "no wear was read after a repair that left some"
         if isinstance(best.degradation, Process)
         else f"a {model_name(best.candidate.name)} model cannot hold that. Another --model can"
     )
-    return [], [f"a repaired unit may wear faster than this fit says, but {reason}"]
+    return [], [Notice("repair-effect-unknown", f"a repaired unit may wear faster than this fit says, but {reason}")]

@@ -11,15 +11,16 @@ from simcbm.records.remarks import Remarks, listed, quoted
 
 
 def with_limits_censored(lives: list[Life], failure_level: float | None, remarks: Remarks) -> list[Life]:
-    if written := sum(int(np.count_nonzero(life.censored)) for life in lives if life.censored is not None):
+    if written := _bounds_in(lives):
         remarks.note(f"Readings that are written as a bound, such as <0.1, and are taken as one: {written:,}")
     read, sense = [life for life in lives if life.age.size > 1], _sense(lives)
     if read and (end := _end_of_scale(read, sense)) is not None:
         lives = [_censored(life, sense, end) for life in lives]
-        remarks.note(
-            f"Readings pile up at {end:g} and never pass it, as at the end of a gauge's scale or of a lining. Each is "
-            f"taken to mean {end:g} or {'more' if sense > 0 else 'less'}"
-        )
+        if _bounds_in(lives) > written:
+            remarks.note(
+                f"Readings pile up at {end:g} and never pass it, as at the end of a gauge's scale or of a lining. Each "
+                f"is taken to mean {end:g} or {'more' if sense > 0 else 'less'}"
+            )
     return until_failure(lives, failure_level, remarks.notes)
 
 
@@ -35,6 +36,10 @@ def until_failure(lives: list[Life], failure_level: float | None, notes: list[st
     stopped = _until_stalled(cut, _sense(cut), failure_level)
     _report(cut, stopped, "that stand still after the failure level was reached", notes)
     return stopped
+
+
+def _bounds_in(lives: Sequence[Life]) -> int:
+    return sum(int(np.count_nonzero(life.censored)) for life in lives if life.censored is not None)
 
 
 def _sense(lives: Sequence[Life]) -> int:

@@ -10,7 +10,7 @@ from simcbm.fitting.fit import Fit
 from simcbm.formatting import counted, moment, settings
 from simcbm.report.groups import groups_table, groups_text
 from simcbm.report.plan.words import summary, window_of
-from simcbm.sections import Section, Where
+from simcbm.sections import Section, Table, Where
 
 _MOST_MODELS, _MOST_UNITS = 10, 5
 
@@ -19,8 +19,13 @@ def fit_printout(fit: Fit) -> list[Section]:
     tables = [section for section in fit.sections if section.text or section.table]
     return [
         Section("", points=fit.verdict),
-        *(_at_most(each, _MOST_MODELS) if each.folded else each for each in tables),
+        *(_at_most(each, _MOST_MODELS) if each.folded and _is_long(each) else each for each in tables),
     ]
+
+
+def _is_long(section: Section) -> bool:
+    """A few rows over are not worth the cut, which would hide a model's last parameters."""
+    return not isinstance(section.table, Table) or len(section.table) > 1.5 * _MOST_MODELS
 
 
 def _at_most(section: Section, rows: int) -> Section:
