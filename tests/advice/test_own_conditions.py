@@ -164,7 +164,7 @@ def test_a_plan_adds_up_its_groups(command):
         "utf-8"
     )
     hourly = sum(group["units"] * group["cost"] for group in groups)
-    assert f"about {float(f'{hourly * 8766:.3g}'):,.0f} a year" in said
+    assert f"averages {float(f'{hourly * 8766:.3g}'):,.0f} a year" in said
     late = plan.attrs["forecast"][4:]
     spent = sum(row["budget"] for row in late) / (late[-1]["end"] - late[0]["start"])
     assert spent == pytest.approx(hourly, rel=0.15)

@@ -70,7 +70,7 @@ def test_a_fleet_of_unlike_units_keeps_every_promise():
     }
     losses = np.sort(np.exp(random.uniform(np.log(300), np.log(10_000), (4, count))), axis=0)
     records = fleet(**{name: np.tile(values, 4) for name, values in units.items()}, loss=losses.ravel())
-    rows = advised(WEAR, records, initial_level="new", max_interval="most", **COLUMNS)
+    rows = advised(WEAR | {"fit": {"columns": {"max_interval": "most"}}}, records, initial_level="new", **COLUMNS)
     assert rows.group.nunique() > 8 and (rows.wait <= records.most).all() and rows.wait.max() > 2
     assert (np.diff(rows.wait.to_numpy().reshape(4, -1), axis=0) <= 0).all()
     assert rows.failure_level.tolist() == pytest.approx(records.limit) and rows.level.tolist() == pytest.approx(

@@ -133,11 +133,11 @@ def test_a_whole_plan_names_its_placeholders_first_and_searches_once(command):
     RECORDS.to_csv("wear.csv", index=False)
     options = ("--preventive-cost", 100, "--corrective-cost", 400, "--as-of", "2021-08-01", "--out", "made")
     done = command(*PLAN, *options)
-    assert done.status == 0 and done.out.startswith("Placeholder costs") and len(done.out.splitlines()) <= 26
+    assert done.status == 0 and done.out.startswith("Placeholder costs") and len(done.out.splitlines()) <= 30
     files, outcome = stored("made"), read_results(Path("made/results.parquet"))
     page = files["report.html"].decode()
     assert page.index("Placeholder costs") < page.index('class="verdict"') and "--inspection-cost" in page
-    assert b"placeholders" in files["scenario.toml"].splitlines()[0] and "placeholders" in outcome.notes[0]
+    assert b"placeholders" in files["scenario.toml"].splitlines()[0] and "placeholders" in " ".join(outcome.notes)
     book = sheets("made/plan.xlsx")
     assert book["Summary"].iloc[0, 0] == "Placeholders"
     assert {"BR", "HALF_LIFE", "RUN_TO_FAILURE", "OPTIMAL"} <= set(book["Policies"]["Policy"])

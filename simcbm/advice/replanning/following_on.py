@@ -3,15 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from simcbm.advice.issued import Issued, observations_in, position
 from simcbm.advice.plan import Plan
 from simcbm.advice.replanning.changes import Comparison
 from simcbm.advice.replanning.sequels import sequels_of
 from simcbm.advice.replanning.track_record import score, track_section, track_warnings
 from simcbm.errors import InputError, Notice
-from simcbm.fitting.lifetimes.series import series_of
 from simcbm.records.history import Records
 from simcbm.records.remarks import listed, quoted
 
@@ -60,9 +57,6 @@ def following_on(plan: Plan, issued: Issued, previous: Issued | None) -> Plan:
     latest = score(previous, sequels, advice, records)
     if (latest.readings or latest.units) and not _is_later(previous, records):
         scores = (*scores, latest)
-    if advice.repairing and records.recurrences:  # the score is of first failures, but those end no unit here
-        series = series_of(records.recurrences)
-        sequels = sequels_of(previous, replace(records, lifetimes=replace(series, failed_by=series.working + np.inf)))
     kept: Mapping[str, str] = {job.unit: job.change for job in advice.jobs if job.change}
     compared = Comparison(previous, issued, sequels, advice, records, kept)
     words = map(compared.in_words, compared.changes)

@@ -13,7 +13,19 @@ from simcbm.advice.result import Advice, NextJob
 from simcbm.advice.window import round_number
 from simcbm.advice.work_list import within_sight
 from simcbm.errors import Notice
-from simcbm.formatting import amount, counted, duration, fine_percent, flag, joined, moment, percent, sentence, setting
+from simcbm.formatting import (
+    amount,
+    counted,
+    duration,
+    fine_percent,
+    flag,
+    joined,
+    moment,
+    percent,
+    sentence,
+    setting,
+    unit_for,
+)
 from simcbm.models.conditions import in_words
 from simcbm.ranking.outcome import Result
 from simcbm.report.groups import groups_text, rule_of
@@ -223,11 +235,9 @@ def _saving_on(plan: Plan, rival: Result, first: bool) -> str:
     if rival.kind == "HALF_LIFE":
         site = plan.outcome.scenario["maintenance"]
         wait = min(rival.parameters.get("longest_wait") or math.inf, site.get("max_interval", math.inf))
-        version = (
-            f" with waits of at most {scales.time(float(f'{wait:.3g}'))}"
-            if wait < math.inf
-            else " with no longest wait"
-        )
+        if unit_for(wait, plan.advice.window.clock.plural)[0] == 1:  # or it is rounded once it is in years
+            wait = float(f"{wait:.3g}")
+        version = f" with waits of at most {scales.time(wait)}" if wait < math.inf else " with no longest wait"
     return f"{share} on {USUAL[rival.kind]}{version}" if first else f"{share}{version or f' on {rival.policy}'}"
 
 
