@@ -83,7 +83,7 @@ def scores(kind: str, count: int, runs: int, models: list[str] | None = None) ->
             {
                 "energy": energy["low"] < truth.energy < energy["high"],
                 "site": site["low"] < truth.coast ** (1 if site["category"] == "coast" else -1) < site["high"],
-                "batch earns its place": batch["earns_its_place"],
+                "batch has an effect": batch["earns_its_place"],
                 "life in use": np.mean((fit.stated_life_low < lives) & (lives < fit.stated_life_high)),
             }
         )

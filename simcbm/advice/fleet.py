@@ -37,10 +37,10 @@ _UNUSED = (
 
 def advise_fleet(problem: FleetProblem, request: Request, progress: Progress) -> Advice:
     if request.inspection is not None:
-        raise InputError("--inspection does not apply to a fleet. Leave it out")
+        raise InputError("--inspection does not apply to a crew scenario. Leave it out")
     request.require_readings()
     if request.records.marks_failures:
-        raise InputError("--event does not apply to a fleet, whose units fail by wear alone. Leave it out")
+        raise InputError("--event does not apply to a crew scenario, whose units fail by wear alone. Leave it out")
     records, clock, notes = request.records, request.clock, list[str]()
     units = units_by_kind(problem.fleet, request, notes)
     fleet = _holding(problem.fleet, units, records.origin, notes)

@@ -68,7 +68,7 @@ def units_by_kind(fleet: Fleet, request: Request, notes: list[str]) -> list[list
             found[place].append(max(cases, key=lambda unit: unit.belief @ np.arange(unit.belief.size)))
         except InputError as error:
             raise InputError(f"{records.origin}: unit '{life.unit}' {error}") from None
-    notes += unmodelled_repairs(lives, "A fleet has no model of repair")
+    notes += unmodelled_repairs(lives, "A crew scenario has no model of repair")
     for kind, units in zip(fleet.equipment, found, strict=True):
         if kind.measured:
             model, own = kind.measured.model, {unit.life.unit for unit in units}

@@ -45,6 +45,13 @@ class Example:
 
 _COSTS = {"inspection_cost": 40, "preventive_cost": 600, "corrective_cost": 2500, "downtime_cost_rate": 300}
 EXAMPLES = {
+    "tyres": Example(
+        "Tyre checks",
+        "40 simulated tyres on 10 trucks, with dates and odometers",
+        "simulated-tyres.csv",
+        {"date": "Date", "as_of": "2025-12-01", "failure_level": 4, "initial_level": 16}
+        | {"inspection_cost": 10, "preventive_cost": 450, "corrective_cost": 2500, "downtime_cost_rate": 0},
+    ),
     "wear": Example(
         "Wear readings",
         "24 simulated units, read every 4 weeks",

@@ -30,11 +30,11 @@ def effect_sections(fits: Sequence[FittedEffects]) -> list[Section]:
         Column("Effect", [_measure(each, effect) for _, each, effect in rows], where=Where.TEXT),
         Column("Coefficient or factor", [each.estimate for each in influences], short="Estimate"),
         Column("95% interval", [(each.low, each.high) for each in influences], ends=("2.5%", "97.5%")),
-        Column("Earns its place", [each.earns_its_place for each in influences], where=Where.WORKBOOK),
+        Column("Interval excludes no effect", [each.earns_its_place for each in influences], where=Where.WORKBOOK),
         Column("Clear", [_verdict(each, effect) for _, each, effect in rows], where=Where.TEXT),
     ]
     text = " ".join([*_sentences(fits), _CLEAR])
-    return [Section("Working conditions", text, Table(columns), where=Where.ALL, sheet="Conditions")]
+    return [Section("Covariates", text, Table(columns), where=Where.ALL, sheet="Conditions")]
 
 
 def _measure(influence: Influence, effect: Effect) -> str:

@@ -84,8 +84,8 @@ def idle_conditions(fits: Sequence[FittedEffects]) -> list[str]:
     """A warning for each that earns its place with no cause of failure."""
     earning = {each.condition for fit in fits for each in fit.influences if each.earns_its_place}
     return [
-        f"{name} does not earn its place: it may well have no effect. It was kept, which widens the forecasts. Leave "
-        "it out, unless you know that it matters"
+        f"{name} may well have no effect: the records do not rule that out. It was kept, which widens the forecasts. "
+        "Leave it out, unless you know that it matters"
         for name in (fits[0].design.effects.by_name if fits else ())
         if name not in earning
     ]

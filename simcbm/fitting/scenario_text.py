@@ -144,7 +144,7 @@ def _range(life: Band) -> str:
 
 def _posterior(posterior: StoredPosterior) -> list[str]:
     lines = [
-        "\n# The models that the records leave open. Forecasts and costs mix them by weight, until you edit a fitted",
+        "\n# Draws from the posterior over models. Forecasts and costs mix them by weight, until you edit a fitted",
         "# parameter above. Delete from here to the end to take [degradation] as certain.",
         "[fit.posterior]",
         *(line(key, value) for key, value in posterior if isinstance(value, int | float)),

@@ -83,7 +83,7 @@ class WearFit(Fit):
         return [
             *self._evidence(),
             *effect_sections(self.effects),
-            Section("What the records leave open", text, self._outlook(), band),
+            Section("Parameter and model uncertainty", text, self._outlook(), band),
             Section(f"The best model: {self.analysis.best.candidate.name}", "", self._parameters(), residuals, True),
             *self._backtest(),
             Section(

@@ -170,7 +170,7 @@ class Effects:
                         Notice(
                             "conditions-beyond-records",
                             f"{name} = {spanned(outside)} lies outside the records, which run from {low:g} to "
-                            f"{high:g}. Intervals hold the doubt about the size of its effect, but take it on trust "
+                            f"{high:g}. Intervals cover the uncertain size of its effect, but take it on trust "
                             f"that the {effect.link} link reaches that far, and that units fail there in the same way",
                         )
                     )

@@ -81,7 +81,7 @@ class SteppedDegradation(Degradation):
 
     def level_cdf(self, level: Values, target: Values, elapsed: Values, pace: Values = 1.0) -> Floats:
         if not np.allclose(elapsed / self.step, 1):
-            raise ValueError("a stepped model gives its law for one step; chain it for more")
+            raise ValueError("a stepped model gives its distribution for one step; chain it for more")
         return np.asarray(ndtr(self.shock_to_reach(level, np.minimum(target, self.failure_level), pace)))
 
     def failure_probability(self, level: Values, elapsed: Values, pace: Values = 1.0) -> Floats:

@@ -24,7 +24,7 @@ class FindAndFix(Policy):
         (index,) = self.inspections_used(system)
         if not isinstance(system.inspections[index], Detection):
             raise InputError(
-                f"inspection: FIND_AND_FIX acts on found or not found, and '{system.inspection_names[index]}' is no "
+                f"inspection: FIND_AND_FIX acts on hit/miss results, and '{system.inspection_names[index]}' is no "
                 'detection. Use one with sensor = "detection", or use PIR with a threshold'
             )
         if self.decide_on != "reading":

@@ -11,7 +11,7 @@ HOW_TO_READ_CARDS = (
     "A new unit holds card 1. At each visit, find the row for the unit's card and the time, and make that inspection. "
     "The reading then says which card it holds next, or to replace it."
 )
-MEANS_OVER_MODELS = "Costs are means over the models that the records leave open. Intervals are for those means."
+MEANS_OVER_MODELS = "Costs are means over the posterior of the fitted models. Intervals are for those means."
 
 
 def cost_name(outcome: Outcome) -> str:

@@ -169,7 +169,7 @@ def conditions_from(tables: Mapping[str, Any], system: System, fitted: Fitted | 
     if not effects.by_name:
         return None
     if fitted and fitted.index:
-        raise InputError("effect: a health index does not take working conditions. Fit each kind of unit on its own")
+        raise InputError("effect: a health index takes no covariates. Fit each kind of unit on its own")
     errors = fitted.errors_of_effects(system, effects.all_terms) if fitted else {}
     conditions = Conditions(effects, stated, system, errors)
     for name, effect in effects.by_name.items():

@@ -103,12 +103,12 @@ def _borrowed(source: str, own: dict[str, Any], key: str, folder: Path) -> dict[
         with document.blamed():
             if "sudden_failure" in document.tables:
                 raise InputError(
-                    "sudden_failure: a fleet plans on wear states that have no age, so it cannot honour this table. "
+                    "sudden_failure: the states of a crew scenario have no age, so it cannot honour this table. "
                     "Run the scenario on its own, or leave the table out"
                 )
             if "effect" in document.tables:
                 raise InputError(
-                    "effect: a fleet does not take working conditions. Fit each kind of unit on its own, with --where"
+                    "effect: a crew scenario takes no covariates. Fit each kind of unit on its own, with --where"
                 )
             degradation_from(document.tables.get("degradation"))
             offered, fit = inspections_from(document.tables), checked(Fitted, document.tables.get("fit", {}), "fit")

@@ -130,7 +130,7 @@ class Fitted(Table):
                 Notice(
                     "model-edited",
                     f"you have changed {', '.join(edited)}, so the fit's stored draws no longer apply. Your model is "
-                    "taken as certain, and intervals leave out the doubt about it. To keep that doubt, undo the "
+                    "taken as certain, and intervals leave out the uncertainty about it. To keep that, undo the "
                     "change or fit again",
                 )
             ]

@@ -118,11 +118,11 @@ def _equipment(tables: dict[str, Any], site: Site, folder: Path) -> list[tuple[E
     )
     for key, instead in _NOT_FOR_FLEETS.items():
         if key in jobs:
-            raise InputError(f"maintenance.{key}: a fleet cannot honour this key. {instead}")
+            raise InputError(f"maintenance.{key}: a crew scenario cannot honour this key. {instead}")
     only_keys(jobs, Jobs.model_fields, "maintenance")
     if not 1 <= len(kinds) <= MAX_KINDS:
         raise InputError(
-            f"equipment: a fleet needs 1 to {MAX_KINDS} [equipment.NAME] tables. `simcbm examples fleet-50` prints one"
+            f"equipment: give 1 to {MAX_KINDS} [equipment.NAME] tables. `simcbm examples fleet-50` prints one"
         )
     return [equipment_from(name, table, site, jobs, folder) for name, table in kinds.items()]
 

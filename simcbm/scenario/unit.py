@@ -192,7 +192,7 @@ class UnitProblem(Problem):
         from simcbm.scenario.uncertainty import cost_across_fit  # scipy.stats is slow to load
 
         if self.conditions:
-            raise InputError("--uncertainty: the doubt about [effect] is in the fit's draws, which no longer apply")
+            raise InputError("--uncertainty: [effect] is uncertain only in the fit's draws, which no longer apply")
         return cost_across_fit(self.fitted, self.system, policy, self.simulation)
 
 

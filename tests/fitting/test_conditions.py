@@ -137,6 +137,6 @@ def test_the_terminal_and_the_page_show_each_effect(command, lives, tmp_path):
 )
 def test_intervals_hold_the_true_effects(kind, units, runs, models):
     held = scores(kind, units, runs, models)
-    misses = runs * (2 - held["energy"] - held["site"] + held["batch earns its place"])
+    misses = runs * (2 - held["energy"] - held["site"] + held["batch has an effect"])
     assert misses <= stats.binom.ppf(0.99, 3 * runs, 0.05)
     assert 0.82 < held["life in use"] < 0.97

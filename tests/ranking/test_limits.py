@@ -225,7 +225,7 @@ def test_the_rule_card_keeps_both_limits():
         ("inspection-quality", "discount_rate", 0.05, "cannot honour"),
         ("inspection-quality", "max_failure_probability", 0.05, "horizon"),
         *(
-            ("fleet-50", key, 0.1, "a fleet cannot")
+            ("fleet-50", key, 0.1, "a crew scenario cannot")
             for key in ("discount_rate", "max_failure_probability", "max_interval")
         ),
     ],

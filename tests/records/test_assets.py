@@ -45,6 +45,13 @@ def codes(records):
     return [code_of(warning) for warning in records.warnings]
 
 
+def test_a_cost_column_of_a_table_of_failures_counts_as_used():
+    lives = pd.DataFrame({"unit": [*"ABCD"], "hours": [310, 520, 640, 900], "failed": [1, 1, 0, 1]})
+    lives["Consequence"] = [100, 100, 500, 500]
+    assert "Columns not used: 'Consequence'" in said(read(lives))
+    assert "not used" not in said(read(lives, unit_columns={"corrective_cost": "Consequence"}))
+
+
 def test_a_register_and_columns_of_the_records_give_the_same():
     merged = FRAME.merge(REGISTER.rename(columns={"Tag": "pump"}))
     for records in joined(), read(merged, unit_columns=COLUMNS), joined(REGISTER[::-1]):

@@ -39,7 +39,7 @@ class Method:
     @classmethod
     def checked(cls, pf_interval: object, sizes: object, failure_level: float | None, false_alarm: object) -> Self:
         if (interval := life_range(pf_interval, "--pf-interval")) is None:
-            raise InputError(f"the readings are found or not found. {ASK_FOR_PF}")
+            raise InputError(f"these are hit/miss results: found or not found. {ASK_FOR_PF}")
         if false_alarm is not None and not (isinstance(false_alarm, Real) and 0 <= float(false_alarm) < 0.5):
             raise InputError(f"--false-alarm: give a chance from 0 to under 0.5, such as 0.02, not {false_alarm!r}")
         return cls(interval, _spread(sizes, failure_level), None if false_alarm is None else float(false_alarm))

@@ -91,13 +91,13 @@ def draw_lines(fit: LifeAnalysis, terms: FailureTerms | None = None) -> list[str
     table, lines = (
         "fit.sudden_failure",
         [
-            "\n# The hazards that the records leave open. Forecasts and costs mix them by weight, until you edit the",
+            "\n# Draws from the posterior over hazards. Forecasts and costs mix them by weight, until you edit the",
             "# one in [sudden_failure]. Delete from here to the end to take that one as certain.",
         ],
     )
     if not fit.plain:
         table, lines = "failures.posterior", ["\n[failures]", *_term_lines(terms or FailureTerms())]
-        lines.append("\n# The models that the records leave open. Forecasts and costs mix them by weight.")
+        lines.append("\n# Draws from the posterior over models. Forecasts and costs mix them by weight.")
     lines += [
         f"[{table}]",
         line("model", fit.best.hazard.name),

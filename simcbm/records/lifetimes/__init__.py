@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from simcbm.errors import InputError
-from simcbm.formatting import counted
+from simcbm.formatting import counted, flag
 from simcbm.records.account import EVENT, INTERVAL, Ledger, still_running
 from simcbm.records.assets import Assets
 from simcbm.records.conditions import ConditionColumn
@@ -64,7 +64,8 @@ def failures_in(assets: Assets, given: FailureColumns, conditions: Sequence[Cond
             raise InputError(
                 "--as-of: each row has an age of its own, and no clock is common to them all. Leave it out"
             )
-    report_columns(table, columns, given, in_order, remarks)
+    valued = [table.column(name, flag(option)) for option, name in options.unit_columns.items()]
+    report_columns(table, replace(columns, conditions=[*columns.conditions, *valued]), given, in_order, remarks)
     said = with_bounds(with_fates(cells, table, columns, options, remarks, row == EVENT), columns)
     said = _described(said, table, columns, conditions, options, remarks)
 
