@@ -41,11 +41,19 @@ class Rescheduled:
             order.sort(key=keys.__getitem__)
         ordered = [jobs[place] for place in order]
         groups = [
-            replace(each, advice=replace(each.advice, jobs=[job for job in ordered if job.group == each.number]))
+            replace(each, advice=_following(each.advice, [job for job in ordered if job.group == each.number]))
             for each in groups
         ]
         renewals = old.renewals and old.renewals.part(assets.job[units[order]])
-        return cls(replace(old, jobs=ordered, standing=None, renewals=renewals, groups=groups), jobs, units)
+        return cls(replace(_following(old, ordered), renewals=renewals, groups=groups), jobs, units)
+
+
+def _following(advice: Advice, jobs: list[NextJob]) -> Advice:
+    """Units that are read keep their forecasts, in the new order, as the next plan scores them."""
+    if not (advice.standing and advice.standing.lives):
+        return replace(advice, jobs=jobs, standing=None)
+    place = {job.unit: at for at, job in enumerate(advice.jobs)}
+    return replace(advice, jobs=jobs, standing=advice.standing.part(np.array([place[job.unit] for job in jobs], int)))
 
 
 def next_waits(named: Named) -> Floats:
