@@ -4,17 +4,16 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from simcbm.api.fitting import FitJob
+from simcbm.api.options import settled
 from simcbm.api.planning import PlanJob
-from simcbm.records.options import RecordOptions
+from simcbm.api.previewing import EXAMPLES
 from simcbm.report.charts import draw_chart
 from simcbm.report.plan import plots
 from simcbm.scenario.examples import FOLDER
 
-COSTS = {"inspection_cost": 40, "preventive_cost": 600, "corrective_cost": 2500, "downtime_cost_rate": 300}
-
-job = PlanJob(FitJob(failure_level=8), COSTS)
-plan, _ = job.run(job.read(FOLDER / "simulated-wear.csv", RecordOptions()))
+example = EXAMPLES["tyres"]
+job = PlanJob.among(given := settled({**example.choices, "jobs": 1}))
+plan, _ = job.run(job.read(FOLDER / example.file, given))
 
 figure = Figure(figsize=(11, 4.2), layout="constrained")
 panels = figure.subfigures(1, 3, width_ratios=(3, 4.4, 3.6), wspace=0.05)
@@ -23,9 +22,9 @@ for panel, title in zip(
 ):
     panel.suptitle(title, weight="bold")
 for action, ax in zip(("replace", "inspect"), panels[0].subplots(2), strict=True):
-    fan = next(fan for fan in plan.fans if fan.job.action == action)
+    fan = next(fan for fan in plan.fans if fan.job.action == action and not fan.job.overdue)
     plots.unit_fan(plan.advice, fan, ax)
-    ax.set_title(f"{fan.job.unit}: {action} at week {fan.job.action_time:.0f}", loc="left", size="medium")
+    ax.set_title(f"{fan.job.unit}: {action} on {fan.job.action_time:%d %b}", loc="left", size="medium")
 plots.policies(plan, panels[1].subplots())
 draw_chart(plots.work_ahead(plan, plan.forecast)[0], panels[2].subplots())
 figure.savefig(Path(__file__).parents[1] / "docs" / "plan.png", dpi=110)

@@ -1,11 +1,13 @@
 """The manual's examples run, and its reference pages match the code."""
 
+import json
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import simcbm
@@ -23,7 +25,8 @@ from simcbm.simulation.settings import Simulation
 from simcbm.site.systems import Sharing
 
 ROOT = Path(__file__).parents[1]
-PATHS = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+PATHS = {"README.md": ROOT / "README.md"}
+PATHS |= {path.relative_to(ROOT / "docs").as_posix(): path for path in sorted(ROOT.glob("docs/**/*.md"))}
 PAGES = {name: path.read_text("utf-8") for name, path in PATHS.items()}
 
 
@@ -32,7 +35,7 @@ def blocks(page, language):
 
 
 def documented_keys(heading):
-    section = re.search(rf"^#+ `?{re.escape(heading)}`?\n(.*?)^#", PAGES["scenarios.md"], re.M | re.S)[1]
+    section = re.search(rf"^#+ `?{re.escape(heading)}`?\n(.*?)^#", PAGES["reference/scenarios.md"], re.M | re.S)[1]
     return {key: default.strip(" `") for key, default in re.findall(r"^\| `(\w+)` \|([^|]*)\|", section, re.M)}
 
 
@@ -70,21 +73,33 @@ def test_the_scenario_reference_matches_the_schema(heading, keys):
 
 
 def test_the_keys_of_a_system_are_documented():
-    section = (ROOT / "docs/reference/systems.md").read_text("utf-8").partition("## `[system]`")[2].partition("\n#")[0]
+    section = PAGES["reference/systems.md"].partition("## `[system]`")[2].partition("\n#")[0]
     assert re.findall(r"^\| `(\w+)` \|", section, re.M) == list(Sharing.model_fields)
 
 
 def test_every_result_column_is_documented():
     frame = simcbm.run("crack-high-variance", policies="BR", overrides={"policy.BR.interval": 18}, jobs=1)
-    assert [column for column in frame if f"`{column}`" not in PAGES["results.md"]] == ["interval"]
+    assert [column for column in frame if f"`{column}`" not in PAGES["reference/results.md"]] == ["interval"]
+
+
+def anchors(path):
+    """Of a page's headings, as GitHub makes them."""
+    prose = re.sub(r"^```.*?^```", "", path.read_text("utf-8"), flags=re.M | re.S)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in re.findall(r"^#+ (.*)", prose, re.M)}
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    folder = PATHS[page].parent
-    targets = re.findall(r"\]\((?!http)([^)#]+)", PAGES[page])
-    assert [target for target in targets if not (folder / target).exists()] == []
-    assert page == "README.md" or f"({PATHS[page].relative_to(ROOT).as_posix()})" in PAGES["README.md"]
+    def leads(file, anchor):
+        target = PATHS[page].parent / file if file else PATHS[page]
+        return target.exists() and (not anchor or anchor in anchors(target))
+
+    assert [link for link in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]) if not leads(*link)] == []
+    assert page == "README.md" or f"(docs/{page})" in PAGES["README.md"]
+
+
+def test_every_plot_is_documented():
+    assert [name for name in simcbm.plots.__all__ if f"| `{name}` |" not in PAGES["reference/python.md"]] == []
 
 
 def _run(arguments, folder):
@@ -112,7 +127,44 @@ def test_python_examples_run(tmp_path, page):
     _run([sys.executable, "-c", "\n".join(blocks(page, "python"))], tmp_path)
 
 
+def _follow(page, folder):
+    _run(["bash", "-e", "-c", "\n".join(blocks(page, "sh"))], folder)
+
+
+def _sheets(folder):
+    return pd.read_excel(folder / "plan.xlsx", sheet_name=None, engine="calamine")
+
+
 @pytest.mark.slow
 def test_the_walk_through_runs(tmp_path):
-    _run(["bash", "-e", "-c", "\n".join(blocks("start.md", "sh"))], tmp_path)
+    _follow("start.md", tmp_path)
     assert {"plan", "work.xlsx", "results"} <= {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.slow
+def test_the_piping_survey_gives_a_scope_at_shutdowns_only(tmp_path):
+    _follow("guides/piping.md", tmp_path)
+    due = set(pd.read_csv(tmp_path / "plan" / "jobs.csv").query("work_type == 'replace'").due)
+    assert due <= {"2027-04-01", "2031-04-01", "2035-04-01"}
+    assert len(_sheets(tmp_path / "plan")["Programme"]) > 0
+
+
+@pytest.mark.slow
+def test_the_register_gives_a_programme_within_its_budget(tmp_path):
+    _follow("guides/register.md", tmp_path)
+    jobs = pd.read_csv(tmp_path / "plan" / "jobs.csv", parse_dates=["due"]).query("work_type == 'replace'")
+    prices = pd.read_csv(tmp_path / "register.csv", index_col="Asset")["Replacement cost"]
+    year = jobs.due.dt.year - 2025  # each of the programme's years starts in December
+    spent = jobs.asset.map(prices).groupby(year).sum().loc[:9]
+    assert spent.iloc[0] > 300_000 and spent.max() <= 400_000
+
+
+@pytest.mark.slow
+def test_the_tyres_give_an_order_plan_which_next_month_follows_on(tmp_path):
+    _follow("guides/tyres.md", tmp_path)
+    assert len(_sheets(tmp_path / "december")["Orders"]) > 0
+    _follow("guides/monthly.md", tmp_path)
+    changes = pd.read_csv(tmp_path / "january" / "jobs.csv", index_col="asset").change
+    assert "WO1005" in changes["T10 / RL"]
+    (scored,) = json.loads((tmp_path / "january" / "plan.json").read_text("utf-8"))["track_record"]
+    assert scored["readings"] > 30 and scored["worse"] + scored["better"] < 10 and scored["failures"] == 0

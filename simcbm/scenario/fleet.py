@@ -1,4 +1,4 @@
-"""The problem of a fleet that shares a crew, and its scenario. docs/guides/fleets.md describes every key."""
+"""The problem of a fleet that shares a crew, and its scenario. docs/reference/crew.md describes every key."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

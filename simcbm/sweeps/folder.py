@@ -1,4 +1,4 @@
-"""The folder in which a sweep saves its points as they finish. docs/guides/sweeps.md describes the files.
+"""The folder in which a sweep saves its points as they finish. docs/reference/results.md describes the files.
 
 Only the process that holds the lock writes here, and each file appears whole or not at all.
 """

@@ -187,7 +187,7 @@ def test_a_mistake_is_named(command, assignment, message):
 
 
 def test_the_manual_lists_every_key():
-    page = (Path(__file__).parents[2] / "docs/guides/fleets.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/crew.md").read_text("utf-8")
     keys = {*Site.model_fields, *Jobs.model_fields, *Description.model_fields, *RULES}
     keys |= {key for rule in RULES.values() for key in rule.model_fields}
     assert keys - set(re.findall(r"`(\w+)`", page)) == set()

@@ -1,4 +1,4 @@
-"""Small fleets with perfect sensors, which can be solved outright. `-s` prints docs/guides/fleets.md's table."""
+"""Small fleets with perfect sensors, which can be solved outright. `-s` prints docs/methods/crew.md's table."""
 
 from functools import reduce
 from itertools import product
