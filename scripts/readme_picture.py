@@ -12,7 +12,7 @@ from simcbm.report.plan import plots
 from simcbm.scenario.examples import FOLDER
 
 example = EXAMPLES["tyres"]
-job = PlanJob.among(given := settled({**example.choices, "jobs": 1}))
+job = PlanJob.among(given := settled({**example.choices, "backtest": False}))
 plan, _ = job.run(job.read(FOLDER / example.file, given))
 
 figure = Figure(figsize=(11, 4.2), layout="constrained")

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 END, NEXT_MONTH = pd.Timestamp("2025-12-01"), pd.Timestamp("2026-01-05")
-# The nominal and the least allowed wall, in mm.
-WALLS = ((6.0, 2.8), (7.1, 3.0), (8.2, 3.6), (9.3, 4.4), (12.7, 6.5))
-# The cost of a leak, and the longest wait between inspections.
-CLASSES = ((1_500_000, "5 years"), (400_000, "10 years"), (80_000, "10 years"))
+# Of each class of line: the nominal and the least allowed wall in mm, the cost of a leak, and the longest interval.
+CLASSES = ((9.3, 4.4, 1_500_000, "5 years"), (7.1, 3.0, 400_000, "10 years"), (6.0, 2.8, 80_000, "10 years"))
 NEW_TREAD, WORN_TREAD = 16.0, 4.0
 
 
@@ -17,7 +15,7 @@ def piping(lines: int = 12, locations: int = 5, seed: int = 1) -> tuple[pd.DataF
     """A survey and its register. Walls thin by about 0.14 mm a year, and the last two locations were never read."""
     random, survey, register = np.random.default_rng(seed), [], []
     for line in range(lines):
-        (nominal, least), (consequence, interval) = WALLS[line % len(WALLS)], CLASSES[line % len(CLASSES)]
+        nominal, least, consequence, interval = CLASSES[line % len(CLASSES)]
         age = (nominal - least) / 0.13 * random.uniform(0.3, 0.5)
         built = (END - pd.Timedelta(days=round(365.25 * age))).replace(day=1)
         # Surveys are about three years apart, and the last was within the year.
