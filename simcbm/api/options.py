@@ -84,7 +84,7 @@ class _Columns(TypedDict, total=False):
     time: Annotated[str | None, _column("The column of ages or dates.")]
     reading: Annotated[Names, _column("The column of readings, or one for each of many sensors.", several=True)]
     covariate: Annotated[Names, _column(
-        "A column that holds a covariate, such as load or site. Add :arrhenius, :power or :category to choose its link.",
+        "A column of a covariate, such as load or site. Add :arrhenius, :power or :category to choose its link.",
         several=True, label="Working condition")]
     installed: Annotated[str | None, _column("The column that says when each part went in. Ages count from it.")]
     replaced: Annotated[str | None, _column("The column that marks replacements.")]
