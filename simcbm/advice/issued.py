@@ -59,7 +59,7 @@ class IssuedJob:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Score:
+class PlanScore:
     """How one plan's forecasts fared until the next plan."""
 
     plan: str
@@ -97,7 +97,7 @@ class Issued:
     model: str = ""
     life: float | None = None
     """A new unit's median."""
-    track_record: tuple[Score, ...] = ()
+    track_record: tuple[PlanScore, ...] = ()
     renewals: tuple[Renewal, ...] = ()
     """From all work orders so far, since the next export may not reach back to them."""
     jobs: tuple[IssuedJob, ...] = ()

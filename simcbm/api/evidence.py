@@ -168,7 +168,7 @@ class Ages(Evidence):
         )
 
 
-class Channels(Evidence):
+class RunsToFailure(Evidence):
     """One reading or many, of units whose failures teach the failure level."""
 
     def checked(self) -> Records:
@@ -249,7 +249,7 @@ def _evidence_in(records: Records, choices: FitChoices) -> Evidence:
     choices = replace(choices, **typical_levels(records))
     levelless = choices.failure_level is None
     if records.channels or (records.ran_to_failure and levelless):
-        return Channels(records, choices)
+        return RunsToFailure(records, choices)
     if records.lifetimes is not None or (records.marks_failures and levelless and records.limit is None):
         return Ages(records, choices)
     return Measurements(records, choices)

@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import simcbm
-from simcbm.advice.issued import IssuedJob, Score
+from simcbm.advice.issued import IssuedJob, PlanScore
 from simcbm.advice.replanning.track_record import hazard_by, track_warnings
 from simcbm.api.options import settled
 from simcbm.api.previous import Previous, choices_in, recorded, taken_over, words_for
@@ -250,7 +250,7 @@ def test_the_hazard_between_the_issued_points_is_exact_for_a_weibull_life():
 
 
 def test_only_a_clear_miss_is_warned_of_and_a_long_good_record_does_not_hide_one():
-    good = Score(plan="", readings=100, worse=7, better=6, units=100, expected_failures=3, failures=6)
+    good = PlanScore(plan="", readings=100, worse=7, better=6, units=100, expected_failures=3, failures=6)
     assert not track_warnings([good]) and track_warnings([replace(good, failures=12)])
     (warning,) = track_warnings([*[replace(good, failures=3)] * 20, replace(good, worse=30)])
     assert warning.code == "track-record-poor" and "the last plan" in warning

@@ -1,11 +1,14 @@
 """What a fit says of sizes, bounds and outliers, and the codes that it says it by."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
 import simcbm
+from simcbm.report.printouts import fit_printout
+from simcbm.sections import Column, Section, Table
 
 
 def codes_of(records, failure_level, **options):
@@ -47,3 +50,9 @@ def test_a_thin_category_and_a_contradicted_life_have_codes_of_their_own():
     records["site"] = np.where(records.unit == "L0", "coast", "inland")
     codes = codes_of(records, 2.5, covariate="site", expected_life=(500, 600))
     assert {"thin-category", "expected-life-contradicted"} <= set(codes)
+
+
+def test_the_terminal_cuts_a_long_table_of_models_but_no_model_s_parameters():
+    tables = [Section("", "", Table([Column("Row", list(range(rows)))]), folded=True) for rows in (12, 30)]
+    _, parameters, models = fit_printout(SimpleNamespace(verdict=[], sections=tables))
+    assert parameters.most_rows >= 12 and models.most_rows == 10

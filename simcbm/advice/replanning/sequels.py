@@ -12,7 +12,7 @@ from simcbm.arrays import Floats
 from simcbm.records.history import Life, Records
 
 
-class Course(NamedTuple):
+class LifeSoFar(NamedTuple):
     """One life, whatever the evidence. Times are on the records' clock, and dates are days."""
 
     start: float
@@ -27,9 +27,9 @@ class Course(NamedTuple):
 @dataclass(frozen=True)
 class Sequel:
     was: IssuedJob
-    course: Course
+    course: LifeSoFar
     """The life that the previous plan was for."""
-    successor: Course | None
+    successor: LifeSoFar | None
     """The next, where that life has ended and another has begun."""
     slack: float
     """Times that differ by less are the same."""
@@ -70,7 +70,7 @@ def sequels_of(previous: Issued, records: Records) -> dict[str, Sequel]:
     return found
 
 
-def _place(was: IssuedJob, own: Sequence[Course], slack: float) -> int:
+def _place(was: IssuedJob, own: Sequence[LifeSoFar], slack: float) -> int:
     """Where ages start again with each life, or one life ends as the next begins, only the count can tell."""
     holding = [place for place, each in enumerate(own) if each.start - slack <= was.seen <= each.end + slack]
     if holding:
@@ -78,18 +78,20 @@ def _place(was: IssuedJob, own: Sequence[Course], slack: float) -> int:
     return max((place for place, each in enumerate(own) if each.start <= was.seen + slack), default=0)
 
 
-def _courses(records: Records) -> dict[str, list[Course]]:
-    courses, none = defaultdict[str, list[Course]](list), np.empty(0)
+def _courses(records: Records) -> dict[str, list[LifeSoFar]]:
+    courses, none = defaultdict[str, list[LifeSoFar]](list), np.empty(0)
     for life in records.lives:
         start = position(life.installed)
         end = start + max(life.end, life.age.max(initial=0))
-        courses[life.unit].append(Course(start, end, life.current, life.failed, start + life.age, life.reading, life))
+        courses[life.unit].append(
+            LifeSoFar(start, end, life.current, life.failed, start + life.age, life.reading, life)
+        )
     if lives := records.lifetimes:
         ends = lives.installed + np.where(lives.failed, lives.failed_by, lives.working)
         for row in np.lexsort((lives.in_service, lives.installed)).tolist():
             if lives.unit[row] and lives.count[row] == 1:
                 state = bool(lives.in_service[row]), bool(np.isfinite(lives.failed_by[row]))
                 courses[lives.unit[row]].append(
-                    Course(float(lives.installed[row]), float(ends[row]), *state, none, none)
+                    LifeSoFar(float(lives.installed[row]), float(ends[row]), *state, none, none)
                 )
     return courses

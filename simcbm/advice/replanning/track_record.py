@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import bdtr, pdtr
 
-from simcbm.advice.issued import Issued, IssuedJob, Score, position
+from simcbm.advice.issued import Issued, IssuedJob, PlanScore, position
 from simcbm.advice.replanning.sequels import Sequel
 from simcbm.advice.result import Advice
 from simcbm.arrays import Bools, Floats
@@ -27,7 +27,7 @@ _UNLIKELY, _POOR_COVERAGE = 0.005, 0.8
 _FEW_READINGS = 10
 
 
-def score(previous: Issued, sequels: Mapping[str, Sequel], advice: Advice, records: Records) -> Score:
+def score(previous: Issued, sequels: Mapping[str, Sequel], advice: Advice, records: Records) -> PlanScore:
     standing = next((each.standing for each in [advice, *(it.advice for it in advice.groups)] if each.standing), None)
     sense = -1 if standing and standing.mapping.readings_fall else 1
     orders = records.work_orders
@@ -62,7 +62,7 @@ def score(previous: Issued, sequels: Mapping[str, Sequel], advice: Advice, recor
             broke = marked and (not times.size or times[0] >= course.end - sequel.slack)
             wait = max(course.end - was.seen, was.wait or 0.0) if broke else times[0] - was.seen
             watched.append((-math.expm1(-hazard_by(was, wait)), broke or bool(past_limit(was, readings)[0])))
-    return Score(
+    return PlanScore(
         plan=previous.name,
         readings=len(sides),
         worse=sides.count(1),
@@ -91,12 +91,12 @@ def hazard_by(job: IssuedJob, wait: float) -> float:
     return math.exp(min(y0 + (math.log(wait) - x0) * (y1 - y0) / (x1 - x0), math.log(5)))
 
 
-def _total(scores: Sequence[Score]) -> Score:
+def _total(scores: Sequence[PlanScore]) -> PlanScore:
     sums = {name: sum(vars(each)[name] for each in scores) for name in vars(scores[0]) if name != "plan"}
-    return Score(plan="All", **sums)
+    return PlanScore(plan="All", **sums)
 
 
-def track_section(scores: Sequence[Score]) -> Section:
+def track_section(scores: Sequence[PlanScore]) -> Section:
     total = _total(scores)
     rows = [*scores, total] if scores[1:] else scores
     read = total.readings > 0
@@ -126,7 +126,7 @@ def track_section(scores: Sequence[Score]) -> Section:
     )
 
 
-def _headline(total: Score, plans: int) -> str:
+def _headline(total: PlanScore, plans: int) -> str:
     said = []
     if total.readings:
         held = total.readings - total.worse - total.better
@@ -138,7 +138,7 @@ def _headline(total: Score, plans: int) -> str:
     return f"Track record of {'the last plan' if plans == 1 else f'{plans} plans'}: {'; '.join(said)}."
 
 
-def track_warnings(scores: Sequence[Score]) -> list[str]:
+def track_warnings(scores: Sequence[PlanScore]) -> list[str]:
     """Of all the plans together, or else of the last alone, since a long good record can hide a change."""
     for whose, each in ("earlier plans", _total(scores)), ("the last plan", scores[-1]):
         held, faults = each.readings - each.worse - each.better, []

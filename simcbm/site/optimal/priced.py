@@ -95,7 +95,7 @@ class Gates:
 
 
 @dataclass
-class Standing:
+class SystemState:
     situations: Ints
     """As (histories, units)."""
     called_out: Bools
@@ -135,7 +135,7 @@ class Gatekeeper:
         self._saving: Floats = np.zeros((1, 1))
         self._alarmed: Floats = np.zeros((1, 1))
 
-    def inspections(self, period: int, known: Standing) -> Ints:
+    def inspections(self, period: int, known: SystemState) -> Ints:
         plan, system, gates, at = self.plan, self.system, self.gates, min(period, len(self.plan.gains.inspect) - 1)
         prices, fee = plan.prices[0], system.visit_cost[0]
         self._weigh_importance(at, known.situations)
@@ -156,7 +156,7 @@ class Gatekeeper:
         self.inspected = self.visited & ((learning > blind) | (self.free & (not self.over_step)))
         return np.where(self.inspected, 0, NO_JOB)
 
-    def replacements(self, period: int, known: Standing) -> Bools:
+    def replacements(self, period: int, known: SystemState) -> Bools:
         plan, system, gates, at = self.plan, self.system, self.gates, min(period, len(self.plan.gains.inspect) - 1)
         if self.over_step or not self.inspected.any():
             saving = np.where(self.inspected, 0.0, self._saving)
@@ -231,7 +231,7 @@ class PricedDispatcher:
         self.lives, self._idle = self.lives + units, units & self.gatekeeper.over_step
         return units
 
-    def _standing(self, known: Known) -> Standing:
+    def _standing(self, known: Known) -> SystemState:
         cohorts, situations = self.cohorts, self.situations
         read = known.readings != self.readings
         for kind in known.kinds:
@@ -242,4 +242,4 @@ class PricedDispatcher:
         situations = np.where(known.lives != self.lives, cohorts.new, situations)
         self.situations = np.where(known.failed, cohorts.new - NEW + FAILED, situations)
         self.lives, self.readings = known.lives.copy(), known.readings.copy()
-        return Standing(self.situations, known.called_out)
+        return SystemState(self.situations, known.called_out)

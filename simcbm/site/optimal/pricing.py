@@ -16,7 +16,7 @@ import numpy as np
 
 from simcbm.arrays import Bools, Floats, Ints
 from simcbm.site.calendar import NO_JOB, Calendar, run_calendar
-from simcbm.site.optimal.priced import ALARM, Alarm, Cohorts, Gatekeeper, Gates, PricedPlan, Standing
+from simcbm.site.optimal.priced import ALARM, Alarm, Cohorts, Gatekeeper, Gates, PricedPlan, SystemState
 from simcbm.site.optimal.values import Gains, Prices, UnitProgramme
 
 # The work of one rehearsal, in periods of one unit.
@@ -39,12 +39,12 @@ class _Rehearsal:
         self.replacing = np.concatenate([each.replacement_costs for each in cohorts.programmes])
         self.running = np.concatenate([each.running_costs for each in cohorts.programmes])
         histories = draws.shape[-2]
-        self.standing = Standing(np.tile(cohorts.new, (histories, 1)), np.zeros((histories, 1), bool))
+        self.standing = SystemState(np.tile(cohorts.new, (histories, 1)), np.zeros((histories, 1), bool))
         self.inspected = self.replaced = np.zeros(self.standing.situations.shape, bool)
         self.costs, self.visit, self.set_up = np.zeros((3, calendar.periods))
         self.importance = np.zeros((len(cohorts.counts), calendar.periods, 3))
 
-    def view(self) -> Standing:
+    def view(self) -> SystemState:
         return self.standing
 
     def inspect(self, period: int, inspections: Ints) -> None:
