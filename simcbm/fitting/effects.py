@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simcbm.arrays import Floats
+from simcbm.errors import Notice
 from simcbm.fitting.design import Design
 from simcbm.fitting.forecast import Band
 from simcbm.fitting.lines import inline, key, line, rounded
@@ -84,8 +85,11 @@ def idle_conditions(fits: Sequence[FittedEffects]) -> list[str]:
     """A warning for each that earns its place with no cause of failure."""
     earning = {each.condition for fit in fits for each in fit.influences if each.earns_its_place}
     return [
-        f"{name} may well have no effect: the records do not rule that out. It was kept, which widens the forecasts. "
-        "Leave it out, unless you know that it matters"
+        Notice(
+            "effect-unclear",
+            f"{name} may well have no effect: the records do not rule that out. It was kept, which widens the "
+            "forecasts. Leave it out, unless you know that it matters",
+        )
         for name in (fits[0].design.effects.by_name if fits else ())
         if name not in earning
     ]

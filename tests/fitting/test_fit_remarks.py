@@ -45,11 +45,11 @@ def test_written_bounds_are_not_reported_again_as_a_pile_up():
     assert "written as a bound" in said and "pile up" not in said
 
 
-def test_a_thin_category_and_a_contradicted_life_have_codes_of_their_own():
+def test_every_warning_of_a_doubtful_fit_has_a_code_of_its_own():
     records = walls([6] * 15)
     records["site"] = np.where(records.unit == "L0", "coast", "inland")
     codes = codes_of(records, 2.5, covariate="site", expected_life=(500, 600))
-    assert {"thin-category", "expected-life-contradicted"} <= set(codes)
+    assert {"thin-category", "expected-life-contradicted"} <= set(codes) and "general" not in codes
 
 
 def test_the_terminal_cuts_a_long_table_of_models_but_no_model_s_parameters():
