@@ -91,10 +91,9 @@ def test_the_records_give_the_life_and_the_user_the_warning(fitted):
     random = np.random.default_rng(0)
     lives = 60 * random.weibull(2.5, 10**5) + 18 * np.log(40) / np.log(10) * random.lognormal(0, 0.3, 10**5)
     assert rows.mixed_life_median[0] == pytest.approx(np.median(lives), rel=0.15)  # 28 finds give about 7%
-    draws = problem_from(load_document(path)).draws
-    ages = np.array(
-        [draw.model.wait_for(0.0, np.array([draw.edges[0], 1]) * draw.model.rate / draw.model.shape) for draw in draws]
-    )
+    problem = problem_from(load_document(path))
+    draws, each = problem.draws, zip((draw.model for draw in problem.draws), problem.edges[:, 0], strict=True)
+    ages = np.array([model.wait_for(0.0, np.array([edge, 1]) * model.rate / model.shape) for model, edge in each])
     warning, weights = np.diff(ages)[:, 0], [draw.weight for draw in draws]
     assert np.average((PF[0] < warning) & (warning < PF[1]), weights=weights) == pytest.approx(0.9, abs=0.07)
 

@@ -46,7 +46,7 @@ def test_json_is_all_that_is_printed(capsys):
 def test_the_tables_show_the_best_model_and_its_backtest(capsys):
     assert command("--backtest", "--every", 3) == 0
     printed = capsys.readouterr().out
-    assert all(words in printed for words in ("The best model: gamma", "unit_rate_sd", "remaining life"))
+    assert all(words in printed for words in ("The best model: gamma", "unit_rate_sd", "remaining lives"))
 
 
 @pytest.mark.slow
