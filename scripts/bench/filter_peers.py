@@ -3,24 +3,13 @@
 import json
 import subprocess
 import sys
-import venv
 from pathlib import Path
 
+from bench.environments import python_with
 from bench.measuring import Measurement, one_core
 
 # How many times faster simcbm should be, by package. It is timed as it runs, and also held to the peers' single steps.
 PEERS = {"particles": 10, "jax": 5, "progpy": None}
-
-
-def python_with(package: str) -> str:
-    home = Path(sys.prefix, "peers", package)
-    python, ready = home / "bin" / "python", home / "ready"
-    if not ready.exists():
-        print(f"Installing {package} into {home}", file=sys.stderr)
-        venv.create(home, with_pip=True, clear=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "--disable-pip-version-check", package], check=True)
-        ready.touch()
-    return str(python)
 
 
 def _figures(python: str, name: str, *arguments: str) -> dict[str, float]:

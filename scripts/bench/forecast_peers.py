@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.filter_peers import python_with
+from bench.environments import python_with
 from bench.measuring import Measurement, one_core
 
 _FLEETS = 20

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bench.filter_peers import python_with
+from bench.environments import python_with
 from bench.measuring import Measurement, one_core, process, simcbm
 
 _PEER = str(Path(__file__).with_name("peers") / "with_relife.py")

@@ -3,16 +3,13 @@
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from bench.environments import RELEASE, released_python
 from bench.measuring import Measurement, one_core
 
-ROOT = Path(__file__).parents[2]
-# The last release that read no logs. Its time for lifetimes is a mark that stays put as the reader gets faster.
-RELEASE = "28e0fd3"
 _TIMED = (
     "import sys, time\nfrom simcbm.records.reading import read_records\nbegun = time.process_time()\n"
     "read_records(sys.argv[1])\nprint(time.process_time() - begun)"
@@ -38,10 +35,10 @@ def _log(rows: int, dated: bool) -> pd.DataFrame:
     )
 
 
-def _reading(frame: pd.DataFrame, folder: str, source: Path | str = ROOT) -> float:
-    """In a fresh process, by the package that lies in `source`."""
+def _reading(frame: pd.DataFrame, folder: str, python: str = sys.executable) -> float:
+    """In a fresh process, by the simcbm that `python` has."""
     frame.to_csv(path := f"{folder}/table.csv", index=False, float_format="%.5f")
-    return float(subprocess.check_output([sys.executable, "-c", _TIMED, path], cwd=source))
+    return float(subprocess.check_output([python, "-c", _TIMED, path], cwd=folder))
 
 
 def measure(yard: float) -> list[Measurement]:
@@ -49,12 +46,10 @@ def measure(yard: float) -> list[Measurement]:
         few, many, dated = (_reading(_log(*each), folder) for each in ((100_000, False), (10**6, False), (10**6, True)))
         growth = "Reading a log, time for each row at a million over 100,000"
         found = [Measurement(growth, many / few / 10, "times", at_most=1.5)]
-        archive = subprocess.run(["git", "archive", RELEASE, "simcbm"], cwd=ROOT, capture_output=True)
-        if archive.returncode:
-            print(f"Logs are not compared with lifetimes, since git does not have {RELEASE}.", file=sys.stderr)
+        if not (released := released_python()):
             return found
-        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-        lifetimes = _reading(_lifetimes(1_000_000), folder, source=folder)
+        # The release read no logs. Its time for lifetimes is a mark that stays put as the reader gets faster.
+        lifetimes = _reading(_lifetimes(1_000_000), folder, released)
     name = f"Reading a log of a million rows, over a million lifetimes at {RELEASE}"
     return [
         Measurement(name, many / lifetimes, "times", at_most=1),

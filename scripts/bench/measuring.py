@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -49,17 +50,33 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def process(*command: str) -> tuple[float, float]:
-    """Run a command in an empty folder. Returns its seconds, and the peak megabytes of its largest process."""
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    """User and system, of every process that it started too."""
+    megabytes: float
+    """The peak of its largest process."""
+
+
+def usage_of(*command: str, **variables: str) -> Usage:
+    """Run a command in an empty folder, with these added to its environment."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as errors:
         begun = time.perf_counter()
-        child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=errors)
+        child = subprocess.Popen(
+            command, cwd=folder, env=os.environ | variables, stdout=subprocess.DEVNULL, stderr=errors
+        )
         _, status, usage = os.wait4(child.pid, 0)
         took, child.returncode = time.perf_counter() - begun, status
         if status:
             errors.seek(0)
             raise RuntimeError(f"{' '.join(command)} failed:\n{errors.read().decode(errors='replace')}")
-    return took, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return Usage(took, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def process(*command: str) -> tuple[float, float]:
+    """Its seconds and megabytes."""
+    usage = usage_of(*command)
+    return usage.seconds, usage.megabytes
 
 
 def simcbm(*arguments: str) -> tuple[float, float]:

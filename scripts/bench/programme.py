@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bench.filter_peers import python_with
+from bench.environments import python_with
 from bench.measuring import Measurement, simcbm
 
 _COSTS = ("--preventive-cost", "price", "--corrective-cost", "harm")

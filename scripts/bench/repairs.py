@@ -9,7 +9,7 @@ from pathlib import Path
 
 from simulate_logs import Truth, by_age, mains
 
-from bench.filter_peers import python_with
+from bench.environments import python_with
 from bench.measuring import Measurement, one_core, simcbm
 from bench.plan import write_records
 
