@@ -1,16 +1,24 @@
 """What a policy believes about a batch of working units. Every answer has one row for each unit."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from simcbm.arrays import Floats, Ints, Values
-from simcbm.estimation.prognosis import Prognosis, interpolate, spread_of_life
+from simcbm.estimation.prognosis import Places, Prognosis, interpolate, spread_of_life
 from simcbm.kernels.lookup import average_over_clouds, crossing_in_clouds
 from simcbm.models.grid import StateGrid
+
+
+class FailurePoints(NamedTuple):
+    columns: int
+    at: Callable[[Ints], tuple[Floats, Floats]]
+    """The clock and the chance of failure by then, at one column for each unit."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,12 @@ class Belief(ABC):
     def failure_by_clock(self) -> tuple[Floats, Floats]:
         """`failure_curve`, on the model's clock."""
         return self.prognosis.clock[None], self._failure
+
+    def failure_points(self) -> FailurePoints:
+        """`failure_by_clock`, for a search that reads few of its columns."""
+        clock, failed = self.failure_by_clock()
+        clock, units = np.broadcast_to(clock, failed.shape), np.arange(len(failed))
+        return FailurePoints(failed.shape[1], lambda column: (clock[units, column], failed[units, column]))
 
     def failure_curve(self) -> tuple[Floats, Floats]:
         """Waits from 0 to certain failure, as (units or 1, columns), and the chance of failing within each."""
@@ -72,6 +86,15 @@ class KnownState(Belief):
 
     def average(self, grid: StateGrid, table: Floats) -> Floats:
         return interpolate(grid, table, self.prognosis.model.wear_at(self.level), self.pace)
+
+    def failure_points(self) -> FailurePoints:
+        clock, table = self.prognosis.clock, self.prognosis.failure
+        places = Places.of(self.prognosis.grid, self.prognosis.model.wear_at(self.level), self.pace, table.dtype)
+
+        def at(column: Ints) -> tuple[Floats, Floats]:
+            return clock.take(column), places.blend(lambda node: table.take(node * clock.size + column)[:, None])[:, 0]
+
+        return FailurePoints(clock.size, at)
 
     def level_quantiles(self, probabilities: list[float]) -> Floats:
         return np.repeat(self.level[:, None], len(probabilities), axis=1)

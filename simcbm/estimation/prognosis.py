@@ -8,10 +8,13 @@ the wear: the tables are of wear alone, and `hazard` multiplies what they leave.
 nodes of its own, and scales its transitions to match.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from simcbm.arrays import Floats, Ints, Values
 from simcbm.estimation.aggravation import Aggravation, aggravation_of
@@ -134,17 +137,37 @@ def spread_of_life(waits: Floats, failure: Floats, step: float) -> Floats:
 
 def interpolate(grid: StateGrid, table: Floats, wear: Floats, pace: Floats) -> Floats:
     """Read a table of (paces, levels, columns) at single states. Returns (states, columns)."""
-    flat, position = table.reshape(-1, table.shape[-1]), grid.level_position(wear)
-    below = np.minimum(position.astype(int), grid.levels - 2)
-    upper = (position - below).astype(table.dtype)[:, None]
+    flat = table.reshape(-1, table.shape[-1])
+    return Places.of(grid, wear, pace, table.dtype).blend(lambda nodes: flat.take(nodes, axis=0))
 
-    def along_levels(first: Ints | int) -> Floats:
-        low = flat.take(first + below, axis=0)
-        return np.asarray(low + upper * (flat.take(first + below + 1, axis=0) - low))
 
-    if grid.paces == 1:
-        return along_levels(0)
-    position = grid.pace_position(pace)
-    slower = np.minimum(position.astype(int), grid.paces - 2)
-    slow, fast = along_levels(slower * grid.levels), along_levels((slower + 1) * grid.levels)
-    return np.asarray(slow + (position - slower).astype(table.dtype)[:, None] * (fast - slow))
+class Places(NamedTuple):
+    """Where single states lie among the nodes of a grid."""
+
+    levels: int
+    node: Ints
+    """The one under each in both level and pace."""
+    upper: Floats
+    faster: Floats | None
+    """The shares of the way to the next level and the next pace, as (states, 1)."""
+
+    @classmethod
+    def of(cls, grid: StateGrid, wear: Floats, pace: Floats, precision: DTypeLike) -> "Places":
+        position = grid.level_position(wear)
+        below = np.minimum(position.astype(int), grid.levels - 2)
+        upper = (position - below).astype(precision)[:, None]
+        if grid.paces == 1:
+            return cls(grid.levels, below, upper, None)
+        position = grid.pace_position(pace)
+        slower = np.minimum(position.astype(int), grid.paces - 2)
+        return cls(grid.levels, slower * grid.levels + below, upper, (position - slower).astype(precision)[:, None])
+
+    def blend(self, read: Callable[[Ints], Floats]) -> Floats:
+        """Interpolate. `read` gives a row of values at one node for each state."""
+
+        def along_levels(node: Ints) -> Floats:
+            low = read(node)
+            return np.asarray(low + self.upper * (read(node + 1) - low))
+
+        slow = along_levels(self.node)
+        return slow if self.faster is None else slow + self.faster * (along_levels(self.node + self.levels) - slow)

@@ -18,6 +18,8 @@ from simcbm.models.no_wear import NoWear
 
 # The exposures at which the curve of a unit with a lifetime only is held.
 _EXPOSURES = np.append(0.0, np.geomspace(1e-6, 20, 400))
+# So many units are worked on together, which keeps NumPy's working arrays in the processor's cache.
+_AT_ONCE = 300
 
 
 def with_hazard(worn: Belief) -> Belief:
@@ -59,18 +61,19 @@ class Exposed(Belief):
         return np.asarray(self.worn.reliability(wait) * self._spared(clock))
 
     def _reliable_clock(self, reliability: float) -> Floats:
-        model, (clock, failed), units = self.prognosis.model, self.worn.failure_by_clock(), np.arange(self.age.size)
-        clock, last = np.broadcast_to(clock, failed.shape), failed.shape[1] - 1
+        model, worn = self.prognosis.model, self.worn.failure_points()
+        last = worn.columns - 1
 
-        def failed_by(column: Ints) -> Floats:
-            return np.asarray(1 - (1 - failed[units, column].astype(float)) * self._spared(clock[units, column]))
+        def point(column: Ints) -> tuple[Floats, Floats]:
+            clock, worn_out = worn.at(column)
+            return clock, np.asarray(1 - (1 - worn_out.astype(float)) * self._spared(clock))
 
-        under = np.zeros(units.size, int)
+        under = np.zeros(self.age.size, int)
         for stride in 2 ** np.arange(last.bit_length())[::-1]:
             trial = np.minimum(under + stride, last - 1)
-            under = np.where(failed_by(trial) <= 1 - reliability, trial, under)
-        ends = clock[units, under], clock[units, under + 1]
-        elapsed = crossing(1 - reliability, *ends, failed_by(under), failed_by(under + 1))
+            under = np.where(point(trial)[1] <= 1 - reliability, trial, under)
+        (before, low), (after, high) = point(under), point(under + 1)
+        elapsed = crossing(1 - reliability, before, after, low, high)
         # Within the first column, each cause alone may know better.
         if (soon := np.flatnonzero(under == 0)).size:
             age = self.age[soon]
@@ -102,12 +105,12 @@ class Exposed(Belief):
         below, _, upper = between(table.ages, self.age)
         below, upper = np.minimum(below, table.ages.size - 2), np.where(below == table.ages.size - 1, 1, upper)
         for node in np.unique(below).tolist():
-            these = np.flatnonzero(below == node)
-            averages = self.worn.part(these).average(table.grid, table.by_span[node]).reshape(these.size, 3, -1)
-            exposures = table.exposures[node : node + 2]
-            lost = np.minimum(averages[:, 1:] / (averages[:, :1] + 1e-30) * exposures, 1 - 1e-6)
-            younger, older = (-np.log1p(-lost) / exposures).swapaxes(0, 1)
-            rise[these] = younger + upper[these, None] * (older - younger)
+            units, exposures = np.flatnonzero(below == node), table.exposures[node : node + 2]
+            for these in np.split(units, range(_AT_ONCE, units.size, _AT_ONCE)):
+                averages = self.worn.part(these).average(table.grid, table.by_span[node]).reshape(these.size, 3, -1)
+                change = np.maximum(averages[:, 1:] / (averages[:, :1] + 1e-30) * -exposures, -(1 - 1e-6))
+                younger, older = (np.log1p(change) / -exposures).swapaxes(0, 1)
+                rise[these] = younger + upper[these, None] * (older - younger)
         return rise
 
 
