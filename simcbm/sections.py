@@ -4,7 +4,7 @@ Each is declared once, beside the numbers. The terminal, the page, the workbook 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from enum import Flag, auto
 from typing import Any, Literal, TypeAlias
@@ -144,6 +144,9 @@ class Section:
     """A sentence for the summary at the top of a plan."""
     leads: bool = False
     """Whether it comes before a plan's work list."""
+
+    def at_most(self, rows: int) -> "Section":
+        return replace(self, most_rows=min(self.most_rows, rows))
 
     def shown(self, where: Where = Where.PAGE) -> Columns | None:
         columns = self.table.text(where) if isinstance(self.table, Table) else self.table

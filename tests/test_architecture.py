@@ -162,6 +162,11 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "numba", "pandas", "pydantic", "scipy", "matplotlib"} & {*loaded}
 
 
+def test_a_fit_starts_without_the_libraries_that_few_fits_need():
+    loaded = python("import sys, simcbm.api.fitting; print(*sys.modules)").split()
+    assert not {"scipy.stats", "scipy.optimize", "scipy.interpolate", "pandas", "matplotlib"} & {*loaded}
+
+
 @pytest.mark.slow
 def test_a_second_run_compiles_nothing_and_an_old_processor_agrees(tmp_path):
     native = float(python(FILTERED_RUN))

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from simcbm.advice.following import policy_to_follow, ranked_policies
 from simcbm.advice.own_conditions import in_service, serving_only, with_own_conditions
@@ -148,14 +148,14 @@ def _with_own(group: Group, values: Mapping[str, Floats], places: Mapping[str, i
 def grouped(positions: Floats, counts: Floats, pace: Floats) -> tuple[Ints, Ints]:
     """Each unit's group, from the fastest; and each group's middle unit. By k-means, from the points farthest apart."""
     seeds = [int(pace.argmax())]
-    while (gaps := cdist(positions, positions[seeds]).min(axis=1)).max() > 1.5 * _ALIKE:
+    while (gaps := scipy.spatial.distance.cdist(positions, positions[seeds]).min(axis=1)).max() > 1.5 * _ALIKE:
         seeds.append(int(gaps.argmax()))
     centres = positions[seeds]
     for _ in range(_ROUNDS):
-        number = np.unique(cdist(positions, centres).argmin(axis=1), return_inverse=True)[1]
+        number = np.unique(scipy.spatial.distance.cdist(positions, centres).argmin(axis=1), return_inverse=True)[1]
         centres = np.array([np.average(positions, 0, counts * (number == each)) for each in range(number.max() + 1)])
     own = number[:, None] == np.arange(len(centres))
-    middles = np.where(own, cdist(positions, centres), np.inf).argmin(axis=0)
+    middles = np.where(own, scipy.spatial.distance.cdist(positions, centres), np.inf).argmin(axis=0)
     order = np.argsort(-pace[middles])
     return np.argsort(order)[number], middles[order]
 

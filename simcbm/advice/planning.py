@@ -29,14 +29,14 @@ from simcbm.fitting.fit import Fit
 from simcbm.formatting import duration
 from simcbm.inference.weighted import weighted_quantiles
 from simcbm.progress import Progress, portion, quietly
-from simcbm.ranking.card.deriving import rule_card
+from simcbm.ranking.card.deriving import RuleCard, rule_card
 from simcbm.ranking.outcome import Outcome
 from simcbm.ranking.ranking import rank
 from simcbm.scenario.document import Document
 from simcbm.scenario.failures import FailureProblem
 from simcbm.scenario.kinds import problem_from
 from simcbm.scenario.unit import UnitProblem
-from simcbm.workers import spread
+from simcbm.workers import alongside, kept_here
 
 _ALL_DRAWN, _MOST_URGENT, _MOST_CARDS = 18, 12, 8
 _FACTORS = (0.5, 2.0)
@@ -119,26 +119,32 @@ def _plan_of_policy(
     lives = [own.system.degradation.median_life() for own, _ in parts]
     life = weighted_quantiles(np.array(lives), np.array([part.units for _, part in parts]), [0.5]).item()
 
-    cards, planned = [], next((result for result in outcome.results if result.kind == "OPTIMAL"), None)
-    # A card is in readings, which mean another thing on each unit that has levels of its own.
-    alike = all(now.lives and all(unit.initial_level is None for unit in now.visits) for _, now in standings)
-    if planned and standings and alike and len(parts) <= _MOST_CARDS:
-        progress("Drawing up the rule card", 0.0)
-        if planned is outcome.best:
-            cards = [rule_card(own, own.policies[part.policy].having(part.parameters)) for own, part in parts]
-        elif parts[0][0] is problem and len(parts) == 1:
-            cards = [rule_card(problem, problem.policies[planned.policy].having(planned.parameters))]
     periods, forecast, warnings = Periods.of(advice.window, life), None, list[str]()
     try:
-        ahead = portion(progress, 0.25, 0.5)
+        ahead = portion(progress, 0, 0.25)
         if len(standings) < len(parts):
             raise InputError(_TOO_MANY)
         forecast = budget_of(parts, periods, ahead, site.entries if site else None) if forecasting else None
     except InputError as error:
         warnings.append(Notice("no-work-forecast", f"there is no forecast of work: {error}"))
-    progress("Trying half and twice the cost of a failure", 0.6)
+    planned = next((result for result in outcome.results if result.kind == "OPTIMAL"), None)
+    # A card is in readings, which mean another thing on each unit that has levels of its own.
+    alike = all(now.lives and all(unit.initial_level is None for unit in now.visits) for _, now in standings)
+
+    def drawn_up() -> list[RuleCard]:
+        cards = []
+        if planned and standings and alike and len(parts) <= _MOST_CARDS:
+            progress("Drawing up the rule card", 0.25)
+            if planned is outcome.best:
+                cards = [rule_card(own, own.policies[part.policy].having(part.parameters)) for own, part in parts]
+            elif parts[0][0] is problem and len(parts) == 1:
+                cards = [rule_card(problem, problem.policies[planned.policy].having(planned.parameters))]
+        progress("Trying half and twice the cost of a failure", 0.75)
+        return cards
+
     what_if = partial(_what_if, request, problem.system.maintenance.corrective_cost, len(parts) == 1)
-    what_ifs = list(spread(what_if, [(factor,) for factor in _FACTORS]))
+    with kept_here(problem.light):
+        cards, what_ifs = alongside(drawn_up, what_if, [(factor,) for factor in _FACTORS])
     pictures = []
     for job in (advice.jobs[place] for place in _places_to_draw(advice.jobs)):
         _, part = parts[(job.group or 1) - 1]

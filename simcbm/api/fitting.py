@@ -19,7 +19,7 @@ from simcbm.progress import Progress, quietly
 from simcbm.records.history import Records
 from simcbm.records.options import RecordOptions
 from simcbm.records.reading import RecordSource
-from simcbm.report.printouts import fit_printout
+from simcbm.report.fit_printout import fit_printout
 from simcbm.sections import Section
 
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
@@ -42,6 +43,7 @@ from simcbm.fitting.costs import check_costs, with_maintenance
 from simcbm.fitting.fit import Fit
 from simcbm.fitting.scenario_file import conflicts, is_edited, scenario_of, sealed
 from simcbm.fitting.scenario_text import with_baselines
+from simcbm.kernels.ahead import COMPILATIONS
 from simcbm.progress import Progress, portion, quietly
 from simcbm.ranking.results import REPORT_FILE, RESULTS_FILE, as_parquet
 from simcbm.records.history import Records, Renewal
@@ -56,7 +58,7 @@ from simcbm.scenario.document import Document, load_document
 from simcbm.scenario.toml_text import parse_toml
 from simcbm.sections import Section, Table, Wording
 from simcbm.sweeps.folder import require_free_for_run
-from simcbm.workers import workers
+from simcbm.workers import as_workers_start, workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -155,7 +157,10 @@ class PlanJob:
     def analyse(self, records: Records, progress: Progress = quietly) -> Fit:
         """The first part of `run`, which no cost bears on."""
         with workers(self.jobs):
-            return self.fit.run(records, portion(progress, 0, 0.2))
+            fitting = partial(self.fit.run, records, portion(progress, 0, 0.2))
+            if records.lifetimes:  # they are fitted in a moment, and their plan may need no workers
+                return fitting()
+            return as_workers_start(fitting, "simcbm.advice.planning", COMPILATIONS)
 
     def decide(self, fit: Fit, progress: Progress = quietly) -> tuple[Plan, str | None]:
         with workers(self.jobs):

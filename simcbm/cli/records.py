@@ -27,6 +27,7 @@ from simcbm.cli.output import (
 )
 from simcbm.errors import InputError
 from simcbm.formatting import one_line
+from simcbm.loading import loading
 
 
 @with_options(PLAN_OPTIONS)
@@ -44,8 +45,9 @@ def plan(
 ) -> None:
     """From records to a work plan: fit, rank the policies, advise, and write a page and a workbook."""
     remark(f"Reading {records}")
-    from simcbm.api.planning import PlanJob
-    from simcbm.api.previous import taken_over
+    with loading():
+        from simcbm.api.planning import PlanJob
+        from simcbm.api.previous import taken_over
 
     given, taken = taken_over(given, records, forget)
     print_remarks(taken, [])
@@ -83,7 +85,8 @@ def fit(
     as_json: JsonOption = False,
 ) -> None:
     """Fit models to readings of wear or to lifetimes, and rank them."""
-    from simcbm.api.fitting import FitJob
+    with loading():
+        from simcbm.api.fitting import FitJob
 
     job = FitJob.among(given)
     history = job.read(records, given)
@@ -123,7 +126,8 @@ def advise(
     as_json: JsonOption = False,
 ) -> None:
     """List each unit's remaining life and next action, by urgency."""
-    from simcbm.api.advising import AdviceJob
+    with loading():
+        from simcbm.api.advising import AdviceJob
 
     job = AdviceJob.typed(scenario, assignments, given)
     history = job.read(records, given)

@@ -17,6 +17,7 @@ from simcbm.cli.output import (
     remark,
 )
 from simcbm.errors import InputError
+from simcbm.loading import loading
 
 VaryOption = Annotated[
     list[str] | None,
@@ -37,7 +38,8 @@ def run(
     ] = False,
 ) -> None:
     """Search each policy's parameters, evaluate it, and rank them."""
-    from simcbm.api.running import Job
+    with loading():
+        from simcbm.api.running import Job
 
     job = Job.typed(scenario, assignments, out, policies=policy, jobs=jobs, cluster=cluster, command=command_line())
     with progress_shown() as progress:
@@ -62,7 +64,8 @@ def sweep(
     as_json: options.JsonOption = False,
 ) -> None:
     """Run a scenario at every point of a grid. The same command resumes it."""
-    from simcbm.api.running import Job
+    with loading():
+        from simcbm.api.running import Job
 
     job = Job.typed(scenario, assignments, out, policies=policy, jobs=jobs, cluster=cluster, command=command_line())
     try:
@@ -87,7 +90,8 @@ def sweep(
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="Where a run or a sweep left its results.")]) -> None:
     """Draw the HTML page again from saved results."""
-    from simcbm.api.running import redraw
+    with loading():
+        from simcbm.api.running import redraw
 
     remark(f"Wrote {redraw(folder)}")
 

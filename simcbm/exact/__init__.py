@@ -15,6 +15,8 @@ from simcbm.exact.laws import LAWS
 from simcbm.exact.periodic import block_cycle, periodic_cycle
 from simcbm.exact.repairs import repair_cycle
 from simcbm.exact.rules import rule_of
+from simcbm.exact.sudden import age_cycles
+from simcbm.models.hazards import Hazard
 from simcbm.models.sensors import Detection, Gaussian, Grades, Logit, Perfect
 from simcbm.models.stepped import SteppedDegradation
 from simcbm.models.system import System
@@ -67,6 +69,21 @@ def exact_cost_rate(system: System, policy: Policy, *, rough: bool = False) -> f
     return _solved(system, policy, lambda cycle: cost_rate(system, cycle), rough)
 
 
+def rough_costs(system: System, policy: Policy, lives: Hazard) -> list[float] | None:
+    """A rough `exact_cost` with each of `Hazard.several` as the life of a unit that does not wear.
+
+    This is the quick way for replacement by age. It gives None where each must be solved on its own.
+    """
+    site = system.maintenance
+    if type(policy) is not BlockReplacement or site.horizon or site.downtime_step or not system.hazard:
+        return None
+    with np.errstate(all="ignore"):
+        cycles = age_cycles(lives, policy.interval, site)
+    if not _is_solvable(system, policy) or not all(_is_sound(cycle) and cycle.uptime for cycle in cycles):
+        return None
+    return [_rounded(cost_rate(system, cycle)) / (site.discount_rate or 1) for cycle in cycles]
+
+
 def _solved(system: System, policy: Policy, measure: Callable[[Cycle], float], rough: bool) -> float | None:
     if type(policy) is RunToFailure and policy.interval is None and not system.degradation.wears:
         policy = BlockReplacement(interval=min(system.degradation.longest_clock(), LARGEST))
@@ -79,7 +96,7 @@ def _solved(system: System, policy: Policy, measure: Callable[[Cycle], float], r
 
     def rate_at(fineness: int) -> float:
         cycle = mixed([solver(system, policy, pace, fineness, budget) for pace in paces.tolist()], shares)
-        if not (-1e-3 < cycle.failures < 1 + 1e-3 and 0 < cycle.scheduled < math.inf and cycle.uptime >= 0):
+        if not _is_sound(cycle):
             raise UnsolvedError
         return measure(cycle)
 
@@ -90,7 +107,15 @@ def _solved(system: System, policy: Policy, measure: Callable[[Cycle], float], r
             rate = rate_at(0) if rough else settled(extrapolated(rates) if sliced else rates)
     except (UnsolvedError, ArithmeticError):
         return None
-    # The last digits depend on how many threads did the sums.
+    return _rounded(rate)
+
+
+def _is_sound(cycle: Cycle) -> bool:
+    return -1e-3 < cycle.failures < 1 + 1e-3 and 0 < cycle.scheduled < math.inf and cycle.uptime >= 0
+
+
+def _rounded(rate: float) -> float:
+    """The last digits depend on how many threads did the sums."""
     return float(f"{rate:.10g}")
 
 

@@ -4,7 +4,7 @@ import math
 from typing import cast
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from simcbm.arrays import Bools, Floats
 from simcbm.exact.accuracy import UnsolvedError, WorkLimit
@@ -37,7 +37,7 @@ class Lattice:
         self.new = (np.arange(-below, cells + 1) == 0).astype(float)
         # The top node stands for the working units in the last cell.
         self.room = self.width * np.maximum(np.arange(cells + below, -1, -1), 1 / 3)
-        self._length = fft.next_fast_len((2 if model.monotone else 4) * self.levels.size + 2, real=True)
+        self._length = scipy.fft.next_fast_len((2 if model.monotone else 4) * self.levels.size + 2, real=True)
 
     def leg(self, mass: Floats, number: int) -> tuple[Floats, float]:
         """The mass that still works after this leg, and the uptime that the leg adds."""
@@ -45,7 +45,7 @@ class Lattice:
             self._prepare(number * self.interval, np.abs(mass) > (1e-14 if self.model.ages else -1))
         self.budget.spend(500 + self._length / 4)
         nodes = mass.size
-        free = fft.irfft(fft.rfft(mass, self._length) * self._growth, self._length)
+        free = scipy.fft.irfft(scipy.fft.rfft(mass, self._length) * self._growth, self._length)
         if self.model.monotone:
             moved = free[:nodes]
         else:
@@ -58,7 +58,7 @@ class Lattice:
     def _prepare(self, age: float, occupied: Bools) -> None:
         nodes, room = self.levels.size, self.room[occupied]
         cells = np.arange(nodes + 1) if self.model.monotone else np.arange(-nodes, 2 * nodes)
-        self._growth = fft.rfft(self.wear.node_weights(self.width * cells, age, self.interval), self._length)
+        self._growth = scipy.fft.rfft(self.wear.node_weights(self.width * cells, age, self.interval), self._length)
         self._survival, self._uptime = np.zeros((2, nodes))
         self._survival[occupied] = self.wear.survival(room, age, self.interval)
         self._uptime[occupied] = self.wear.uptime(room, age, self.interval, self.site, self.points)

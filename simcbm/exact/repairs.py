@@ -12,8 +12,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.optimize import brentq
+import scipy
 
 from simcbm.arrays import Floats
 from simcbm.exact.accuracy import UnsolvedError, WorkLimit
@@ -65,7 +64,7 @@ def restored_levels(
 
 def _visits(moves: Floats) -> Floats:
     identity = np.eye(len(moves))
-    return np.asarray(solve_triangular(identity - moves, identity[0], trans="T", check_finite=False))
+    return np.asarray(scipy.linalg.solve_triangular(identity - moves, identity[0], trans="T", check_finite=False))
 
 
 @dataclass(frozen=True)
@@ -113,7 +112,7 @@ class _Chain:
         last_repair = span - self.rule.repairable_below
         edges = {span, least, max(last_repair, least), *(span - mark for mark in self.marks)}
         if before_alarm(least) < 0 < before_alarm(span):
-            edges.add(brentq(before_alarm, least, span, xtol=1e-12 * span))
+            edges.add(scipy.optimize.brentq(before_alarm, least, span, xtol=1e-12 * span))
         shares, panels = np.linspace(1, 0, self.cells // 2 + 1) ** 1.5, []
         for high, low in itertools.pairwise(sorted(edges, reverse=True)):
             middle = (high + low) / 2

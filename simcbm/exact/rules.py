@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from simcbm.arrays import Floats
 from simcbm.exact.laws import Law
@@ -25,7 +25,7 @@ def _room_by_life_sd(law: Law) -> Any:
     width = latest - earliest
     survival = law.survival(_ROOMS, earliest + np.outer(nodes, width))
     sd = width * np.sqrt((2 * nodes * weights) @ survival - (weights @ survival) ** 2)
-    return CubicSpline(np.log(sd), np.log(_ROOMS))
+    return scipy.interpolate.CubicSpline(np.log(sd), np.log(_ROOMS))
 
 
 @lru_cache(maxsize=4)
@@ -33,7 +33,7 @@ def _reliable_clock_by_room(law: Law, reliability: float) -> Any:
     """On logarithmic scales."""
     latest = np.log(law.life_range(_ROOMS)[1])
     low, high = bracket(lambda clock: law.survival(_ROOMS, np.exp(clock)) > reliability, latest - 50, latest, 32)
-    return CubicSpline(np.log(_ROOMS), (low + high) / 2)
+    return scipy.interpolate.CubicSpline(np.log(_ROOMS), (low + high) / 2)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from simcbm.models.hazards import Hazard
 from simcbm.models.maintenance import Maintenance
 from simcbm.models.system import System
 
-_SLICES_PER_LIFE = 32
+_SLICES_PER_LIFE, _POINTS = 32, 12
 # Survival is integrated between the ages at these cumulative hazards, and is smooth between any two.
 _PANELS = np.append(0.0, np.geomspace(1e-10, 40, 40))
 
@@ -86,10 +86,10 @@ class Sliced:
 
 def age_cycle(life: Hazard, age: float, site: Maintenance, fineness: int, budget: WorkLimit) -> Cycle:
     """Replacement by age, or under minimal repair at a fixed period (Barlow & Hunter 1960)."""
-    exposure = float(life.cumulative(age))
-    (nodes, weights), period = gauss_rule(12 * 2**fineness), site.downtime_step
+    exposure, period = float(life.cumulative(age)), site.downtime_step
     if life.mended:
         if site.discount_rate:
+            nodes, weights = gauss_rule(_POINTS * 2**fineness)
             edges = life.cumulative(np.append(0.0, np.geomspace(1e-12, 1, 160)) * age)
             moments = life.age_at(edges[:-1] + np.outer(nodes, np.diff(edges)))
             exposure = float(weights @ site.worth(moments) @ np.diff(edges))
@@ -99,6 +99,18 @@ def age_cycle(life: Hazard, age: float, site: Maintenance, fineness: int, budget
         times = period_ends(age, edges[-1], period, budget)
         widths = np.diff(site.annuity(times), prepend=0)
     else:
-        times = edges[:-1] + site.within(np.diff(edges), nodes[:, None])
-        widths = np.outer(weights, np.diff(site.annuity(edges)))
+        times, widths = _quadrature(edges, site, fineness)
     return one_wait(site, age, -math.expm1(-exposure), float((widths * np.exp(-life.cumulative(times))).sum()))
+
+
+def age_cycles(lives: Hazard, age: float, site: Maintenance) -> list[Cycle]:
+    """`age_cycle` at its least fineness, for `Hazard.several`. A failure ends a life, and downtime has no periods."""
+    times, widths = _quadrature(np.minimum(lives.age_at(_PANELS), age), site, 0)
+    uptimes, failed = (widths * np.exp(-lives.cumulative(times))).sum(axis=(0, 2)), -np.expm1(-lives.cumulative(age))
+    return [one_wait(site, age, *each) for each in zip(failed.ravel().tolist(), uptimes.tolist(), strict=True)]
+
+
+def _quadrature(edges: Floats, site: Maintenance, fineness: int) -> tuple[Floats, Floats]:
+    """The ages and discounted weights of a Gauss rule in each panel, on a new first axis."""
+    nodes, weights = (each.reshape(-1, *[1] * edges.ndim) for each in gauss_rule(_POINTS * 2**fineness))
+    return edges[..., :-1] + site.within(np.diff(edges), nodes), weights * np.diff(site.annuity(edges))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from simcbm.arrays import Floats
 from simcbm.estimation.updating import NEW, updated
@@ -38,6 +38,10 @@ def life_of_new_unit(model: Degradation, time_scale: float) -> Floats:
     def quantile(probability: float, reach: float = math.log(_LONGEST_WAIT)) -> float:
         if excess(-reach, probability) >= 0:
             return 0.0
-        return math.exp(brentq(excess, -reach, reach, (probability,))) if excess(reach, probability) > 0 else math.inf
+        return (
+            math.exp(scipy.optimize.brentq(excess, -reach, reach, (probability,)))
+            if excess(reach, probability) > 0
+            else math.inf
+        )
 
     return np.array([time_scale * quantile(probability) for probability in QUANTILES])

@@ -236,7 +236,9 @@ def follow_phases(
             if odd and (own.shape[0] > 1 or out[0] < 0):
                 afresh = _follow(law, own, factor, odd, other, ways, spare)
                 if afresh > density:
-                    density, belief[:], out[:] = afresh, other, spare[: out.size]
+                    density, belief, other = afresh, other, belief
+                    for j in range(out.size):  # to assign a slice would take seconds to compile
+                        out[j] = spare[j]
             densities[i, d], states[i, d, PENDING] = density, belief[_NOT_YET, 0]
             for row, first in ((_CHANGED, 0), (_NOT_YET, STATE_SIZE)):
                 for column, value in enumerate(_lognormal(belief[row])):

@@ -179,7 +179,8 @@ def _follow_life(
         return density + leap
     other = _over_paces(law, curve, legs, clock, not odd, spare, held, none) + leap
     if other > density:
-        state[:STATE_SIZE] = spare
+        for column in range(STATE_SIZE):  # to assign a slice would take seconds to compile
+            state[column] = spare[column]
     return max(other, density)
 
 

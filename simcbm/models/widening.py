@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import ndtr, ndtri
 
 from simcbm.arrays import Floats
@@ -63,7 +63,9 @@ def _matched(means: Floats, sds: Floats, weights: Floats) -> tuple[float, float]
     """The normal law with the median and the early tail of this mixture of normal laws."""
     ends, shares = ((means - 9 * sds).min(), (means + 9 * sds).max()), weights / weights.sum()
     median, early = (
-        brentq(lambda at, chance: (shares * ndtr((at - means) / sds)).sum() - chance, *ends, args=(ndtr(-score),))
+        scipy.optimize.brentq(
+            lambda at, chance: (shares * ndtr((at - means) / sds)).sum() - chance, *ends, args=(ndtr(-score),)
+        )
         for score in (0, _TAIL)
     )
     return median, (median - early) / _TAIL

@@ -16,6 +16,7 @@ from simcbm.ranking.risk import only_caution
 from simcbm.ranking.search import search
 from simcbm.scenario.problem import Evaluated, Findings, Problem
 from simcbm.scenario.space import Candidate, PolicySpace
+from simcbm.workers import as_workers_start, kept_here
 
 
 def rank(
@@ -33,8 +34,19 @@ def rank(
     """
     if uncertainty and not problem.fitted:
         raise InputError("--uncertainty needs the [fit] table that `simcbm fit --scenario` writes")
+    with kept_here(problem.light):
+        return _ranked(problem, progress, illustrated, uncertainty, brief)
+
+
+def _bound(problem: Problem) -> float | None:
+    """It is the work of one core, so the workers that a search will need start meanwhile."""
+    searched = any(space.axes for space in problem.policies.values())
+    return as_workers_start(problem.bound, "simcbm.scenario.kinds") if searched else problem.bound()
+
+
+def _ranked(problem: Problem, progress: Progress, illustrated: bool, uncertainty: bool, brief: bool) -> Outcome:
     progress("Bounding the cost", 0)
-    bound, each = None if brief else problem.bound(), 0.95 / len(problem.policies)
+    bound, each = None if brief else _bound(problem), 0.95 / len(problem.policies)
     freed: dict[str, dict[str, Evaluated]] = {key: {} for key in problem.limits if not brief}
     evaluated = [
         _evaluate_and_free(problem, space, freed, portion(progress, n * each, (n + 1) * each))

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from simcbm.arrays import Floats
 from simcbm.errors import NeverRenewedError
@@ -237,5 +237,5 @@ def _polish(quest: _Quest, start: Point, reach: float) -> tuple[float, Point]:
         "fatol": math.inf,
         "maxfev": 70 * len(free),
     }
-    found = minimize(cost_at, origin, method="Nelder-Mead", options=options)
+    found = scipy.optimize.minimize(cost_at, origin, method="Nelder-Mead", options=options)
     return float(found.fun), point_at(found.x)

@@ -1,4 +1,4 @@
-"""What each job prints in a terminal, as sections."""
+"""What advice and a plan print in a terminal, as sections."""
 
 from dataclasses import replace
 
@@ -6,30 +6,12 @@ from simcbm.advice.plan import Plan
 from simcbm.advice.result import Advice
 from simcbm.advice.work_list import work_list
 from simcbm.fitting.effect_tables import effect_sections
-from simcbm.fitting.fit import Fit
 from simcbm.formatting import counted, moment, settings
 from simcbm.report.groups import groups_table, groups_text
 from simcbm.report.plan.words import summary, window_of
-from simcbm.sections import Section, Table, Where
+from simcbm.sections import Section, Where
 
-_MOST_MODELS, _MOST_UNITS = 10, 5
-
-
-def fit_printout(fit: Fit) -> list[Section]:
-    tables = [section for section in fit.sections if section.text or section.table]
-    return [
-        Section("", points=fit.verdict),
-        *(_at_most(each, _MOST_MODELS) if each.folded and _is_long(each) else each for each in tables),
-    ]
-
-
-def _is_long(section: Section) -> bool:
-    """A few rows over are not worth the cut, which would hide a model's last parameters."""
-    return not isinstance(section.table, Table) or len(section.table) > 1.5 * _MOST_MODELS
-
-
-def _at_most(section: Section, rows: int) -> Section:
-    return replace(section, most_rows=min(section.most_rows, rows))
+_MOST_UNITS = 5
 
 
 def advice_printout(advice: Advice) -> list[Section]:
@@ -59,9 +41,9 @@ def plan_printout(plan: Plan) -> list[Section]:
         title = f"{title or 'The work list'}: {counted(due, 'job')} due {window_of(plan.advice)}, then later ones"
     return [
         Section("", points=list(summary(plan).values())),
-        *(_at_most(section, 3 * _MOST_UNITS) for section in plan.leading),
+        *(section.at_most(3 * _MOST_UNITS) for section in plan.leading),
         *_groups(plan.advice),
         *(replace(section, text="") for section in effect_sections(plan.fit.effects)),
         Section(title, table=table.text(Where.TERMINAL, slice(_MOST_UNITS))),
-        *(_at_most(section, 2 * _MOST_UNITS) for section in plan.following),
+        *(section.at_most(2 * _MOST_UNITS) for section in plan.following),
     ]

@@ -9,7 +9,8 @@ import numpy as np
 
 from simcbm.arrays import Floats, Ints
 from simcbm.estimation.drawn_hazards import DrawnHazards
-from simcbm.exact import exact_cost, exact_length, exact_risk
+from simcbm.exact import exact_cost, exact_length, exact_risk, rough_costs
+from simcbm.models.hazards import Hazard
 from simcbm.models.laws import Laws
 from simcbm.models.no_wear import NoWear
 from simcbm.models.system import System
@@ -23,6 +24,7 @@ from simcbm.simulation.evaluate import Trial
 from simcbm.simulation.mixed import LifeTrial, MixedEstimate, evenly
 
 _SEARCH_DRAWS = 48
+_LIGHT_HISTORIES = 100_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,17 @@ class LifePosteriorProblem(UnitProblem):
         """Draws of equal weight, which stand for them all."""
         return evenly(self.weights, _SEARCH_DRAWS)
 
+    @cached_property
+    def _few_by_kind(self) -> list[Hazard]:
+        """The same draws, as one `Hazard.several` for each distribution."""
+        kinds: dict[type[Hazard], list[dict[str, float]]] = {}
+        for draw in self._few:
+            kinds.setdefault(type(hazard := self.hazards[draw][1]), []).append(hazard.parameters)
+        return [
+            kind.several(**{name: np.array([each[name] for each in own]) for name in own[0]})
+            for kind, own in kinds.items()
+        ]
+
     def system_for(self, policy: Policy) -> System:
         """A unit that is left to fail must be left for longer than it could last under any draw."""
         if type(policy) is RunToFailure and policy.interval is None and self.system.hazard:
@@ -66,6 +79,8 @@ class LifePosteriorProblem(UnitProblem):
         )
 
     def exact_cost(self, policy: Policy, *, rough: bool = False) -> float | None:
+        if rough and all(found := [rough_costs(self.system, policy, lives) for lives in self._few_by_kind]):
+            return float(np.mean([cost for own in found for cost in own or ()]))
         costs = self._each(exact_cost, policy, self._few if rough else range(len(self.draws)), rough)
         return None if costs is None else float(np.average(costs, weights=None if rough else self.weights))
 
@@ -89,6 +104,10 @@ class LifePosteriorProblem(UnitProblem):
     @property
     def sharpness(self) -> float:
         return 2e-3  # the draws fix the best age no better
+
+    @property
+    def light(self) -> bool:
+        return not self.simulation.precision and self.simulation.histories <= _LIGHT_HISTORIES
 
     @property
     def bound_model(self) -> str:

@@ -126,6 +126,11 @@ class Problem(ABC):
         return 4e-3
 
     @property
+    def light(self) -> bool:
+        """Whether it is ranked in less time than workers take to start."""
+        return False
+
+    @property
     def bound_model(self) -> str | None:
         """Which model the bound is for, where the costs are not for that one alone."""
         return None

@@ -10,9 +10,19 @@ from simcbm.errors import InputError
 from simcbm.workers.cluster import dask_backend
 from simcbm.workers.local import local_backend, one_thread
 from simcbm.workers.lost import ClusterLostError, WorkerLostError
-from simcbm.workers.spreading import spread, worker_count
+from simcbm.workers.spreading import alongside, as_workers_start, kept_here, spread, worker_count
 
-__all__ = ["ClusterLostError", "WorkerLostError", "one_thread", "spread", "worker_count", "workers"]
+__all__ = [
+    "ClusterLostError",
+    "WorkerLostError",
+    "alongside",
+    "as_workers_start",
+    "kept_here",
+    "one_thread",
+    "spread",
+    "worker_count",
+    "workers",
+]
 
 
 @contextmanager

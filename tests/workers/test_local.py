@@ -1,5 +1,6 @@
 """Worker processes on this machine."""
 
+import os
 import threading
 import time
 
@@ -10,7 +11,7 @@ from joblib.externals.loky.backend.queues import Queue
 from joblib.externals.loky.process_executor import _ExecutorManagerThread
 
 from simcbm import InputError
-from simcbm.workers import spread, workers
+from simcbm.workers import alongside, as_workers_start, kept_here, spread, worker_count, workers
 
 
 @pytest.mark.slow
@@ -39,3 +40,34 @@ def test_abandoned_work_leaves_no_thread_for_the_exit_to_cut_short(monkeypatch, 
     with pytest.raises(InputError, match="will not do"), workers(2):
         list(spread(refuse, [(0,), (60,)]))
     assert [feeder.is_alive() for feeder in feeders] == [False]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(cpu_count() < 2, reason="one core starts no worker processes")
+def test_work_runs_here_while_the_workers_take_theirs(tmp_path):
+    def when_told(name):
+        while not (tmp_path / "told").exists():
+            time.sleep(0.01)
+        (tmp_path / name).touch()
+        return name, os.getpid()
+
+    def tell_and_wait():
+        (tmp_path / "told").touch()
+        deadline = time.monotonic() + 300
+        while not (tmp_path / "a").exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return (tmp_path / "a").exists(), worker_count()
+
+    with workers(2):
+        own, theirs = alongside(tell_and_wait, when_told, [("a",), ("b",)])
+        assert worker_count() == 2
+        assert as_workers_start(os.getpid, "json", [(tmp_path / "chore").touch]) == os.getpid()
+    assert own == (True, 1) and (tmp_path / "chore").exists()
+    assert [name for name, _ in theirs] == ["a", "b"] and os.getpid() not in dict(theirs).values()
+
+
+def test_work_that_is_kept_here_starts_no_worker(tmp_path):
+    with workers(2), kept_here():
+        assert alongside(os.getpid, os.getpid, [(), ()]) == (os.getpid(), [os.getpid()] * 2)
+        assert as_workers_start(os.getpid, "json", [(tmp_path / "chore").touch]) == os.getpid()
+    assert not (tmp_path / "chore").exists()

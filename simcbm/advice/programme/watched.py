@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from simcbm.advice.programme.assets import Assets, Course, Storeman, risk_at_hand
 from simcbm.advice.result import Advice
@@ -85,7 +85,9 @@ class Watched(Assets):
     def _table(self) -> tuple[Floats, Floats]:
         """Each unit's longest wait, and the cubics between its `_SHARES`."""
         longest = np.maximum(np.maximum(self._own.reach, self._own.life), self.reach)
-        return longest, PchipInterpolator(_SHARES, self.units.survival(longest[:, None] * _SHARES).T).c
+        return longest, scipy.interpolate.PchipInterpolator(
+            _SHARES, self.units.survival(longest[:, None] * _SHARES).T
+        ).c
 
     def _survival(self, waits: Floats) -> Floats:
         longest, cubics = self._table

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import median_abs_deviation
+import scipy
 
 from simcbm.arrays import evenly_picked
 from simcbm.errors import InputError, Notice, blamed
@@ -154,7 +154,7 @@ def held_out_text(index: HealthIndex, predictions: list[Prediction]) -> str:
 def _ended_short(learned: Learned) -> list[str]:
     index = learned.index
     way = (learned.ends - index.new) / (index.failed - index.new)
-    short = way < np.median(way) - max(_SHORT_SDS * median_abs_deviation(way, scale="normal"), _SHORT)
+    short = way < np.median(way) - max(_SHORT_SDS * scipy.stats.median_abs_deviation(way, scale="normal"), _SHORT)
     if not short.any():
         return []
     units = listed(quoted(learned.units[place]) for place in np.flatnonzero(short))

@@ -4,7 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from simcbm.arrays import Floats, Ints
 from simcbm.records.clock.log import Log
@@ -92,4 +92,4 @@ def _shifts(readings: ScreenedReadings) -> list[_Shift]:
 
 def _medians(values: Floats, group: Ints) -> Floats:
     """For each group's number."""
-    return np.asarray(ndimage.median(values, group, np.arange(group.max() + 1)))
+    return np.asarray(scipy.ndimage.median(values, group, np.arange(group.max() + 1)))
