@@ -118,9 +118,14 @@ def test_a_condition_may_change_at_a_replacement_but_not_during_a_life():
 def test_weak_evidence_is_named(lives):
     lives.loc[0, ["site", "failed"]] = "hills", 0
     notes = "\n".join(simcbm.fit(lives, models="weibull", covariate=COVARIATES, at={"temp_c": 40}).attrs["notes"])
-    for said in "effect of 'hills'", "fitted at site = hills", "batch does not earn", "40 lies outside the records":
+    for said in (
+        "effect of 'hills'",
+        "fitted at site = hills",
+        "batch may well have no effect",
+        "40 lies outside the records",
+    ):
         assert said in notes
-    assert "temp_c does not earn" not in notes
+    assert "temp_c may well have no effect" not in notes
 
 
 def test_the_terminal_and_the_page_show_each_effect(command, lives, tmp_path):
