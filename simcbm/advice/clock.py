@@ -14,6 +14,7 @@ from simcbm.records.values.dates import date_at, days_at
 DAYS_IN = {**measures.DAYS_IN, "h": 1 / 24}
 _MEASURES = {*DAYS_IN, "cycle", "km", "mile"} - {"h"}
 _PLAIN = {"age", "time", "in", "service", "run", "running", "operating", "operation", "elapsed", "engine", "total"}
+_PLAIN |= {"odometer", "odo"}
 # In days. A log may give the hour of each failure, but no one plans by the hour for units that get so old.
 _LONG_LIVED = 200
 _LAST_DATE = datetime(9999, 12, 31)

@@ -112,7 +112,8 @@ def life_unit(advice: Advice) -> tuple[float, str]:
     """The factor and the unit in which to tell these units' lives."""
     typical = median(job.age + job.remaining_life for job in advice.jobs)
     factor, unit = unit_for(typical, advice.window.clock.plural)
-    return factor, advice.time_name if factor == 1 else unit
+    bracketed = "(" in advice.time_name and plain_measure(advice.time_name)  # or headings would nest brackets
+    return factor, advice.time_name if factor == 1 and not bracketed else unit
 
 
 def within_sight(time: float | date | None, window: Window) -> float | date | str | None:

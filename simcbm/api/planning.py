@@ -39,7 +39,7 @@ from simcbm.api.records import record_options, warn_all, with_answers
 from simcbm.api.terms import Terms, put_right_at_once, rewards_abandoning, typical_limits
 from simcbm.errors import InputError, Notice, SavedElsewhereError, warn
 from simcbm.files import PathLike, local_path, require_output
-from simcbm.fitting.costs import check_costs, with_maintenance
+from simcbm.fitting.costs import check_costs, with_free_downtime, with_maintenance
 from simcbm.fitting.fit import Fit
 from simcbm.fitting.scenario_file import conflicts, is_edited, scenario_of, sealed
 from simcbm.fitting.scenario_text import with_baselines
@@ -203,7 +203,7 @@ class PlanJob:
     def _fitted(self, fit: Fit) -> tuple[str, Document, list[str]]:
         """With the site's terms, and with what plants do now among its policies."""
         records, warnings = fit.records, list[str]()
-        problem = plannable(self._document(text := scenario_of(fit, self.costs)))
+        problem = plannable(self._document(text := scenario_of(fit, with_free_downtime(records, self.costs))))
         clock = Clock.of(records, records.time_name, [])
         keys: dict[str, float | str] = {**typical_limits(records, clock), **self.terms.keys(clock, records.dated)}
         if rewards_abandoning(problem.system) and not self.systems.prices_outages(records):

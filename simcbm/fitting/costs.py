@@ -38,6 +38,12 @@ def typical_costs(records: Records) -> dict[str, float]:
     return {name: median_low(map(float, values.values())) for name, values in own.items()}
 
 
+def with_free_downtime(records: Records, given: Mapping[str, float]) -> dict[str, float]:
+    """For a plan. Whoever gives every other cost has counted the lost production in that of a failure."""
+    missing = _PLACEHOLDERS.keys() - given.keys() - records.unit_values.keys()
+    return {**given, "downtime_cost_rate": 0.0} if missing == {"downtime_cost_rate"} else dict(given)
+
+
 def key_of(cost: str) -> str:
     return f"inspection.{INSPECTION}.cost" if cost == "inspection_cost" else f"maintenance.{cost}"
 

@@ -32,6 +32,8 @@ def _level(cell: Any, style: Style, heading: str) -> float:
 
 
 def _cost(cell: Any, style: Style, heading: str) -> float:
+    if style.mark is None and isinstance(cell, str) and cell.lstrip().startswith(("$", "£")):
+        style = Style(".") if re.search(r"\d,\d{3}$", cell.strip()) else style  # no price is in thousandths
     cost, word = _amount(_CURRENCY.sub("", cell).strip() if isinstance(cell, str) else cell, style)
     if word and word not in _THOUSANDS:
         raise ValueError("is not a plain cost. Write it as a number")

@@ -12,7 +12,8 @@ def groups_text(advice: Advice) -> str:
     """Empty where one rule holds for all, and there is nothing to tell apart."""
     if len(groups := advice.groups) < 2:
         return ""
-    own_terms = "in its own working conditions" if groups[0].conditions else "from its own limit, at its own costs"
+    own_terms = "at its own costs" if "level" in advice.unused else "from its own limit, at its own costs"
+    own_terms = "in its own working conditions" if groups[0].conditions else own_terms
     text = f"Each unit is forecast {own_terms}. Like units share a policy, which makes {len(groups)} groups"
     own = [str(group.number) for group in groups if group.saving != 0]
     if not any(group.problem.policies[advice.policy].axes for group in groups):

@@ -281,7 +281,7 @@ class SystemsPlant:
             self.by_system["outages"] += call_outs * (systems.spares == 0)
             self.by_system["outage"] += call_outs * (systems.spares == 0) * systems.failure_cost
             self.by_unit["own_visits"] += worth * failed
-            self.down = failed
+            self.down = self.down | failed  # others may still wait for a spare or the crew
             self._renew(period, units, worth)
         raise NeverRenewedError("a unit fails a thousand times within one maintenance.visit_step. Use a shorter step")
 

@@ -39,6 +39,10 @@ class Jobs:
     def of(self, jobs: Ints | Bools) -> Self:
         return replace(self, costs=self.costs[jobs], needs=self.needs.of(jobs), late=self.late[jobs])
 
+    def by_cost_alone(self) -> Self:
+        """Without the deadlines of planned replacements."""
+        return replace(self, late=self.late & ~self.needs.planned[:, None])
+
     def within(self, limits: Limits) -> Floats:
         """The costs with deadlines priced in. A choice that is shut, or that an idle site could not fit, is out."""
         dearest = self.costs[np.isfinite(self.costs)].max(initial=0.0) or 1.0

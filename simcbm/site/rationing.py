@@ -129,11 +129,13 @@ class Rationed(Generic[Seen]):
         ordered = np.where(extra & ~wishes.failed & (ordered == NO_JOB), 0, ordered)
         if "crew" not in self.limits.in_force:
             return ordered
-        # Replacements that are due keep up to half of the crew.
+        # Failed units keep the crew that they need, and replacements that are due keep up to half of the rest.
         slot, crew = int(self.rationing.slots[period]), self.limits.years.size - 1
         crew += int(self.limits.period_of[slot])
-        waiting = (wishes.failed | ((wishes.due == 0) & (not self.shut))).sum(axis=1)
-        self.room.left[:, crew] -= (kept := np.minimum(waiting, self.room.left[:, crew] // 2))
+        left, due = self.room.left[:, crew], ((wishes.due == 0) & ~wishes.failed & (not self.shut)).sum(axis=1)
+        kept = np.minimum(wishes.failed.sum(axis=1), left)
+        kept += np.minimum(due, np.ceil((left - kept) / 2))
+        self.room.left[:, crew] -= kept
         done = self._crew_for(ordered != NO_JOB, slot, wishes.unread * wishes.age)
         self.room.left[:, crew] += kept
         return np.where(done, ordered, NO_JOB)

@@ -8,7 +8,11 @@ import pytest
 from scipy.stats import poisson
 
 import simcbm
+from simcbm.advice.clock import plain_measure
+from simcbm.api.planning import plannable
 from simcbm.errors import InputError, SimcbmWarning
+from simcbm.records.unit_values import kind_of
+from simcbm.records.values.numbers import Style
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcbm.SimcbmWarning")
 
@@ -254,3 +258,49 @@ def test_a_budget_needs_a_time_that_can_be_turned_into_years():
     records = pd.DataFrame({"cycles": [900, 1200, 1500, 700, 300], "failed": [1, 1, 1, 0, 0]})
     with pytest.raises(InputError, match="cannot be turned into years"):
         simcbm.plan(records, budget=10)
+
+
+def test_columns_of_costs_and_parts_are_not_called_unused_and_dollars_have_thousands(planned):
+    records = register()
+    records["harm"] = np.resize(np.array([600, "$1,200", 600], object), len(records))
+    with pytest.warns(SimcbmWarning) as caught:
+        rows = planned(records, costs={"corrective_cost": "harm"}, lead_time="1 year", stock="held", part="kind")
+    assert not [each for each in caught if each.message.code == "unused-column"]
+    assert rows.group.nunique() == 2 and kind_of("corrective_cost").read("$1,200", Style(None), "harm") == 1200
+
+
+def test_missed_deadlines_do_not_hide_what_a_limit_costs(planned):
+    records = register().assign(most=0.05, harm=np.resize([150, 600, 5000], 80))
+    options = {"max_failure_probability": "most", "costs": {"corrective_cost": "harm"}}
+    with pytest.warns(SimcbmWarning, match="a crew for [0-9]+ jobs in what is left of this period"):
+        rows = planned(records, max_jobs="1/month", budget=1e6, years=3, **options)
+    costs = {row["limit"]: row["cost"] for row in rows.attrs["limits"]}
+    assert costs["the budget"] == 0 and costs["the crew's limit"] > 0.5 * costs["all together"]
+
+
+@pytest.mark.slow
+def test_a_failed_unit_that_waits_for_the_crew_is_paid_for_as_one_failure(planned):
+    records = walls(8)
+    records.loc[records.groupby("location").tail(1).index[:4], "loss"] = 5.2
+    total = planned(records, max_jobs="1/month", years=1, keep_suspect=True).attrs["programme_by_year"][-1]
+    assert total["failures"] >= 4 and total["failure_cost"] == pytest.approx(50000 * total["failures"], rel=0.03)
+
+
+@pytest.mark.parametrize(("inspection", "made_up"), [({"inspection_cost": 50}, 0), ({}, 2)])
+def test_downtime_is_free_where_it_is_the_only_cost_left_out(monkeypatch, inspection, made_up):
+    def stop(fit, document, *rest):
+        raise LookupError(plannable(document))
+
+    monkeypatch.setattr("simcbm.api.planning.make_plan", stop)
+    costs = {"preventive_cost": 2000, "corrective_cost": "harm", **inspection}
+    with pytest.raises(LookupError) as stopped:
+        records, options = walls(5).assign(harm=50000), {"unit": "location", "models": "gamma", "backtest": False}
+        simcbm.plan(records, as_of=NOW, failure_level=5, costs=costs, jobs=1, **options)
+    problem = stopped.value.args[0]
+    assert len(problem.fitted.placeholder_costs) == made_up
+    site = problem.system.maintenance
+    assert (site.downtime_cost_rate == 0 and site.on_failure == "immediate") == (not made_up)
+
+
+def test_an_odometer_counts_plain_kilometres():
+    assert plain_measure("Odometer km") == "km" and plain_measure("Odometer") is None

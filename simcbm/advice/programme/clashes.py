@@ -79,7 +79,11 @@ def _remedy(naming: Naming, jobs: Jobs, first: float) -> str:
             return _least(lambda count: misses(changed(count).without(*lifted)))
 
         if limit == "crew":
-            return f"--max-jobs {least(site.with_crew)} ({site.per})"
+            most = least(site.with_crew)
+            # What is left of the present period has only its share, so the rate may be beyond all reason.
+            if most > naming.assets.job.size and (crew := site.with_crew(most).crew) is not None and crew[0] < most:
+                return f"a crew for {counted(int(crew[0]), 'job')} in what is left of this period"
+            return f"--max-jobs {most} ({site.per})"
         if limit == "budget":
             step = 10.0 ** np.floor(np.log10(jobs.needs.price.max()) - 1)
             return f"--budget {step * least(lambda steps: site.with_budget(steps * step)):.12g}"

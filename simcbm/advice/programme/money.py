@@ -57,8 +57,9 @@ def money_sections(futures: Futures) -> list[Section]:
 def _curve(futures: Futures, rough: _Outcome, fine: _Outcome) -> tuple[dict[float, _Outcome], list[float]]:
     """By rising budget, up to an infinite one: the outcome, and what its named jobs add to the cost."""
     naming, site, given = futures.naming, futures.naming.site, _given(futures)
-    jobs = naming.jobs(site.limits, futures.named.looks)
-    outcomes, added = {given: fine}, {given: futures.named.programme.cost}
+    jobs, named = naming.to_compare(site.limits, futures.named), futures.named
+    cheapest = programme_for(jobs, site.limits, settled=False) if named.overruns else named.programme
+    outcomes, added = {given: fine}, {given: cheapest.cost}
 
     def try_budget(budget: float) -> None:
         if not any(0.85 * budget <= other <= 1.15 * budget for other in outcomes):
@@ -71,7 +72,7 @@ def _curve(futures: Futures, rough: _Outcome, fine: _Outcome) -> tuple[dict[floa
     for share in _SHARES:
         try_budget(_rounded(share * need))
     if steady := _steady(outcomes):  # the curve bends, so look closer
-        try_budget(_rounded(steady))
+        try_budget(max(_rounded(steady), float(naming.assets.price.min())))
     # A programme that fits a smaller budget fits a larger one too.
     least = np.minimum.accumulate([added[budget] for budget in sorted(added)])
     return dict(sorted(outcomes.items())), (least - least[-1]).tolist()

@@ -72,6 +72,8 @@ class Named:
     inspections: Dates
     price: Floats
     """What each unit's replacement takes from the budget, with its share of a set-up."""
+    overruns: bool
+    """Whether a planned replacement misses its deadline."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +120,11 @@ class Naming:
     def jobs(self, limits: Limits, looks: Floats) -> Jobs:
         return self._jobs(self._replacements(limits), self._inspections(limits, looks))[0]
 
+    def to_compare(self, limits: Limits, named: Named) -> Jobs:
+        """Where deadlines are missed, more room goes to meeting them at any cost, which would hide what it is worth."""
+        jobs = self.jobs(limits, named.looks)
+        return jobs.by_cost_alone() if named.overruns else jobs
+
     def _jobs(self, replacements: Tasks, inspections: Tasks | None) -> tuple[Jobs, Ints, Ints]:
         systems = self.assets.systems
         jobs, replaced = replacements.jobs(systems.for_units(systems.setup_cost))
@@ -145,7 +152,8 @@ class Naming:
             programme = replace(programme, cost=programme.cost + float(own.added.sum()))
         total, units = (np.append(each, 1.0)[replaced] for each in (jobs.needs.price, jobs.needs.units))
         own_total = np.bincount(replaced + 1, replacements.needs.price)[replaced + 1]
-        return Named(programme, looks, dates, seen, replacements.needs.price + (total - own_total) / units)
+        price = replacements.needs.price + (total - own_total) / units
+        return Named(programme, looks, dates, seen, price, bool((programme.late & jobs.needs.planned).any()))
 
     def _oldest_first(self, tasks: Tasks, slot: Ints) -> Ints:
         """Of like units. The solver would give up on one that is likely to fail first, but then its place would go to

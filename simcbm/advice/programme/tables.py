@@ -49,6 +49,10 @@ def by_year(listing: Listing) -> Section:
         headline += f", for {amount(float(cost.sum()))}"
     if left := np.count_nonzero(named.replacements.moved & np.isinf(named.replacements.wait)):
         headline += f", and puts off {left:,} more that would be due"
+    overdue = (named.replacements.own == 0) & ~futures.naming.assets.failed
+    if waiting := np.count_nonzero(overdue & named.replacements.moved):
+        headline += f". Of {int(overdue.sum()):,} that {'is' if overdue.sum() == 1 else 'are'} due already, "
+        headline += f"{waiting:,} must wait"
     total = spreads_of(failures)[-1]
     headline += f". Expect {amount(total.mean)} failures in that time ({total.low:,.0f} to {total.high:,.0f})"
     failed = int(futures.naming.assets.failed.sum())
@@ -117,10 +121,12 @@ def limit_costs(listing: Listing) -> list[Section]:
         return []
     negligible = 1e-3 * float(naming.assets.price.mean())
     total = programme.cost if programme.cost > negligible else 0.0
-    costs, bound, names = [total] * len(in_force), min(programme.bound, total), [LIMITS[each] for each in in_force]
+    costs, names = [total] * len(in_force), [LIMITS[each] for each in in_force]
+    cheapest = programme_for(naming.to_compare(limits, named), limits) if named.overruns else programme
+    bound = min(cheapest.bound, total)
     if several := total > 0 and len(in_force) > 1:
         lifted = (limits.without(limit) for limit in in_force)
-        savings = (total - programme_for(naming.jobs(each, named.looks), each).cost for each in lifted)
+        savings = (cheapest.cost - programme_for(naming.to_compare(each, named), each).cost for each in lifted)
         costs = [saving if saving > negligible else 0.0 for saving in savings]
     columns = [
         column("Limit", "limit", [*names, "all together", "the least possible"]),
@@ -133,7 +139,9 @@ def limit_costs(listing: Listing) -> list[Section]:
         if several:
             each = (f"{name} {amount(cost)}" for name, cost in zip(names, costs, strict=True))
             headline += f" (lifted one at a time: {', '.join(each)})"
-        if (gap := 1 - bound / total) < 1e-4:
+        if named.overruns and (extra := total - cheapest.cost) > max(negligible, 0.01 * total):
+            headline += f". Of that, {amount(extra)} comes of putting first the units with a deadline of their own."
+        elif (gap := 1 - bound / total) < 1e-4:
             headline += ". No programme that keeps them could add less."
         else:
             headline += f". By a bound, no programme could cut that by over {percent(gap, 1 + (gap < 0.01))}."
