@@ -144,9 +144,8 @@ def test_the_walk_through_runs(tmp_path):
 @pytest.mark.slow
 def test_the_piping_survey_gives_a_scope_at_shutdowns_only(tmp_path):
     _follow("guides/piping.md", tmp_path)
-    due = set(pd.read_csv(tmp_path / "plan" / "jobs.csv").query("work_type == 'replace'").due)
-    assert due <= {"2027-04-01", "2031-04-01", "2035-04-01"}
-    assert len(_sheets(tmp_path / "plan")["Programme"]) > 0
+    dates = set(pd.to_datetime(_sheets(tmp_path / "plan")["Programme"].Replace).dt.strftime("%Y-%m-%d"))
+    assert {"2027-04-01"} <= dates <= {"2027-04-01", "2031-04-01", "2035-04-01"}
 
 
 @pytest.mark.slow
