@@ -205,7 +205,8 @@ def test_one_file_gives_the_wear_and_the_hazard_together(tmp_path):
     assert intervals["scale"][0] < 45 < intervals["scale"][1]
     assert intervals["shape"][0] < 2 < intervals["shape"][1]
     assert frame.failures.iloc[-1] == pytest.approx((records.event == "FAILED").sum(), rel=0.15)
-    assert frame.life_median[0] == pytest.approx(30, rel=0.05)
+    last = records.dropna().groupby("unit").last()  # the sample's own rate of wear, and a gamma's median crossing
+    assert frame.life_median[0] == pytest.approx((30 + 1 / 3) * last.weeks.sum() / last.wear.sum(), rel=0.02)
     assert not any("more worn" in note for note in frame.attrs["notes"])
     assert {"[degradation]", "[sudden_failure]"} <= set((tmp_path / "both.toml").read_text().splitlines())
 

@@ -245,5 +245,5 @@ def test_a_plan_shows_the_steady_equivalent_of_a_total_and_the_price_of_a_limit(
     plan = simcbm.plan(records, out=tmp_path, jobs=1)
     best, summary = plan.attrs["policies"][0], " ".join(plan.attrs["summary"])
     assert best["policy"] == "BR" and best["failure_probability"] == pytest.approx(0.03, rel=2e-3)
-    assert f"about {amount(plan['count'].sum() * 365.25 * 1e-4 * best['total_cost'])} a year" in summary
+    assert f"averages {amount(plan['count'].sum() * 365.25 * 1e-4 * best['total_cost'])} a year" in summary
     assert f"within 3% adds {best['price_of_max_failure_probability']:.1%}" in summary
