@@ -22,6 +22,7 @@ class Budget:
     periods: tuple[Work, ...]
     backlog: Work | None
     """For units that have failed and jobs that are due already, where there are any."""
+    first_with_backlog: Work
     total: Work
     """Of the periods and the backlog."""
     soon: Work
@@ -89,6 +90,7 @@ def budget_from(entries: Floats, periods: Periods, waiting: bool) -> Budget:
     return Budget(
         periods=tuple(work_of(by_period[..., period]) for period in range(starts.size)),
         backlog=work_of(entries[..., 0]) if waiting else None,
+        first_with_backlog=work_of(entries[..., : np.searchsorted(edges, periods.edges[1])].sum(axis=2)),
         total=work_of(entries.sum(axis=2)),
         soon=work_of(entries[..., : np.searchsorted(edges, periods.soon)].sum(axis=2)),
         doubtful=None,

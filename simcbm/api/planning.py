@@ -317,11 +317,12 @@ def _budget_rows(plan: Plan) -> dict[str, list[dict[str, Any]]]:
         return {name + end: value for name, each in vars(work).items() for end, value in zip(ends, each, strict=True)}
 
     if (ahead := plan.forecast) is None:
-        return {"forecast": [], "doubtful": []}
-    spans = list(zip(plan.periods.labels, itertools.pairwise(plan.periods.edges), ahead.periods, strict=True))
-    spans += [("backlog", (0.0, 0.0), ahead.backlog)] if ahead.backlog else []
+        return {"forecast": [], "backlog": [], "doubtful": []}
+    works = ahead.first_with_backlog, *ahead.periods[1:]  # as programs have always had the first row
+    spans = zip(plan.periods.labels, itertools.pairwise(plan.periods.edges), works, strict=True)
     units = [job.unit for job in ahead.doubtful_jobs]
     return {
         "forecast": [{"period": name, "start": at[0], "end": at[1], **columns(work)} for name, at, work in spans],
+        "backlog": [columns(ahead.backlog)] if ahead.backlog else [],
         "doubtful": [{"units": units, **columns(ahead.doubtful)}] if ahead.doubtful else [],
     }

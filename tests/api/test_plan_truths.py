@@ -121,10 +121,10 @@ def test_it_leads_with_the_next_12_months_and_labels_the_long_run(plan):
 
 
 def test_backlog_and_stale_readings_stand_apart_from_the_forecast(plan):
-    rows = {row["period"]: row for row in plan.attrs["forecast"]}
+    (backlog,), first = plan.attrs["backlog"], plan.attrs["forecast"][0]
     # The failed unit, and one inspection. The risky one is replaced. That it may have failed since is in doubt.
-    assert rows["backlog"]["budget"] == 50_000 + 1000 + 10
-    assert rows["backlog"]["failures_low"] == 1 and rows["rest of 2024"]["budget"] < 2000
+    assert backlog["budget"] == 50_000 + 1000 + 10
+    assert backlog["failures_low"] == 1 and 0 < first["budget"] - backlog["budget"] < 2000
     (doubtful,) = plan.attrs["doubtful"]
     assert "stale" in doubtful["units"] and doubtful["budget"] >= 50_000
     assert re.search("is backlog.*Doubtful or stale readings of .* could add", said(plan, "budget"))
