@@ -42,7 +42,7 @@ def laid_out(columns: Columns, most_rows: int) -> Grid:
         longest = max((_unbroken(cells[place], heading in columns.left) for cells in rows), default=0)
         needs.append(_PADDING + _LETTER * max([longest, *map(len, heading.split())]))
     wordy = any(len(cells[-1]) > _PROSE for cells in rows) or (sum(needs) > _PAGE and headings[-1] == "Note")
-    if remarked := wordy and len(headings) > _FEW_COLUMNS:
+    if remarked := wordy and len(headings) > _FEW_COLUMNS and headings[-1] in columns.left:
         headings, needs = headings[:-1], needs[:-1]
 
     def styled(cells: Sequence[str]) -> list[tuple[str, str]]:

@@ -304,3 +304,10 @@ def test_downtime_is_free_where_it_is_the_only_cost_left_out(monkeypatch, inspec
 
 def test_an_odometer_counts_plain_kilometres():
     assert plain_measure("Odometer km") == "km" and plain_measure("Odometer") is None
+
+
+def test_the_page_in_its_files_names_units_unlikely_to_last_and_keeps_each_cost_under_its_heading(planned, tmp_path):
+    records, costs = register(8, oldest=45000).assign(harm=5e7), {"corrective_cost": "harm"}
+    planned(records, shutdown=NOW + timedelta(days=1100), years=4, costs=costs)
+    page = (tmp_path / "report.html").read_text()
+    assert "Unlikely to last until then: U001, U002, U003." in page and "All costs</th>" in page

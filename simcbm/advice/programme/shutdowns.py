@@ -43,6 +43,11 @@ def _scopes(listing: Listing, shutdowns: list[float]) -> Section:
         headline = f"At the next shutdown, {when(window, shutdowns[0])}, replace {scope}."
     if looks := int(np.count_nonzero(named.inspections.wait < shutdowns[0])):
         headline += f" Inspect {counted(looks, 'unit')} before it, and then plan again to settle its scope."
+    assets = futures.naming.assets
+    risk = assets.failures(np.full((assets.job.size, 1), shutdowns[0]))[0][:, 0]
+    # A unit that may have failed unseen has little to gain from an extra stop, and so is not among those below.
+    if (doomed := ~assets.failed & (risk > 0.5)).any():
+        headline += f" Unlikely to last until then: {listed(listing.units(listing.rows(doomed, -risk)))}."
     text = (
         "The likely scope allows for what inspections may find, and for units that fail first. Its range holds 9 "
         "futures in 10."

@@ -54,8 +54,6 @@ class FailureColumns:
     removed: Column | None = None
     """When a working unit was taken out, where `time` is only for failures."""
     conditions: Sequence[Column] = ()
-    valued: Sequence[Column] = ()
-    """Those that give each unit its own cost, limit or part. They may have another job too."""
     tallied: bool = False
     """Whether `event` counts the failures, and does not mark them."""
 
@@ -66,8 +64,7 @@ class FailureColumns:
         if jobs.get("event") is jobs.get("mode") and not options.failed:
             jobs.pop("event", None)
         conditions = [column for column in covariates_among(table, options) if column not in (*unit, jobs.get("size"))]
-        valued = [table.column(name, flag(job)) for job, name in options.unit_columns.items() if table.has(name)]
-        named = cls(unit, conditions=conditions, valued=valued, **jobs)  # type: ignore[arg-type]
+        named = cls(unit, conditions=conditions, **jobs)  # type: ignore[arg-type]
         if twice := [column for column in named.taken if named.taken.count(column) > 1]:
             raise InputError(f"column {twice[0].label} is given two jobs. Name a different column for each option")
         return named
@@ -102,8 +99,7 @@ class FailureColumns:
         return [column for column in table.columns if column not in taken and column.distinct]
 
 
-_NOT_JOBS = "unit", "removed", "conditions", "valued", "tallied"
-JOBS = [each.name for each in fields(FailureColumns) if each.name not in _NOT_JOBS]
+JOBS = [each.name for each in fields(FailureColumns) if each.name not in ("unit", "removed", "conditions", "tallied")]
 
 
 def peek(column: Column, options: RecordOptions) -> Floats:

@@ -301,7 +301,7 @@ def report_columns(
     if guesses:
         remarks.note(f"Guessed the columns: {' '.join(guesses)}")
     note_jobs(columns, remarks)
-    if unused := [column for column in columns.rest(table) if column not in given.valued]:
+    if unused := columns.rest(table):
         remarks.note(f"Columns not used: {labels(unused)}")
     for column in unused[:50]:
         if doubt := _doubt_about(column, columns, in_log):
