@@ -37,6 +37,8 @@ class IssuedJob:
     due: Moment | None = None
     held_over: bool = False
     """Whether the job is its own, and waits for a later visit to its system."""
+    limited: bool = False
+    """Whether a programme moved the job, or left it out."""
     wait: float | None = None
     replace_by: Moment | None = None
     seen: float
@@ -196,6 +198,7 @@ def _issued_jobs(advice: Advice, records: Records) -> tuple[IssuedJob, ...]:
             reference=f"{job.unit}/{action}/{moment(due)}",
             due=stored(due),
             held_over=job.held_over,
+            limited=job.unit in advice.limited,
             wait=job.wait and job.wait * clock.scale,
             replace_by=stored(job.replace_by),
             seen=seen,

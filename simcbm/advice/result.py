@@ -198,6 +198,8 @@ class Advice:
     """Where units differ. Each then has its own `standing` and `parameters`."""
     renewals: Renewals | None = None
     """In place of `standing`, where each unit is replaced by its own failures. It has a row for each job."""
+    limited: frozenset[str] = frozenset()
+    """The units whose next job a programme has moved or left out."""
 
     @cached_property
     def units(self) -> int:

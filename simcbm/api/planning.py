@@ -18,7 +18,7 @@ from simcbm.advice.planning import make_plan, plannable
 from simcbm.advice.programme.choices import ProgrammeChoices
 from simcbm.advice.replanning.following_on import doubts_about, following_on
 from simcbm.advice.replanning.staying import Scheduled
-from simcbm.advice.window import Span, SpanSource
+from simcbm.advice.window import Span, SpanSource, Window
 from simcbm.api.fitting import FitJob
 from simcbm.api.options import Given, PlanKeywords, filled, settled, with_keywords
 from simcbm.api.plan_folder import FILES, save_plan
@@ -127,15 +127,23 @@ class PlanJob:
             word, options = plannable(kept).units.time, with_answers(options, kept)
         records = self.fit.read(source, replace(options, as_of=TODAY_IF_DATED if self.as_of is None else self.as_of))
         records = self._brought_up_to_date(records)
-        if Membership.of(records, self.systems) and self.fit.after_failure == "new":
-            records = replace(records, recurrences=None)  # systems are planned on lifetimes, which are then the gaps
+        by_lives = Membership.of(records, self.systems) or self.programme.counts_spares(records)
+        if by_lives and self.fit.after_failure == "new":
+            records = replace(records, recurrences=None)  # systems and spares go by lifetimes, which are then the gaps
         records = self.programme.in_years(records)
         clock = Clock.of(records, records.time_name if word is None else word, [])
         self.terms.keys(clock, records.dated)
-        self.programme.check(records, clock)
+        programme, doubts = self._programme_for(records, clock)
+        programme.check(records, clock)
         if span:
             span.length(clock)
-        return records
+        return replace(records, warnings=records.warnings + doubts) if doubts else records
+
+    def _programme_for(self, records: Records, clock: Clock) -> tuple[ProgrammeChoices, list[str]]:
+        """A past shutdown is a slip only if it was given for this plan."""
+        if self.previous and self.previous.choices.get("shutdown") == self.choices.get("shutdown"):
+            return self.programme.still_to_come(Window(clock, records.as_of, Span(1)))
+        return self.programme, []
 
     def _brought_up_to_date(self, records: Records) -> Records:
         earlier, doubts = tuple[Renewal, ...](), list[str]()
@@ -168,7 +176,8 @@ class PlanJob:
             previous = self.previous.issued if self.previous else None
             scheduled = Scheduled(previous, self.move_cost) if previous else None
             planning = portion(progress, 0.2, 0.97)
-            plan = make_plan(fit, document, self._span, planning, self.systems, scheduled, self.programme)
+            programme, _ = self._programme_for(fit.records, Clock.of(fit.records, plannable(document).units.time, []))
+            plan = make_plan(fit, document, self._span, planning, self.systems, scheduled, programme)
         plan = following_on(plan, self._issued(plan), previous)
         return replace(plan, warnings=warnings + plan.warnings), text
 
@@ -180,10 +189,11 @@ class PlanJob:
             "work_orders": orders and orders.origin,
             "previous": self.previous and self.previous.issued.title,
         }
+        shutdowns = self.programme.fixed_shutdowns(plan.advice.window)
         return replace(
             issue(plan.advice, records, plan.outcome.scenario, plan.life),
             inputs={use: name for use, name in inputs.items() if name},
-            choices=self.choices,
+            choices={**self.choices, **({"shutdown": shutdowns} if shutdowns else {})},
             register_at=register_place(self.choices.get("assets"), records.origin),
         )
 

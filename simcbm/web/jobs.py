@@ -79,7 +79,10 @@ class Job:
             plan, choices = Upload(plan.name, saved.as_previous.content), saved.choices_for(self.upload)
         own, self.choices = self.choices, self.choices.with_file("previous", plan)
         self._undone.append(own)
-        self._adopt(choices or Choices().changed(typed_from(previous.choices)), f"in {plan.name}", *OF_ONE_PLAN)
+        # The plan's record has a date for a shutdown that was typed as a span from its own day.
+        taken = typed_from(previous.choices)
+        choices = choices.changed({"shutdown": taken.get("shutdown", [])}) if choices else Choices().changed(taken)
+        self._adopt(choices, f"in {plan.name}", *OF_ONE_PLAN)
         self.taken_over = f"This plan will follow on from {previous.issued.title}. {self.taken_over}"
         if "assets" in previous.choices and "assets" not in self.choices.files:
             self.taken_over += f" Drop its asset register here too: {previous.choices['assets']}."

@@ -238,6 +238,16 @@ def test_systems_take_a_log_only_if_a_repair_renews_the_unit():
 
 
 @pytest.mark.slow
+def test_the_failures_of_a_log_take_spares_once_they_are_said_to_renew_the_unit():
+    log = by_age(Truth(repair_factor=0), 6, 12.0, seed=1)
+    options = {"costs": {"preventive_cost": 9, "corrective_cost": 10}, "lead_time": 1, "stock": 0, "backtest": False}
+    repaired, renewed = (simcbm.plan(log, after_failure=said, jobs=1, **options).attrs for said in (None, "new"))
+    warned = ["failures-take-no-spare" in {note.code for note in each["notes"]} for each in (repaired, renewed)]
+    assert warned == [True, False]
+    assert renewed["spares"][0]["demand"] > repaired["spares"][0]["demand"] + 0.5
+
+
+@pytest.mark.slow
 def test_a_failure_since_the_last_plan_is_no_replacement(tmp_path):
     breaks, register = mains(400)
     options = {"costs": {"preventive_cost": 9000, "corrective_cost": 5000}, "backtest": False, "jobs": 1}

@@ -16,6 +16,7 @@ from simcbm.advice.issued import IssuedJob, PlanScore
 from simcbm.advice.replanning.track_record import hazard_by, track_warnings
 from simcbm.api.options import settled
 from simcbm.api.previous import Previous, choices_in, recorded, taken_over, words_for
+from simcbm.records.clock.cutoff import date_given
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcbm.SimcbmWarning")
 
@@ -160,6 +161,29 @@ def test_no_job_stays_beyond_a_new_limit(june, tmp_path):
     plan = planned(tmp_path, belts(), scenario, previous=june, as_of=JUNE).set_index("unit")
     assert plan.wait.max() == 95
     assert plan.change["quiet"] == "sooner than 2024-08-30: the longest interval went from none to 95"
+
+
+@pytest.mark.slow
+def test_a_programme_is_followed_by_one_that_blames_its_limits_and_outlives_its_shutdowns(tmp_path):
+    belt = {"failure_level": 8, "initial_level": 0, "models": "gamma"}
+    site = {"shutdown": ["2024-06-05", "2 months"], "budget": 2000, "lead_time": "1 day", "stock": 4}
+    planned(tmp_path, belts(), as_of=JUNE, **belt, **site)
+    assert Previous.of(tmp_path).choices["shutdown"] == ["2024-06-05", "2024-08-01"]
+
+    (orders := tmp_path / "orders.csv").write_text(ORDERS)
+    july = planned(tmp_path, belts(), previous=tmp_path, work_orders=orders, as_of=JULY)
+    assert [row["time"] for row in july.attrs["shutdowns"]] == [date(2024, 8, 1)]
+    assert codes(july) >= {"budget-starts-again", "stock-taken-over"} and "shutdown-in-past" not in codes(july)
+    assert "the site's limits" in (why := july.set_index("unit").change["waiting"]) and "fitted again" not in why
+
+    september = planned(tmp_path, belts(), previous=tmp_path, as_of="2024-09-01", forget="budget")
+    assert "no-shutdown-left" in codes(september) and "shutdowns" not in september.attrs
+    with pytest.raises(simcbm.InputError, match="before the plan starts"):
+        planned(tmp_path, belts(), previous=tmp_path, as_of="2024-09-01", shutdown="2024-07-07")
+
+
+def test_today_is_a_date_in_any_case():
+    assert date_given(" Today", "--as-of", None) == date_given(date.today(), "--as-of", None)
 
 
 @pytest.mark.slow

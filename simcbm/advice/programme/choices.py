@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from itertools import count, takewhile
 from numbers import Real
+from typing import Self
 
 import numpy as np
 
@@ -74,14 +75,44 @@ class ProgrammeChoices:
     date_order: str | None = None
 
     def asked(self, records: Records) -> bool:
-        given = [self.shutdown_every, self.budget, self.max_jobs, self.years, self.lead_time]
-        return bool(self._shutdowns) or "lead_time" in records.unit_values or any(each is not None for each in given)
+        given = [self.shutdown_every, self.budget, self.max_jobs, self.years]
+        return bool(self._shutdowns) or self.counts_spares(records) or any(each is not None for each in given)
+
+    def counts_spares(self, records: Records) -> bool:
+        return self.lead_time is not None or "lead_time" in records.unit_values
 
     @property
     def _shutdowns(self) -> list[date | str | float]:
         if isinstance(self.shutdown, str | date | Real):
             return [self.shutdown]
         return list(self.shutdown if self.shutdown is not None else ())  # type: ignore[arg-type]
+
+    def still_to_come(self, window: Window) -> tuple[Self, list[str]]:
+        """For shutdowns that were taken over from an earlier plan, and so were bound to pass."""
+        given = self._shutdowns
+        if window.start is None and (spans := [str(each) for each in given if _as_span(each)]):
+            text = (
+                f"--shutdown {joined(spans)} was taken over, and is counted from now again, as the records have no "
+                "dates. Give the time that is left until it"
+            )
+            return self, [Notice("shutdown-counted-again", text)]
+        coming = [each for each in given if _wait_until(each, window, self.date_order, []) >= 0]
+        if self.shutdown_every is not None or not given:
+            return self, []
+        text = (
+            f"--shutdown {joined(list(map(str, given)))}: that has passed, and no later one is known, so this plan "
+            "replaces units at any time. Give the next --shutdown, or --shutdown-every"
+        )
+        return replace(self, shutdown=coming), [] if coming else [Notice("no-shutdown-left", text)]
+
+    def fixed_shutdowns(self, window: Window) -> list[str]:
+        """With a date or a time for each span from now, so that a later plan means the same ones."""
+        return [
+            str(window.moment(_wait_until(each, window, self.date_order, [])))
+            if window.start is not None and (span := _as_span(each)) and span[1]
+            else str(each)
+            for each in self._shutdowns
+        ]
 
     def in_years(self, records: Records) -> Records:
         """A budget is for a year. Where the heading of the ages names no unit at all, they are taken to be years."""
@@ -105,7 +136,7 @@ class ProgrammeChoices:
         """All that can be refused without a fit."""
         for name in ("stock", "part", "service_level"):
             given = name in records.unit_values or getattr(self, name, None) is not None
-            if given and self.lead_time is None and "lead_time" not in records.unit_values:
+            if given and not self.counts_spares(records):
                 raise InputError(f"{flag(name)} is about spares. Say how long one takes to arrive, with --lead-time")
         if not clock.days and (self.budget is not None or self.years is not None):
             raise InputError(f"a budget goes by the year, and the scenario's time is in '{clock.name}'. Set units.time")
@@ -267,10 +298,15 @@ def _later(window: Window, wait: float, span: Span, times: int) -> float:
     return clock.between(start, first.replace(year=year, month=month + 1, day=day))
 
 
+def _as_span(given: date | str | float) -> re.Match[str] | None:
+    """A number, with its unit of time if it has one."""
+    return None if isinstance(given, date) else re.fullmatch(r"\s*[\d.]+\s*([a-z]*)\s*", str(given).lower())
+
+
 def _wait_until(given: date | str | float, window: Window, date_order: str | None, warnings: list[str]) -> float:
     """Of a date; or, with no dates, of a time on the records' clock, or of a span from now."""
     start, clock = window.start, window.clock
-    is_span = not isinstance(given, date) and re.fullmatch(r"\s*[\d.]+\s*([a-z]*)\s*", str(given).lower())
+    is_span = _as_span(given)
     if isinstance(start, datetime) and is_span and is_span[1]:
         return _later(window, 0.0, Span.of(str(given), "--shutdown"), 1)
     if not isinstance(start, datetime) and is_span:

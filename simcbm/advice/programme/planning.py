@@ -64,6 +64,12 @@ def with_programme(
         sections += systems.sections_for(rescheduled.advice, waits, waits == named.replacements.wait)
 
     warnings = [*dict.fromkeys(site.warnings), *clashes(naming, named)]
+    if site.parts.names and isinstance(assets, Aged) and assets.renewals.fleet.ensemble.repaired:
+        text = (
+            "the spares are for planned replacements alone. Units go on after their failures in these records, so a "
+            "failure was taken to need none. If each takes a spare, give --after-failure new"
+        )
+        warnings.append(Notice("failures-take-no-spare", text))
     if named.programme.cut_short:
         text = "the search for the programme ran out of time. It keeps the limits, and its gap to the bound is given"
         warnings.append(Notice("programme-cut-short", text))

@@ -45,7 +45,9 @@ class Rescheduled:
             for each in groups
         ]
         renewals = old.renewals and old.renewals.part(assets.job[units[order]])
-        return cls(replace(_following(old, ordered), renewals=renewals, groups=groups), jobs, units)
+        pairs = zip(jobs, (old.jobs[place] for place in assets.job[units]), strict=True)
+        limited = frozenset(new.unit for new, own in pairs if new.action_time != own.action_time)
+        return cls(replace(_following(old, ordered), renewals=renewals, groups=groups, limited=limited), jobs, units)
 
 
 def _following(advice: Advice, jobs: list[NextJob]) -> Advice:

@@ -38,6 +38,7 @@ _TERMS = {
     "max_failure_probability": "the limit on failures",
 }
 _MOST_SHOWN = 15
+_LIKE_LIFE = 0.02  # a median life that changed by less is not why a programme changed
 _LATE_PAPERWORK = 31  # days by which a job may precede the plan that had not heard of it
 # These say how to read the file or show the plan, or are told of as terms. A job that they move has another reason.
 _MOVE_NO_JOB = {"as_of", "until", "within", "backtest", "assets", "sheet", "encoding", "failure_level", "discount_rate"}
@@ -121,8 +122,16 @@ class Comparison:
         kind = OTHER_JOB if was.action != now.action else SOONER if step < 0 else LATER
         if kind == LATER and was.action == "inspect" and sequel and sequel.news[0].size:
             kind = INSPECTED
-        why = [*own, *self._terms_changed] or self._refit or ["the day of the plan, or other units' jobs, moved it"]
+        why = [*own, *self._terms_changed]
+        if was.limited or now.limited:
+            why += [_by_the_limits(was, now), *(self._refit if not why and self._refit_matters else ())]
+        why = why or self._refit or ["the day of the plan, or other units' jobs, moved it"]
         return Change(now.unit, kind, was, now, "; ".join([*said, *why]), undone, order)
+
+    @property
+    def _refit_matters(self) -> bool:
+        was, now = self.previous, self.now
+        return was.policy != now.policy or not (was.life and now.life) or abs(now.life / was.life - 1) > _LIKE_LIFE
 
     def _is_owed(self, job: IssuedJob) -> bool:
         return job.due is not None and self.now.as_of is not None and position(job.due) <= position(self.now.as_of)
@@ -234,7 +243,9 @@ class Comparison:
         return f"{'on' if isinstance(self._shown(time), date) else 'at'} {self._when(time)}"
 
     def _job(self, job: IssuedJob) -> str:
-        return "left to run" if job.due is None else f"{job.action} {self._at(job.due)}"
+        if job.due is None:
+            return "not in the programme" if job.limited else "left to run"
+        return f"{job.action} {self._at(job.due)}"
 
     def sections(self) -> list[Section]:
         changed = [each for each in self.changes if each.kind not in (SAME, KEPT)]
@@ -283,7 +294,9 @@ class Comparison:
         )
 
     def _headline(self) -> str:
-        counts = Counter(each.kind for each in self.changes)
+        counts = Counter(
+            each.kind for each in self.changes if each.kind != SAME or (each.now and each.now.due is not None)
+        )
         counts[SAME] += counts[KEPT]
         words = {
             FAILED: ("unit failed and was put right", "units failed and were put right"),
@@ -297,10 +310,18 @@ class Comparison:
             GONE: ("unit is no longer listed", "units are no longer listed"),
         }
         parts = [counted(counts[kind], *each) for kind, each in words.items() if counts[kind]]
-        text = f"Since {self.previous.title}, {joined(parts)}."
+        text = f"Since {self.previous.title}, {joined(parts) if parts else 'no job has changed'}."
         if undone := [each.unit for each in self.changes if each.undone]:
             text += f" {counted(len(undone), 'job was', 'jobs were')} due and not done: {listed(undone, 4)}."
         return " ".join([text, *map(sentence, self._terms_changed[:3])])
+
+
+def _by_the_limits(was: IssuedJob, now: IssuedJob) -> str:
+    if not now.limited:
+        return "the site's limits no longer move it"
+    if now.due is None:
+        return "the site's limits leave it no place in the programme"
+    return "the site's limits now give it a place" if was.due is None else "the site's limits set its date"
 
 
 def _its(name: str) -> str:

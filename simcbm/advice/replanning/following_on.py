@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from simcbm.advice.issued import Issued, observations_in, position
 from simcbm.advice.plan import Plan
-from simcbm.advice.replanning.changes import Comparison
+from simcbm.advice.replanning.changes import REPLACED, Comparison
 from simcbm.advice.replanning.sequels import sequels_of
 from simcbm.advice.replanning.track_record import score, track_section, track_warnings
 from simcbm.errors import InputError, Notice
+from simcbm.formatting import counted
 from simcbm.records.history import Records
 from simcbm.records.remarks import listed, quoted
 
@@ -49,6 +50,29 @@ def _is_later(previous: Issued, records: Records) -> bool:
     return position(previous.as_of) > position(records.as_of) + 1e-3
 
 
+def _used_since(compared: Comparison) -> list[str]:
+    """A budget and a stock are as of a plan's date, so each month's plan could use them all again."""
+    was, now, warnings = compared.previous, compared.now, list[str]()
+    replaced = sum(each.kind == REPLACED for each in compared.changes)
+    if (was.as_of, was.made_on) == (now.as_of, now.made_on) and not replaced:
+        return []
+    same = {name: value for name, value in was.choices.items() if now.choices.get(name) == value}
+    if same.get("budget"):
+        since = f", such as on the {counted(replaced, 'unit')} replaced since {was.title}," if replaced else ""
+        text = (
+            f"--budget: its year starts again on this plan's date, so what you have spent already{since} is not "
+            "taken from it. If that came from the same year's money, give what is left"
+        )
+        warnings.append(Notice("budget-starts-again", text))
+    if isinstance(stock := same.get("stock"), int | float):
+        text = (
+            f"--stock {stock:g} is the figure of {was.title}. If spares have been used or have arrived since, give "
+            "what is in hand now"
+        )
+        warnings.append(Notice("stock-taken-over", text))
+    return warnings
+
+
 def following_on(plan: Plan, issued: Issued, previous: Issued | None) -> Plan:
     if previous is None:
         return replace(plan, issued=issued)
@@ -65,6 +89,6 @@ def following_on(plan: Plan, issued: Issued, previous: Issued | None) -> Plan:
         plan,
         advice=advice.with_jobs([replace(job, change=said) for job, said in zip(advice.jobs, words, strict=False)]),
         sections=[*plan.sections, *compared.sections(), *([track_section(scores)] if scores else [])],
-        warnings=plan.warnings + (track_warnings(scores) if scores else []),
+        warnings=plan.warnings + _used_since(compared) + (track_warnings(scores) if scores else []),
         issued=replace(issued, track_record=scores, jobs=tuple(jobs)),
     )

@@ -134,7 +134,9 @@ def _headline(total: PlanScore, plans: int) -> str:
         said.append(f"{held:,} of {counted(total.readings, 'reading')} lay in the 90% range that was forecast{few}")
     if total.units:
         expected = "under 0.1" if total.expected_failures < 0.1 else number(total.expected_failures, 2)
-        said.append(f"{total.failures:,} of {counted(total.units, 'unit')} failed, against a forecast of {expected}")
+        # Each plan watches the same units again, so their sum is no count of units.
+        seen = f"{total.failures:,} of {counted(total.units, 'unit')} failed"
+        said.append(f"{seen if plans == 1 else counted(total.failures, 'failure')}, against a forecast of {expected}")
     return f"Track record of {'the last plan' if plans == 1 else f'{plans} plans'}: {'; '.join(said)}."
 
 

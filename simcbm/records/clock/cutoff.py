@@ -61,7 +61,7 @@ def _late(log: Log, as_of: float, remarks: Remarks) -> Bools:
 
 
 def date_given(given: object, option: str, date_order: str | None) -> float:
-    given = date.today() if given == "today" else given
+    given = date.today() if str(given).strip().casefold() == "today" else given
     if isinstance(given, date):
         return days_at(given if isinstance(given, datetime) else datetime(given.year, given.month, given.day))
     parts = parts_of(name_of(given))
