@@ -236,7 +236,8 @@ def _stale(parts: Sequence[Advice], lives: Sequence[float]) -> list[str]:
     left = np.array([job.remaining_life for part in parts for job in part.jobs])
     since = np.concatenate([part.standing.since for part in parts if part.standing])
     life = np.repeat(lives, [len(part.jobs) for part in parts])
-    stale = since[since > np.maximum(left, 0.25 * life)]
+    read = np.array([job.readings > 0 for part in parts for job in part.jobs])
+    stale = since[read & (since > np.maximum(left, 0.25 * life))]
     if not (outlived := stale.size):
         return []
     old = duration(float(np.median(stale)), parts[0].window.clock.plural)

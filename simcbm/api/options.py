@@ -221,7 +221,8 @@ class _Costs(TypedDict, total=False):
     corrective_cost: Annotated[float, _cost(
         "A replacement or repair after a failure, with the damage. Default: a placeholder.")]
     downtime_cost_rate: Annotated[float, _cost(
-        "Each unit of time for which a failed unit stands. Default: a placeholder.", suits=READINGS)]
+        "Each unit of time for which a failed unit stands. Default: a placeholder, or 0 if plan has the others.",
+        suits=READINGS)]
 
 
 class _Limits(TypedDict, total=False):
