@@ -161,6 +161,8 @@ def _futures(cycles: float) -> int:
 
 def spreads_of(amounts: Floats) -> list[Spread]:
     """One for each column, from (futures, columns)."""
+    # What rounding leaves of a difference is nothing.
+    amounts = np.where(np.abs(amounts) < 1e-12 * np.abs(amounts).max(initial=1e3), 0.0, amounts)
     ordered, outside = np.sort(amounts, axis=0), (len(amounts) + 1) // 20
     return list(starmap(Spread, np.transpose([amounts.mean(axis=0), ordered[outside - 1], ordered[-outside]]).tolist()))
 

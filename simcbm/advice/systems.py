@@ -96,6 +96,11 @@ def _warnings(visits: Visits, advice: Advice, saving: Saving | None) -> list[str
             "--needs: with no --outage-cost-rate, a standby unit changes the chance of an outage but not the plan. "
             "Give that cost, and leave it out of --corrective-cost and --downtime-cost-rate"
         )
+        if costs.immediate:  # that cost would then never be paid
+            text = (
+                "--needs: in this plan a failed unit is replaced at once, so a standby unit changes the chance of an "
+                "outage but not the plan. Let --corrective-cost be what a failure costs while the standby runs"
+            )
         warnings.append(Notice("no-outage-cost", text))
     last = np.array([job.as_of for job in advice.jobs])[visits.units.job]
     if advice.window.start is None and costs.inspects and (systems.least(last) < -systems.least(-last)).any():
@@ -171,7 +176,7 @@ def _section(visits: Visits, alone: Advice, advice: Advice, saving: Saving | Non
         "Each unit is planned as if it stood alone and paid for its own visits, and the first that is due governs its "
         "system's visit. Another job is brought forward to that visit where it costs less than the visit or set-up "
         "that it saves. The rest are held over: plan again after each visit, and none will be late. A system is out "
-        "when fewer units work than it needs."
+        "when fewer units work than it needs, and its chance of that is with no failed unit put right meanwhile."
     )
     pictures = [_timeline(visits, advice, order[:_MOST_DRAWN])] if any(planned) else []
     headline = _headline(visits, advice, saving)

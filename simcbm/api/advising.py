@@ -18,6 +18,7 @@ from simcbm.api.records import (
     with_answers,
     with_channels,
     with_conditions,
+    with_events,
     with_own_values,
 )
 from simcbm.errors import warn
@@ -70,7 +71,7 @@ class AdviceJob:
         if self.report is not None:
             require_page_name(self.report)
         options = with_own_values(replace(record_options(given), common_values=self.common_values), self.document)
-        options = with_conditions(with_channels(options, self.document), self.document)
+        options = with_conditions(with_channels(with_events(options, self.document), self.document), self.document)
         return open_records(source, replace(with_answers(options, self.document, self.inspection), as_of=self.as_of))
 
     def run(self, records: Records, progress: Progress = quietly) -> Advice:

@@ -10,7 +10,7 @@ import numpy as np
 from simcbm.api.options import Given
 from simcbm.errors import InputError, Notice, as_notice, warn
 from simcbm.models.sensors import Detection, Discrete
-from simcbm.records.history import Records
+from simcbm.records.history import Records, Told
 from simcbm.records.options import RecordOptions
 from simcbm.records.reading import RecordSource, read_records
 from simcbm.records.scale import Scale
@@ -20,7 +20,7 @@ from simcbm.scenario.checking import checked
 from simcbm.scenario.conditions import effects_from
 from simcbm.scenario.document import Document
 from simcbm.scenario.examples import example_titles
-from simcbm.scenario.fitted import INSPECTION, Fitted
+from simcbm.scenario.fitted import INSPECTION, Fitted, StoredOptions
 from simcbm.scenario.health_index import StoredIndex
 from simcbm.scenario.unit import inspections_from
 
@@ -105,6 +105,17 @@ def with_own_values(options: RecordOptions, document: Document) -> RecordOptions
         known = checked(Fitted, {"columns": fit.get("columns", {})}, "fit").columns if isinstance(fit, Mapping) else {}
     given = {*options.unit_columns, *options.common_values, *([] if options.usage is None else ["usage"])}
     return replace(options, known_columns={option: name for option, name in known.items() if option not in given})
+
+
+def with_events(options: RecordOptions, document: Document) -> RecordOptions:
+    """What the fit was told of failures, replacements, modes and sizes need not be said again."""
+    fit = document.tables.get("fit")
+    if not isinstance(fit, Mapping) or "options" not in fit:
+        return options
+    with document.blamed():
+        told = checked(StoredOptions, fit["options"], "fit.options")
+    values = tuple(told.failed), tuple(told.planned)
+    return replace(options, told=Told(told.event, *values, told.mode, told.size, told.assets))
 
 
 def typical_levels(records: Records) -> dict[str, Any]:

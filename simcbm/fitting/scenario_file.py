@@ -77,6 +77,8 @@ def sealed(text: str) -> str:
 def scenario_of(fit: Fit, costs: Mapping[str, float]) -> str:
     """Where units have costs of their own, it has the median ones, and names the columns for later advice."""
     text = fit.scenario({**typical_costs(fit.records), **costs})
+    if told := [line(option, value) for option, value in vars(fit.records.told).items() if value]:
+        text = "\n".join([f"{text}\n# simcbm advise reads records as the fit was told to.", "[fit.options]", *told, ""])
     if not (columns := fit.records.unit_columns):
         return text
     remark = "\n# Each unit has its own, from these columns. The values above are those of a typical unit."

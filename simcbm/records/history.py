@@ -232,6 +232,19 @@ class WorkOrders:
 
 
 @dataclass(frozen=True)
+class Told:
+    """What the user said of a file's events, by the names of the options."""
+
+    event: str = ""
+    failed: tuple[str, ...] = ()
+    planned: tuple[str, ...] = ()
+    mode: str = ""
+    size: str = ""
+    assets: bool = False
+    """Whether there was a register."""
+
+
+@dataclass(frozen=True)
 class Records:
     origin: str
     """The file's name, for messages."""
@@ -269,6 +282,7 @@ class Records:
     """The column that each of those options was given."""
     work_orders: WorkOrders | None = None
     """Their renewals are in the lives already."""
+    told: Told = field(default_factory=Told)
 
     @property
     def conditions(self) -> Mapping[str, NDArray[np.object_]]:

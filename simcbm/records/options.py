@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from simcbm.errors import InputError
+from simcbm.records.history import Told
 from simcbm.records.remarks import quoted
 from simcbm.records.scale import Scale
 
@@ -86,6 +87,8 @@ class RecordOptions:
     """How far every unit's meter runs: in a day, or as in 900/week."""
     date: str | None = None
     """Where `time` is a meter, the column of each row's date."""
+    told: Told = field(default_factory=Told)
+    """What a scenario's fit was told. Only the package gives it."""
 
     def __post_init__(self) -> None:
         _require_among("--layout", self.layout, LAYOUTS)

@@ -27,6 +27,7 @@ from simcbm.records.screening import screened
 from simcbm.records.table import EndsDropped, table_in, without_ignored
 from simcbm.records.table.columns import Table
 from simcbm.records.table.register import sheets_and_register
+from simcbm.records.told import as_in_the_fit, check_register, told_by
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,7 +79,8 @@ def _records(table: Table, origin: str, options: RecordOptions, remarks: Remarks
 
 
 def _from_table(table: Table, origin: str, options: RecordOptions, remarks: Remarks) -> Records:
-    table, options, channels = channels_in(without_ignored(table, options, remarks), options, remarks)
+    table = without_ignored(table, options, remarks)
+    table, options, channels = channels_in(table, as_in_the_fit(options, table, remarks), remarks)
     assets = Assets(table, options, remarks)
     conditions = condition_columns(table, assets.own, remarks)
     if columns := failure_columns(table, assets.own):
@@ -89,6 +91,7 @@ def _from_table(table: Table, origin: str, options: RecordOptions, remarks: Rema
             records = _readings_in(assets, channels, conditions, remarks)
         except Question as question:
             raise with_failures_offered(question, table, assets.own) from None
+    check_register(records, options, remarks)
     assert records.account is not None
     return replace(
         records,
@@ -98,6 +101,7 @@ def _from_table(table: Table, origin: str, options: RecordOptions, remarks: Rema
         left_out=remarks.left_out,
         covariates=tuple(each.covariate for each in conditions) + assets.covariates,
         unit_columns=assets.options.unit_columns,
+        told=told_by(options, table, remarks),
     )
 
 

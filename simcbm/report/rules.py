@@ -162,6 +162,8 @@ def describe(
         name, clause = _WORDS[kind]
         if kind == "OPTIMAL" and "sudden_failure" in scenario and "degradation" not in scenario:
             name, clause = "Replace at the best age", "replace at the age that costs least, if any does"
+        if kind == "RUN_TO_FAILURE" and scenario.get("failures", {}).get("posterior", {}).get("repaired"):
+            clause = "repair units when they fail, and plan no replacement"
         if kind == "OPTIMAL" and "system" in scenario:
             name, clause = (
                 "Plan the units together",

@@ -27,6 +27,17 @@ INITIAL_READING = "initial_reading"
 _NEAR = 0.8
 
 
+class StoredOptions(Table):
+    """What the fit was told of the records' events, by option. `assets` is whether it had a register."""
+
+    event: str = ""
+    failed: list[str] = Field(default_factory=list)
+    planned: list[str] = Field(default_factory=list)
+    mode: str = ""
+    size: str = ""
+    assets: bool = False
+
+
 class Fitted(Table):
     records: str = ""
     """The file that was fitted."""
@@ -38,6 +49,7 @@ class Fitted(Table):
     """The costs that were made up, by dotted key."""
     columns: dict[str, str] = Field(default_factory=dict)
     """By option, the column that gave each unit a value of its own. The scenario has a typical unit's."""
+    options: StoredOptions | None = None
     model: str = ""
     estimates: dict[str, Real] = Field(default_factory=dict)
     """Keys of [degradation], and the inspection's noise_sd, as they were fitted."""

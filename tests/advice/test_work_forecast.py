@@ -8,7 +8,7 @@ from scipy import special, stats
 from systems import CRACK, GAUGE, PERFECT, ULTRASOUND, changed, estimate_of, system_of
 
 import simcbm
-from simcbm.advice.forecast import forecast_work
+from simcbm.advice.forecast import forecast_work, spreads_of
 from simcbm.advice.histories import visits_from
 from simcbm.advice.replay import Replay, Replayed
 from simcbm.advice.result import Standing
@@ -233,3 +233,8 @@ def test_sudden_failures_come_at_their_hazard_from_each_units_own_age():
     found = forecast(system, BR(interval=9), [[(5, 5)]] * 40, 0, [0, 1, 2])
     lasting = np.exp((5 / 7) ** 6 - (np.array([5, 6, 7]) / 7) ** 6)
     assert [work.failures.mean for work in found.periods] == pytest.approx(-40 * np.diff(lasting), abs=0.6)  # 4 errors
+
+
+def test_what_rounding_leaves_of_a_budget_is_nothing():
+    (spread,) = spreads_of(np.array([[7.3e-12]] * 39 + [[14_000.0]]))
+    assert spread == (350, 0, 0)

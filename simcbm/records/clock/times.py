@@ -12,6 +12,7 @@ from simcbm.records.remarks import Remarks, quoted
 from simcbm.records.roles.entries import Entries
 from simcbm.records.values.dates import (
     MONTH_NAMES,
+    SERIAL_DATE,
     date_at,
     days_at,
     hours_in,
@@ -28,7 +29,6 @@ from simcbm.records.values.text import Series, is_missing, most_of, name_of
 _YEAR = r"(?P<year>(?:18|19|20|21)\d\d)"
 _MONTH = r"(?P<month>0?[1-9]|1[0-2])"
 _COMPACT = re.compile(_YEAR + r"(?P<month>0[1-9]|1[0-2])(?P<day>\d\d)?")
-_SERIAL = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")
 _WHOLE_YEAR = re.compile(_YEAR + r"(?P<share>[.,]\d+)?")
 # What systems write where they have no date: zeros, their own first day, or their last.
 _PLACEHOLDER = re.compile(
@@ -125,7 +125,7 @@ def _numbered(cell: Any) -> datetime | str | None:
     text = name_of(cell)
     if found := _COMPACT.fullmatch(text):
         return "-".join(filter(None, found.groups()))
-    return date_at(float(text.replace(",", "."))) if _SERIAL.fullmatch(text) else None
+    return date_at(float(text.replace(",", "."))) if SERIAL_DATE.fullmatch(text) else None
 
 
 def _dotted_months(known: list[Any]) -> dict[Any, str]:

@@ -33,7 +33,7 @@ from simcbm.records.roles.entries import names_in
 from simcbm.records.roles.fates import modes_in
 from simcbm.records.table.columns import Table, codes_of
 from simcbm.records.values.dates import date_at
-from simcbm.records.values.numbers import numbers_in
+from simcbm.records.values.numbers import sizes_in
 
 __all__ = ["failure_columns", "failures_in", "with_failures_offered"]
 
@@ -126,7 +126,7 @@ def _described(
         check_names(list(numbers)[:_MOST_COMPARED], remarks)
         said = replace(said, unit=np.array([numbers[name] for name in spelled])[codes], names=list(numbers))
     if size := columns.size:
-        said = replace(said, size=numbers_in(size.series, table.style_of(size.cells, options), remarks))
+        said = replace(said, size=sizes_in(size.series, table.style_of(size.cells, options), remarks))
     mode = modes_in(columns.mode, said.failed, remarks) if columns.mode else None
     return replace(said, mode=mode, conditions={each.covariate.name: each.values for each in conditions})
 

@@ -17,7 +17,7 @@ from simcbm.records.remarks import Remarks
 from simcbm.records.roles.fates import FAILURE, is_flag, may_tell_fates, names_survivors
 from simcbm.records.table.columns import Column, Table, covariates_among
 from simcbm.records.values.dates import is_date, is_time, is_year
-from simcbm.records.values.headings import Role, names_a_date, says, time_in, words_in
+from simcbm.records.values.headings import METERS, Role, names_a_date, says, time_in, words_in
 from simcbm.records.values.numbers import is_number, numbers_among
 from simcbm.records.values.text import Series, folded, name_of
 
@@ -87,7 +87,11 @@ class FailureColumns:
 
     @property
     def dated(self) -> bool:
-        return on_calendar(self.installed or self.end)
+        """Beside dates, an installation that is not headed as a meter may be a spreadsheet's number for its day."""
+        start = self.installed or self.end
+        return on_calendar(start) or (
+            self.end.mostly(is_date) and not says(start.heading, f"{METERS} hour hr cycle km")
+        )
 
     @property
     def taken(self) -> list[Column]:

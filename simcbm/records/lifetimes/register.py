@@ -20,7 +20,7 @@ from simcbm.records.table.columns import Column, Table
 from simcbm.records.table.register import Register
 from simcbm.records.values.dates import is_date
 from simcbm.records.values.headings import METERS, Role, role_of, says, words_in
-from simcbm.records.values.numbers import numbers_in
+from simcbm.records.values.numbers import sizes_in
 from simcbm.records.values.text import folded, likeness, name_of
 
 _RETIRED = "removed removal retired retirement decommissioned abandoned scrapped disposal disposed"
@@ -71,7 +71,7 @@ class Registered:
         self.size: Floats | None = None
         if name := assets.registered.size:
             column = table.column(name, "--size")
-            sizes = numbers_in(column.series, table.style_of(column.cells, assets.options), self.remarks)
+            sizes = sizes_in(column.series, table.style_of(column.cells, assets.options), self.remarks)
             self.size = np.append(sizes, np.nan)
             self.lacking[column] = ~(self.size > 0)
         if self.installation and not self.columns.installed:

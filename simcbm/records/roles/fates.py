@@ -152,27 +152,48 @@ def fates_in(
     return fates
 
 
+def held_among(column: Column, values: Collection[str], but: Collection[str] = ()) -> tuple[str, ...]:
+    """Those of the `values` that the column holds."""
+    words = set(map(_word, dict.fromkeys(column.cells))) - set(map(_word, but))
+    return tuple(value for value in values if _word(value) in words)
+
+
 def modes_in(column: Column, failed: Bools, remarks: Remarks) -> Cells:
-    """Spellings that differ only in capitals, spaces and punctuation are one mode, under the commonest."""
+    """Spellings that differ in capitals, punctuation, a plural or the word "failure" are one mode: the commonest."""
     cells, counts = column.cells[failed].tolist(), dict[Any, int]()
     for cell in cells:
         counts[cell] = counts.get(cell, 0) + 1
     usual: dict[str, str] = {"": UNKNOWN_MODE, UNKNOWN_MODE: UNKNOWN_MODE}
     modes = {}
     for cell in sorted(counts, key=lambda cell: -counts[cell]):
-        key = "" if is_missing(cell) else re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", folded(cell))
-        modes[cell] = usual.setdefault(key, name_of(cell))
+        modes[cell] = usual.setdefault(_mode_key(cell), name_of(cell))
     if merged := [f"{quoted(it)} as {quoted(mode)}" for it, mode in modes.items() if name_of(it) not in (mode, "")]:
         remarks.note(f"In column {column.label}, read {listed(merged)}")
     keys = [key for key in usual if key.isalpha() and len(key) > 3][:200]
     alike = [(key, near[0]) for at, key in enumerate(keys) if (near := get_close_matches(key, keys[:at], 1, 0.82))]
-    if alike := [(one, other) for one, other in alike if one[:-1] != other[:-1]]:  # spring A is not spring B
+    alike = [(one, other) for one, other in alike if one[:-1] != other[:-1]]  # spring A is not spring B
+    alike += [(short, key) for key in keys if (short := _without_vowels(key, list(usual)[:200]))]
+    if alike := list(dict.fromkeys(alike)):
         pairs = listed((f"{quoted(usual[one])} and {quoted(usual[other])}" for one, other in alike), 3)
         doubt = f"these modes in column {column.label} are nearly the same, and were kept apart: {pairs}"
-        remarks.warn(Notice("similar-modes", f"{doubt}. If they are one, spell it one way"))
+        remarks.warn(
+            Notice("similar-modes", f"{doubt}. If they are one, spell it one way, or its wear-out may go unseen")
+        )
     found = np.full(failed.size, "", object)
     found[failed] = [modes[cell] for cell in cells]
     return found
+
+
+def _mode_key(cell: Any) -> str:
+    text = "" if is_missing(cell) else folded(cell)
+    text = re.sub(r"\b(?:failures?|failed)\b", "", text).strip() or text
+    return re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", re.sub(r"(?<=[a-z]{2}[a-rt-z])s\b", "", text))
+
+
+def _without_vowels(key: str, others: Collection[str]) -> str:
+    """The first of the `others` that may be short for it, as brg is for bearing."""
+    shorts = (each for each in others if re.fullmatch("[a-z][^aeiou\\W\\d]{2,4}", each) and len(each) < len(key))
+    return next((each for each in shorts if re.match(".*".join(each), key)), "")
 
 
 def _word(cell: Any) -> str:

@@ -12,7 +12,7 @@ from simcbm.records.questions import Answer
 from simcbm.records.roles.choice import Choice, ask, sole
 from simcbm.records.roles.entries import Marks, Trust
 from simcbm.records.table.columns import Column, groups
-from simcbm.records.values.dates import is_date, is_time, is_year, parts_of
+from simcbm.records.values.dates import SERIAL_DATE, is_date, is_time, is_year, parts_of
 from simcbm.records.values.headings import Role, may_name_time, names_a_date, role_of, says, words_in
 from simcbm.records.values.numbers import is_number
 from simcbm.records.values.text import folded, is_missing, mark_in, marks_in, name_of
@@ -190,12 +190,19 @@ def replacements_in(column: Column, choice: Choice, reading: Column) -> Marks:
     return Marks(column.label, marked, trust)
 
 
+def _holds_serial_dates(column: Column) -> bool:
+    """A spreadsheet's numbers for days, under a heading that says nothing but "installed"."""
+    bare = all(role_of(word) is Role.INSTALLED or word in ("on", "at") for word in words_in(column.heading))
+    return bare and column.mostly(lambda cell: bool(SERIAL_DATE.fullmatch(name_of(cell))))
+
+
 def guess_installed(free: Sequence[Column], time: Column) -> Column | None:
     """It must be on the same clock as the time: dates with dates, and a meter with the same meter."""
 
     def same_clock(column: Column) -> bool:
         if time.mostly(is_date) or names_a_date(time.heading) or (time.mostly(is_year) and column.mostly(is_year)):
-            return column.mostly(is_date) or (column.mostly(is_time) and says(column.heading, "date year built"))
+            headed = column.mostly(is_time) and says(column.heading, "date year built")
+            return column.mostly(is_date) or headed or _holds_serial_dates(column)
         shared = words_in(column.heading) & words_in(time.heading)
         return column.mostly(is_time) and not column.mostly(is_date) and role_of(" ".join(shared)) is Role.TIME
 

@@ -8,6 +8,7 @@ from simcbm.records.values.numbers import is_number
 from simcbm.records.values.text import name_of, narrowed
 
 EPOCH = datetime(1899, 12, 30)  # as in spreadsheets, whose serial numbers then need no change
+SERIAL_DATE = re.compile(r"[2-6]\d{4}(?:[.,]\d+)?")
 _DAY = timedelta(days=1)
 # In English, German, French and Spanish.
 MONTH_NAMES = (

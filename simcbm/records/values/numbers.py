@@ -13,7 +13,7 @@ import numpy as np
 from simcbm.arrays import Floats, Ints
 from simcbm.records.remarks import Cells, Remarks, quoted
 from simcbm.records.values.measures import measure_of
-from simcbm.records.values.text import Series, is_missing, narrowed
+from simcbm.records.values.text import Series, is_missing, most_of, narrowed
 
 _LARGEST = 1e60
 _GAPS = "' \u2019\u00a0\u202f\u2009"  # between thousands
@@ -85,6 +85,14 @@ def numbers_in(series: Series, style: Style, remarks: Remarks) -> Floats:
     for measure, cell in measures.items():
         remarks.note(f"Read cells such as {quoted(cell)} as numbers of {measure}")
     return values
+
+
+def sizes_in(series: Series, style: Style, remarks: Remarks) -> Floats:
+    """Among numbers, a word such as "TBC" is an empty cell."""
+    if most_of(series.cells, is_number):
+        words = {cell for cell in dict.fromkeys(series.cells) if not is_number(cell)}
+        series = replace(series, cells=np.array(["" if cell in words else cell for cell in series.cells], object))
+    return numbers_in(series, style, remarks)
 
 
 def bounds_in(series: Series) -> tuple[Series, Ints | None]:
