@@ -1,5 +1,7 @@
 """Which units to go on repairing, against closed forms and plain simulation."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -255,3 +257,7 @@ def test_a_failure_since_the_last_plan_is_no_replacement(tmp_path):
     rows = simcbm.plan(breaks, assets=register, as_of="2019-01-01", previous=tmp_path / "first", **options)
     assert breaks.date.between("2017-01-02", "2018-12-31").any()
     assert not [row for row in rows.attrs["changes"] if "replaced" in row["change"]]
+    idle = [row for row in rows.attrs["changes"] if row["change"] == "no change" and row["now_due"] is None]
+    stay = sum(row["change"] == "no change" for row in rows.attrs["changes"]) - len(idle)
+    said = re.search(r"([\d,]+) jobs? stays? where", " ".join(rows.attrs["summary"]))
+    assert idle and (int(said[1]) if said else 0) == stay

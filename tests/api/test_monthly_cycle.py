@@ -13,7 +13,7 @@ from scipy import stats
 
 import simcbm
 from simcbm.advice.issued import IssuedJob, PlanScore
-from simcbm.advice.replanning.track_record import hazard_by, track_warnings
+from simcbm.advice.replanning.track_record import hazard_by, track_section, track_warnings
 from simcbm.api.options import settled
 from simcbm.api.previous import Previous, choices_in, recorded, taken_over, words_for
 from simcbm.records.clock.cutoff import date_given
@@ -180,6 +180,12 @@ def test_a_programme_is_followed_by_one_that_blames_its_limits_and_outlives_its_
     assert "no-shutdown-left" in codes(september) and "shutdowns" not in september.attrs
     with pytest.raises(simcbm.InputError, match="before the plan starts"):
         planned(tmp_path, belts(), previous=tmp_path, as_of="2024-09-01", shutdown="2024-07-07")
+
+
+def test_units_that_several_plans_watched_are_not_added_up():
+    month = PlanScore(plan="May", units=30, expected_failures=0.75, failures=2)
+    assert "2 of 30 units failed" in track_section([month]).headline
+    assert track_section([month, month]).headline == "Track record of 2 plans: 4 failures, against a forecast of 1.5."
 
 
 def test_today_is_a_date_in_any_case():

@@ -198,6 +198,13 @@ def test_a_zipped_folder_is_a_previous_plan_and_a_choice_that_is_cleared_stays_s
     assert command == "simcbm plan june.csv --failure-level 9 --previous may --forget corrective-cost --out plan"
 
 
+def test_a_shutdown_that_was_typed_as_a_span_keeps_its_date_next_month():
+    record = as_record(Issued(choices={"shutdown": ["2024-11-01"]}))
+    job = Job(Upload("june.csv", LIVES), Choices(), "")
+    job.follow(Upload("may.zip", zipped({"plan.xlsx": b"", "plan.json": record})), Choices({"shutdown": ["6 months"]}))
+    assert job.choices["shutdown"] == ["2024-11-01"]
+
+
 @pytest.mark.parametrize(
     ("index", "refusal"),
     [
