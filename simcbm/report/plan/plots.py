@@ -27,6 +27,9 @@ def unit_fan(advice: Advice, fan: Fan, ax: Axes) -> Axes:
         return date2num(installed) + age if isinstance(installed, datetime) else installed + age
 
     def mark(moment: float | date, **style: Any) -> None:
+        if fan.life.usage and isinstance(moment, date):  # the axis is the meter's
+            when = moment if isinstance(moment, datetime) else datetime.combine(moment, datetime.min.time())
+            moment = at(window.clock.age_at(fan.life, when))
         ax.axvline(date2num(moment) if isinstance(moment, date) else moment, **style)
 
     ax.plot(at(fan.life.age), fan.life.reading, ".-", color=INK, linewidth=0.6, markersize=4)
@@ -56,7 +59,7 @@ def unit_fan(advice: Advice, fan: Fan, ax: Axes) -> Axes:
         ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=5))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.xaxis.set_major_locator(MaxNLocator(3 if ax.get_xlim()[1] >= 1e5 else 4))
         ax.xaxis.set_major_formatter(PLAIN)
     time_name = "" if isinstance(installed, datetime) else advice.time_name
     if not fan.answers:
