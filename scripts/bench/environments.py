@@ -3,13 +3,14 @@
 import subprocess
 import sys
 import venv
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 RELEASE = "28e0fd3"
-# The release gets the versions that are installed here, so that only simcbm differs.
-_HELD = ("numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "pydantic", "joblib")
+# The release gets the versions that are installed here, so that only simcbm differs. Without psutil, joblib's workers
+# collect their garbage every second.
+_HELD = ("numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib", "pydantic", "joblib", "psutil")
 
 
 def python_with(name: str, *requirements: str) -> str:
@@ -31,5 +32,5 @@ def released_python() -> str | None:
     if found.returncode:
         print(f"Nothing is compared with {RELEASE}, since git does not have it.", file=sys.stderr)
         return None
-    held = (f"{name}=={version(name)}" for name in _HELD)
+    held = {f"{each.name}=={each.version}" for each in distributions() if each.name in _HELD}
     return python_with(f"simcbm-{RELEASE}", f"git+{ROOT.as_uri()}@{found.stdout.strip()}", *held)

@@ -57,15 +57,16 @@ def compared(name: str, job: Job, released: str, target: float, turns: int = _TU
     yield Measurement("  in CPU seconds", theirs.cpu_seconds / ours.cpu_seconds, "times faster")
 
 
-def engine(released: str) -> Iterator[Measurement]:
+def engine(released: str, turns: int = _TURNS) -> Iterator[Measurement]:
+    def seconds(python: str) -> dict[str, float]:
+        return json.loads(subprocess.check_output([python, _PEERS / "with_engine.py"]))
+
     with one_core():
-        theirs, ours = (
-            json.loads(subprocess.check_output([python, _PEERS / "with_engine.py"]))
-            for python in (released, sys.executable)
-        )
-    for name, seconds in ours.items():
+        taken = [(seconds(released), seconds(sys.executable)) for _ in range(turns)]
+    for name in taken[0][0]:
+        theirs, ours = (min(turn[name] for turn in side) for side in zip(*taken, strict=True))
         target = 1.5 if name == "QIR with 3000 particles" else 3
-        yield Measurement(f"{name}, against {RELEASE}", theirs[name] / seconds, "times faster", target)
+        yield Measurement(f"{name}, against {RELEASE}", theirs / ours, "times faster", target)
 
 
 def measure(yard: float) -> Iterator[Measurement]:
