@@ -119,7 +119,7 @@ def _curve_section(futures: Futures, outcomes: dict[float, _Outcome], added: lis
         replace(column("Risk at the end,\nagainst now", "risk_ratio", risk, partial(percent, decimals=0)), format="0%"),
     ]
     headline = (
-        f"Expect {amount(failures[0])} failures {whole} with no budget, and {amount(failures[-1])} with no limit."
+        f"Expect {amount(failures[0])} failures {whole} on a budget of 0, and {amount(failures[-1])} with no limit."
     )
     if steady is None:
         headline += " Their risk rises at any budget that is worth spending."
