@@ -1,7 +1,7 @@
 """Whether intervals from found-or-not records hold, on cracks that the fitted model does not describe.
 
 A crack starts at a Weibull age and then grows exponentially, at a speed of its own. `python scripts/findings_study.py`
-prints the table of docs/guides/detection.md, and `--records` prints scenarios/simulated-findings.csv.
+prints the table of docs/methods/validation.md, and `--records` prints scenarios/simulated-findings.csv.
 """
 
 import sys

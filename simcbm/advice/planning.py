@@ -28,6 +28,7 @@ from simcbm.errors import InputError, Notice
 from simcbm.fitting.fit import Fit
 from simcbm.formatting import duration
 from simcbm.inference.weighted import weighted_quantiles
+from simcbm.models.system import System
 from simcbm.progress import Progress, portion, quietly
 from simcbm.ranking.card.deriving import RuleCard, rule_card
 from simcbm.ranking.outcome import Outcome
@@ -142,7 +143,7 @@ def _plan_of_policy(
         progress("Trying half and twice the cost of a failure", 0.75)
         return cards
 
-    what_if = partial(_what_if, request, problem.system.maintenance.corrective_cost, len(parts) == 1)
+    what_if = partial(_what_if, request, problem.system, len(parts) == 1)
     with kept_here(problem.light):
         cards, what_ifs = alongside(drawn_up, what_if, [(factor,) for factor in _FACTORS])
     pictures = []
@@ -209,8 +210,12 @@ def _places_to_draw(jobs: list[NextJob]) -> Sequence[int]:
     return places if len(places) <= _ALL_DRAWN else places[:_MOST_URGENT]
 
 
-def _what_if(request: Request, given: float, advised: bool, factor: float) -> WhatIf:
-    """`given` is the scenario's own cost of a failure. Unless `advised`, the units that are due go uncounted."""
+def _what_if(request: Request, system: System, advised: bool, factor: float) -> WhatIf:
+    """Unless `advised`, the units that are due go uncounted.
+
+    The scenario only names a user's own model or sensor. It is `system` that takes the class to a worker.
+    """
+    given = system.maintenance.corrective_cost
     results = [each for each in request.ranked if each.meets_limits] or request.ranked[:1]
     # A policy's cost is linear in each price, so that of keeping to it needs no new simulation.
     kept = {each.policy: each.cost + (factor - 1) * each.parts["corrective"] for each in results}

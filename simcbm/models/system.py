@@ -28,6 +28,8 @@ def model_named(name: object) -> type[Degradation] | None:
     if isinstance(name, str) and name in MODELS:
         return MODELS[name]
     own = [kind for kind in _descendants(SteppedDegradation) if kind.named() == name]
+    # Each time that a class is sent to a worker, it leaves an empty shell of that name there.
+    own = [kind for kind in own if not kind.__abstractmethods__] or own
     return own[-1] if own else None
 
 
