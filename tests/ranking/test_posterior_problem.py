@@ -205,7 +205,7 @@ def fitted(tmp_path_factory):
 def test_run_says_what_is_in_doubt_and_report_says_it_again(command, fitted):
     finished = command("run", fitted, "--policy", "BR", "--jobs", 1, "--out", "out")
     said = " ".join(finished.out.split())
-    for words in ("means over the models", "(90% range)", "knowing the model", "If the best fit (gamma) were true"):
+    for words in ("means over the posterior", "(90% range)", "knowing the model", "If the best fit (gamma) were true"):
         assert words in said
     assert "No policy can cost less" not in said
     outcome = outcome_of("out")
