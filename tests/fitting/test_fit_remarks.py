@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import simcbm
-from simcbm.report.printouts import fit_printout
+from simcbm.report.fit_printout import fit_printout
 from simcbm.sections import Column, Section, Table
 
 
