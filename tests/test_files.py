@@ -34,10 +34,11 @@ def test_any_local_path_takes_results_and_gives_them_back(command, out, tmp_path
 
 
 def test_a_scenario_and_a_sweep_may_lie_under_a_tilde(command, tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    home, out = ("USERPROFILE", "at 0430") if os.name == "nt" else ("HOME", "at 04:30")
+    monkeypatch.setenv(home, str(tmp_path))
     (tmp_path / "mine.toml").write_text(example_text("crack-high-variance"))
-    assert command("sweep", "~/mine.toml", *QUICK, "--vary=simulation.seed=1,2", "--out=~/at 04:30").status == 0
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["at 04:30", "mine.toml"]
+    assert command("sweep", "~/mine.toml", *QUICK, "--vary=simulation.seed=1,2", f"--out=~/{out}").status == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == [out, "mine.toml"]
     assert local_path("~$book.xlsx") == Path("~$book.xlsx")
 
 
@@ -46,6 +47,8 @@ def test_a_scenario_and_a_sweep_may_lie_under_a_tilde(command, tmp_path, monkeyp
 def test_an_output_that_cannot_be_written_is_refused_before_the_work(command, out, job, tmp_path):
     Path("file").touch()
     Path("dangling").symlink_to("nowhere")
+    if out == "dangling" and not Path(out).is_symlink():
+        pytest.skip("this system makes no symbolic links")
     Path("taken/report.html").mkdir(parents=True)
     before = sorted(tmp_path.rglob("*"))
     done = command(*job, "crack-high-variance", *QUICK, "--out", out)
