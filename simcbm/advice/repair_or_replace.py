@@ -149,6 +149,11 @@ def _warnings(problem: FailureProblem, renewals: Renewals, request: Request, siz
             f"replaced at about {duration(float(np.median(ages[np.isfinite(ages)])), clock.plural)}. That is "
             "extrapolated, and so is what a new unit is worth"
         )
+    if problem.renews and ensemble.repaired and fleet.new_terms is not None:
+        found["failures-renew"] = (
+            "a repair was taken to leave a unit as new, so a replacement is credited only with the next failure, and "
+            "few pay. If a repaired unit keeps its material and its weaknesses, give --after-failure old"
+        )
     if np.ptp(sizes) and not np.ptp(prices.planned):
         found["one-cost-for-all-sizes"] = (
             f"sizes run from {number(sizes.min(), 3)} to {number(sizes.max(), 3)}, and every replacement has one cost, "

@@ -261,3 +261,14 @@ def test_a_failure_since_the_last_plan_is_no_replacement(tmp_path):
     stay = sum(row["change"] == "no change" for row in rows.attrs["changes"]) - len(idle)
     said = re.search(r"([\d,]+) jobs? stays? where", " ".join(rows.attrs["summary"]))
     assert idle and (int(said[1]) if said else 0) == stay
+
+
+@pytest.mark.slow
+def test_units_that_are_renewed_by_repairs_and_replaced_by_others_are_warned_of_and_get_no_long_run():
+    breaks, register = mains(400)
+    options = {"costs": {"preventive_cost": 9000, "corrective_cost": 5000}, "backtest": False, "jobs": 1}
+    options |= {"covariate": "material", "replace_with": "material=plastic", "after_failure": "new"}
+    with pytest.warns(simcbm.SimcbmWarning) as caught:
+        rows = simcbm.plan(breaks, assets=register, as_of="2017-01-01", **options)
+    assert "failures-renew" in {getattr(each.message, "code", None) for each in caught}
+    assert "In the long run" not in " ".join(rows.attrs["summary"])

@@ -208,7 +208,8 @@ def _as_time(time: float | date) -> float | datetime:
 
 def what_it_saves(plan: Plan) -> str:
     best, money = plan.outcome.best, Money.of(plan)
-    if plan.advice.repairing:  # repairs without end have no long run
+    unlike = plan.advice.renewals and plan.advice.renewals.fleet.new_terms is not None
+    if plan.advice.repairing or unlike:  # repairs without end have no long run, and that of other units misleads
         return "" if best.long_run else f"In choosing the dates, costs were {_discounted(plan)}."
     name, which = f'"{described(plan, best).name}" ({best.policy})', "cheapest" if best.meets_limits else "safest"
     free = ", and without the site's limits," if plan.limited else ""
