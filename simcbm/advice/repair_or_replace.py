@@ -149,7 +149,7 @@ def _warnings(problem: FailureProblem, renewals: Renewals, request: Request, siz
             f"replaced at about {duration(float(np.median(ages[np.isfinite(ages)])), clock.plural)}. That is "
             "extrapolated, and so is what a new unit is worth"
         )
-    if problem.renews and ensemble.repaired and fleet.new_terms is not None:
+    if problem.renews and fleet.new_terms is not None:
         found["failures-renew"] = (
             "a repair was taken to leave a unit as new, so a replacement is credited only with the next failure, and "
             "few pay. If a repaired unit keeps its material and its weaknesses, give --after-failure old"

@@ -266,7 +266,7 @@ def test_a_failure_since_the_last_plan_is_no_replacement(tmp_path):
 @pytest.mark.slow
 def test_units_that_are_renewed_by_repairs_and_replaced_by_others_are_warned_of_and_get_no_long_run():
     breaks, register = mains(400)
-    options = {"costs": {"preventive_cost": 9000, "corrective_cost": 5000}, "backtest": False, "jobs": 1}
+    options = {"costs": {"preventive_cost": 3000, "corrective_cost": 5000}, "backtest": False, "jobs": 1}
     options |= {"covariate": "material", "replace_with": "material=plastic", "after_failure": "new"}
     with pytest.warns(simcbm.SimcbmWarning) as caught:
         rows = simcbm.plan(breaks, assets=register, as_of="2017-01-01", **options)
