@@ -103,6 +103,11 @@ def moment(value: float | date | str | None) -> str:
     return number(value) if value is None or isinstance(value, float) else str(value)
 
 
+def on_or_at(when: float | date | None) -> str:
+    """A moment, as it follows a verb."""
+    return f"{'on' if isinstance(when, date) else 'at'} {moment(when)}"
+
+
 def setting(value: Any) -> str:
     if not isinstance(value, float):
         return "" if value is None else str(value)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from simcbm.advice.budget import Budget, budget_edges, budget_from
+from simcbm.advice.forecast import spreads_of
 from simcbm.advice.periods import Periods
 from simcbm.advice.result import Advice
 from simcbm.advice.window import Span
@@ -193,8 +194,8 @@ class RenewalPlan:
 
 def _ends(entries: Floats) -> tuple[Floats, Floats]:
     """Of the 90% range over the futures, which are the rows."""
-    ordered, outside = np.sort(entries, axis=0), (len(entries) + 1) // 20
-    return ordered[outside - 1], ordered[-outside]
+    _, low, high = np.array(spreads_of(entries)).reshape(-1, 3).T
+    return low, high
 
 
 def _whole_range(ends: tuple[float, float]) -> str:
@@ -202,5 +203,5 @@ def _whole_range(ends: tuple[float, float]) -> str:
 
 
 def _range(failures: Floats) -> str:
-    low, high = _ends(totals := failures.sum(axis=1))
-    return f"{number(float(totals.mean()), 2)} ({_whole_range((float(low), float(high)))})"
+    (total,) = spreads_of(failures.sum(axis=1, keepdims=True))
+    return f"{number(total.mean, 2)} ({_whole_range((total.low, total.high))})"

@@ -1,7 +1,6 @@
 """Each system's next visit: when it is, what to do at it, and which unit governs it."""
 
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
 from typing import Self
 
@@ -11,7 +10,7 @@ from simcbm.advice.membership import Membership
 from simcbm.advice.result import Advice, NextJob, due_within
 from simcbm.advice.site_units import SiteUnits
 from simcbm.arrays import Bools, Floats, Ints
-from simcbm.formatting import moment
+from simcbm.formatting import on_or_at
 from simcbm.site.grouping import brought_forward, inspections_at, latest_for_outage, replacements_at
 from simcbm.site.job_costs import job_costs
 from simcbm.site.systems import Systems
@@ -95,7 +94,7 @@ class Visits:
 
     def _at_visit(self, job: NextJob, unit: int, advice: Advice) -> NextJob:
         units, window, at = self.units, advice.window, float(self.wait[self.systems.of_unit[unit]])
-        replacing, own = bool(self.replace[unit]), f"{job.action} {_on(job.action_time)}"
+        replacing, own = bool(self.replace[unit]), f"{job.action} {on_or_at(job.action_time)}"
         if not (replacing or self.inspect[unit]):
             if job.action == "none" or job.read_again:
                 return job
@@ -124,10 +123,6 @@ class Visits:
 def joining_cost(members: Membership) -> Floats:
     """What a visit is taken to cost. Where that was not said, it is worth any inspection."""
     return members.systems.visit_cost if members.visit_cost_given else np.full(len(members.names), 1e100)
-
-
-def _on(when: float | date | None) -> str:
-    return f"{'on' if isinstance(when, date) else 'at'} {moment(when)}"
 
 
 def _noted(job: NextJob, remark: str) -> str:

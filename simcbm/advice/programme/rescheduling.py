@@ -9,7 +9,7 @@ import numpy as np
 from simcbm.advice.programme.naming import Named, Naming
 from simcbm.advice.result import Advice, NextJob, urgency
 from simcbm.arrays import Floats, Ints
-from simcbm.formatting import moment
+from simcbm.formatting import moment, on_or_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def _job(naming: Naming, named: Named, unit: int, count: int, bound: bool) -> Ne
         if job.failed:
             remarks.append("it waits for a spare or the crew")
         elif wait == np.inf:
-            remarks.append(f"not replaced within the programme; on its own it would be {_on(own_time)}")
+            remarks.append(f"not replaced within the programme; on its own it would be {on_or_at(own_time)}")
         else:
             remarks.append(f"the site's limits move its replacement from {moment(own_time)}")
     if changes or inspections.moved[unit]:
@@ -120,7 +120,3 @@ def _why_inspected(naming: Naming, named: Named, unit: int) -> str:
     if named.looks[unit] != inspections.own[unit]:
         return "it is inspected in time to settle the shutdown's scope"
     return f"the crew's limit moves its inspection from {moment(job.action_time)}"
-
-
-def _on(when: float | date | None) -> str:
-    return f"{'on' if isinstance(when, date) else 'at'} {moment(when)}"
